@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: MIT
+#
+# Kbuild describes the module. Each directory of userspace/ and tests/ adds its
+# programs through a build.mk.
+
+VERSION := 0.1.0
+B := build
+KDIR ?= /lib/modules/$(shell uname -r)/build
+TRACES ?= ../shared/traces
+export TRACES
+
+CFLAGS ?= -O2 -g
+override CFLAGS += -std=gnu11 -Wall -Wextra
+override CPPFLAGS += -D_GNU_SOURCE -DKLFU_VERSION='"$(VERSION)"' -Iinclude/uapi -Iuserspace/lib
+
+# What the fragments append to.
+ALL :=
+TEST_PROGS :=
+KLFU_OBJS :=
+KLFU_LIBS :=
+
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
+.PRECIOUS: $(B)/obj/%.o
+.SUFFIXES:
+
+include $(wildcard userspace/*/build.mk tests/*/build.mk kmod/examples/build.mk)
+
+TOOL := $(if $(wildcard userspace/cli/main.c),$(B)/klfu)
+
+all: userspace module
+
+userspace: $(ALL) $(TOOL)
+
+test-programs: userspace $(TEST_PROGS)
+
+module:
+	@if [ -e $(KDIR)/Makefile ]; then \
+		dir=$$(scripts/module $(KDIR)) && cp $$dir/klfu.ko $(B)/klfu.ko; \
+	else \
+		echo "No kernel headers in $(KDIR), so klfu.ko is not built."; \
+		echo "Install linux-headers-$$(uname -r) or set KDIR. 'make demo' needs neither."; \
+	fi
+
+$(B)/obj/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+
+$(B)/klfu: $(KLFU_OBJS) $(if $(wildcard userspace/lib/build.mk),$(B)/libklfu.a)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(KLFU_LIBS)
+
+lint:
+	@scripts/lint
+
+clean:
+	rm -rf $(B)
+
+-include $(shell find $(B)/obj -name '*.d' 2>/dev/null)
+
+.PHONY: all userspace test-programs module lint clean
