@@ -1,0 +1,558 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * klfu: the interface to /dev/klfu.
+ *
+ * A descriptor of /dev/klfu names no cache; it opens, lists and unlinks them.
+ * KLFU_IOC_OPEN returns a cache descriptor, which stands for one cache with the
+ * rights that were checked then, whoever holds it later.
+ *
+ * Every argument starts with its size, and the ioctl numbers encode none, so
+ * that arguments can grow. Bytes that this kernel does not know must be zero;
+ * replies are cut, or padded with zeroes, to the caller's size. Unknown flags
+ * and non-zero reserved fields are refused.
+ *
+ * Durations are signed nanoseconds of CLOCK_BOOTTIME, at most KLFU_DURATION_MAX.
+ *
+ * Each error has one meaning:
+ *
+ *  EINVAL        a malformed request
+ *  E2BIG         non-zero bytes past the end of what this kernel knows
+ *  EFAULT        a bad pointer
+ *  ENAMETOOLONG  a key, prefix or cache name is too long
+ *  EOVERFLOW     a duration is too long, or a counter would leave 64 bits
+ *  EACCES        the mode, or the descriptor's rights, forbid it
+ *  EPERM         only the owner may do it, or the owner is not the one expected
+ *  ENOENT        no such key, or no such cache
+ *  EEXIST        the key, or the cache, exists
+ *  ESTALE        the version has changed, or the lease is void
+ *  ERANGE        the buffer is too small; the reply gives the length needed
+ *  EDOM          the value is not a counter
+ *  EFBIG         the value is over KLFU_VALUE_MAX, or the entry over the cache
+ *  ENOMEM        no memory, on the host or in the creator's cgroup
+ *  EDQUOT        a limit of the user or of the module is reached
+ *  EBUSY         the cache cannot take the write now
+ *  EINPROGRESS   someone else is loading the key, and the caller would not wait
+ *  ETIMEDOUT     someone else is loading the key, and the wait ran out
+ *  EINTR         a signal ended the call
+ *  EIDRM         the cache has been destroyed
+ *  EOPNOTSUPP    this cache has no mapping in the layout asked for
+ *  ENOTTY        an unknown command
+ *
+ * A request that fails changes no entry, with one exception: a KLFU_OP_SET that
+ * fails with EFBIG, ENOMEM, EDQUOT, EBUSY or EINTR removes the key's old value.
+ */
+#ifndef _UAPI_LINUX_KLFU_H
+#define _UAPI_LINUX_KLFU_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define KLFU_NAME_SIZE 128 /* with the closing NUL */
+#define KLFU_KEY_MAX 4096
+#define KLFU_VALUE_MAX (16 << 20)
+#define KLFU_BATCH_MAX 1024
+#define KLFU_BYTES_MIN (16 << 10) /* the smallest byte ceiling */
+#define KLFU_CAPACITY_MAX (1ULL << 56)
+#define KLFU_DURATION_MAX (1LL << 62) /* 146 years */
+
+#define KLFU_IOC_MAGIC 0xC7
+
+/* On /dev/klfu. */
+#define KLFU_IOC_OPEN _IO(KLFU_IOC_MAGIC, 0x00) /* struct klfu_open_args */
+#define KLFU_IOC_UNLINK _IO(KLFU_IOC_MAGIC, 0x01) /* struct klfu_unlink_args */
+#define KLFU_IOC_LIST _IO(KLFU_IOC_MAGIC, 0x02) /* struct klfu_info */
+
+/* On a cache descriptor. Those without an argument take 0. */
+#define KLFU_IOC_OP _IO(KLFU_IOC_MAGIC, 0x10) /* struct klfu_op */
+#define KLFU_IOC_BATCH _IO(KLFU_IOC_MAGIC, 0x11) /* struct klfu_batch_args */
+#define KLFU_IOC_INFO _IO(KLFU_IOC_MAGIC, 0x12) /* struct klfu_info */
+#define KLFU_IOC_STATS _IO(KLFU_IOC_MAGIC, 0x13) /* struct klfu_stats */
+#define KLFU_IOC_SCAN _IO(KLFU_IOC_MAGIC, 0x14) /* struct klfu_scan_args */
+#define KLFU_IOC_CLEAR _IO(KLFU_IOC_MAGIC, 0x15) /* struct klfu_clear_args */
+#define KLFU_IOC_RESIZE _IO(KLFU_IOC_MAGIC, 0x16) /* struct klfu_resize_args */
+#define KLFU_IOC_WATCH _IO(KLFU_IOC_MAGIC, 0x17) /* struct klfu_watch_args */
+#define KLFU_IOC_MAP _IO(KLFU_IOC_MAGIC, 0x18) /* see <linux/klfu_map.h> */
+/* Apply all deferred work: the cache is then within its limits. Any rights. */
+#define KLFU_IOC_SYNC _IO(KLFU_IOC_MAGIC, 0x19)
+/* Zero the counters of struct klfu_stats. Needs KLFU_RIGHT_WRITE. */
+#define KLFU_IOC_RESET_STATS _IO(KLFU_IOC_MAGIC, 0x1a)
+/* Tell the drainer that a lane of the mapping is filling. Needs to read. */
+#define KLFU_IOC_KICK _IO(KLFU_IOC_MAGIC, 0x1b)
+/* Do nothing: the floor under every other call, for benchmarks. */
+#define KLFU_IOC_NOP _IO(KLFU_IOC_MAGIC, 0x1c)
+
+/**
+ * enum klfu_policy_kind - which entries a full cache keeps
+ * @KLFU_POLICY_DEFAULT: W-TinyLFU that tunes itself
+ * @KLFU_POLICY_WTINYLFU: W-TinyLFU whose window moves by hill climbing
+ * @KLFU_POLICY_SAMPLED_LFU: TinyLFU admission, and the rarest of five victims
+ * @KLFU_POLICY_LRU: admits every key and evicts the least recently used
+ */
+enum klfu_policy_kind {
+	KLFU_POLICY_DEFAULT = 0,
+	KLFU_POLICY_WTINYLFU = 1,
+	KLFU_POLICY_SAMPLED_LFU = 2,
+	KLFU_POLICY_LRU = 3,
+};
+
+/**
+ * enum klfu_unit - what a cache's capacity counts
+ * @KLFU_UNIT_BYTES: kernel memory; an entry costs the bytes that it takes
+ * @KLFU_UNIT_ENTRIES: entries; each costs 1
+ * @KLFU_UNIT_COST: the costs that writers give; no other unit reads them
+ */
+enum klfu_unit {
+	KLFU_UNIT_BYTES = 0,
+	KLFU_UNIT_ENTRIES = 1,
+	KLFU_UNIT_COST = 2,
+};
+
+#define KLFU_CONFIG_NO_MAP (1 << 0) /* serve no hits from a mapping */
+#define KLFU_CONFIG_UID (1 << 1) /* @uid is given; another's needs CAP_CHOWN */
+#define KLFU_CONFIG_GID (1 << 2) /* @gid is given; likewise, unless a member */
+#define KLFU_CONFIG_MODE (1 << 3) /* @mode is given */
+
+/**
+ * struct klfu_config - a cache's settings; only @capacity must be non-zero
+ * @size: sizeof(struct klfu_config)
+ * @flags: KLFU_CONFIG_*
+ * @policy: an &enum klfu_policy_kind
+ * @unit: an &enum klfu_unit
+ * @capacity: the most that the entries may cost together
+ * @max_bytes: the ceiling on the memory of entries, table, policy and mapping.
+ *	0 is half of the host's memory, or the user's limit if that is less.
+ *	With %KLFU_UNIT_BYTES it is 0 or equal to @capacity.
+ * @expected_entries: sizes the policy's tables ahead of the fill; may be 0
+ * @ttl_ns: the lifetime of an entry whose write gives none; 0 is no limit
+ * @idle_ns: how long an entry lasts unread and unwritten; 0 is no limit
+ * @uid: the owner; by default the creator
+ * @gid: the group; by default the creator's
+ * @mode: read and write bits as for a file; by default 0600. No umask applies.
+ * @tuning: what the policy has learnt, as &struct klfu_info reported it for an
+ *	earlier cache; an opaque hint, of which any value is valid
+ */
+struct klfu_config {
+	__u32 size;
+	__u32 flags;
+	__u32 policy;
+	__u32 unit;
+	__aligned_u64 capacity;
+	__aligned_u64 max_bytes;
+	__aligned_u64 expected_entries;
+	__s64 ttl_ns;
+	__s64 idle_ns;
+	__u32 uid;
+	__u32 gid;
+	__u32 mode;
+	__u32 tuning;
+};
+
+/*
+ * Rights of a descriptor. One with none reads the settings and statistics, and
+ * is given to anyone whom KLFU_IOC_LIST shows the cache.
+ */
+#define KLFU_RIGHT_READ (1 << 0) /* get, scan, watch, map */
+#define KLFU_RIGHT_WRITE (1 << 1) /* set, delete, touch, clear */
+#define KLFU_RIGHT_CONTROL (1 << 2) /* resize; the owner's, when it may write */
+
+#define KLFU_OPEN_READ KLFU_RIGHT_READ
+#define KLFU_OPEN_WRITE KLFU_RIGHT_WRITE
+#define KLFU_OPEN_RDWR (KLFU_OPEN_READ | KLFU_OPEN_WRITE)
+#define KLFU_OPEN_CREATE (1 << 8) /* create the cache if it is missing */
+#define KLFU_OPEN_EXCL (1 << 9) /* with CREATE: EEXIST if it is not */
+#define KLFU_OPEN_OWNER (1 << 10) /* EPERM unless @owner owns it */
+
+/**
+ * struct klfu_open_args - open or create a cache
+ * @size: sizeof(struct klfu_open_args)
+ * @flags: KLFU_OPEN_*
+ * @config: address of a &struct klfu_config with %KLFU_OPEN_CREATE, else 0
+ * @owner: the user that %KLFU_OPEN_OWNER expects
+ * @reserved: 0
+ * @name: a string without '/' or control characters. With %KLFU_OPEN_CREATE the
+ *	empty name makes an anonymous cache, which dies with its last descriptor.
+ *
+ * Returns a close-on-exec cache descriptor.
+ */
+struct klfu_open_args {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 config;
+	__u32 owner;
+	__u32 reserved;
+	char name[KLFU_NAME_SIZE];
+};
+
+/* Also empty the cache, and fail all further use of its descriptors: EIDRM. */
+#define KLFU_UNLINK_DESTROY (1 << 0)
+
+/**
+ * struct klfu_unlink_args - remove a cache's name; for its owner or CAP_FOWNER
+ * @size: sizeof(struct klfu_unlink_args)
+ * @flags: KLFU_UNLINK_*; with none, the cache serves its open descriptors on
+ * @name: the cache
+ */
+struct klfu_unlink_args {
+	__u32 size;
+	__u32 flags;
+	char name[KLFU_NAME_SIZE];
+};
+
+#define KLFU_INFO_NO_MAP KLFU_CONFIG_NO_MAP
+#define KLFU_INFO_KERNEL (1 << 8) /* a kernel module owns the cache */
+
+/**
+ * struct klfu_info - what a cache is
+ * @size: sizeof(struct klfu_info)
+ * @id: the cache's number while it has a name, else 0. KLFU_IOC_LIST takes the
+ *	last one seen, at first 0, and describes the next cache that the caller
+ *	owns or may read or write, or that the kernel owns; ENOENT ends the list.
+ * @flags: KLFU_INFO_*
+ * @rights: KLFU_RIGHT_*: the descriptor's, or in a list those to be had
+ * @policy: as in &struct klfu_config
+ * @unit: likewise
+ * @capacity: likewise
+ * @max_bytes: likewise, and never 0
+ * @expected_entries: likewise
+ * @ttl_ns: likewise
+ * @idle_ns: likewise
+ * @uid: likewise
+ * @gid: likewise
+ * @mode: likewise
+ * @tuning: likewise
+ * @name: the name that it was created with
+ */
+struct klfu_info {
+	__u32 size;
+	__u32 id;
+	__u32 flags;
+	__u32 rights;
+	__u32 policy;
+	__u32 unit;
+	__aligned_u64 capacity;
+	__aligned_u64 max_bytes;
+	__aligned_u64 expected_entries;
+	__s64 ttl_ns;
+	__s64 idle_ns;
+	__u32 uid;
+	__u32 gid;
+	__u32 mode;
+	__u32 tuning;
+	char name[KLFU_NAME_SIZE];
+};
+
+/**
+ * struct klfu_stats - a cache's present state, then its counters
+ * @size: sizeof(struct klfu_stats)
+ * @reserved: 0 in the reply
+ * @entries: entries held now
+ * @cost: their cost
+ * @bytes: the memory of entries, table, policy and mapping
+ * @peak_entries: the most entries held at any moment since the last reset
+ * @hits: gets that found their key, mapped ones included
+ * @misses: gets that did not
+ * @mapped_hits: hits served from the mapping, as its clients count them
+ * @gets_kept: hits that the policy was told of
+ * @gets_dropped: hits that it was not told of
+ * @keys_added: writes that stored a new key
+ * @keys_updated: writes that replaced a value
+ * @keys_evicted: entries removed for room, @sets_rejected included
+ * @keys_expired: entries removed at their deadline
+ * @keys_deleted: entries removed by a delete, a clear or a failed set
+ * @cost_added: the cost of @keys_added
+ * @cost_evicted: the cost of @keys_evicted
+ * @sets_dropped: well-formed writes that could not be stored
+ * @sets_rejected: new entries that the policy would not keep
+ * @notices_lost: notices that did not fit a listener's queue
+ * @drains: batches of deferred work applied
+ * @wakeups: times that a drainer thread ran for this cache
+ */
+struct klfu_stats {
+	__u32 size;
+	__u32 reserved;
+	__aligned_u64 entries;
+	__aligned_u64 cost;
+	__aligned_u64 bytes;
+	__aligned_u64 peak_entries;
+	__aligned_u64 hits;
+	__aligned_u64 misses;
+	__aligned_u64 mapped_hits;
+	__aligned_u64 gets_kept;
+	__aligned_u64 gets_dropped;
+	__aligned_u64 keys_added;
+	__aligned_u64 keys_updated;
+	__aligned_u64 keys_evicted;
+	__aligned_u64 keys_expired;
+	__aligned_u64 keys_deleted;
+	__aligned_u64 cost_added;
+	__aligned_u64 cost_evicted;
+	__aligned_u64 sets_dropped;
+	__aligned_u64 sets_rejected;
+	__aligned_u64 notices_lost;
+	__aligned_u64 drains;
+	__aligned_u64 wakeups;
+};
+
+/**
+ * enum klfu_opcode - operations on one key, and the flags that each takes
+ * @KLFU_OP_GET: copy the value out. META, PEEK, NO_VALUE.
+ * @KLFU_OP_SET: store the value. META, and TTL or KEEP_TTL.
+ * @KLFU_OP_ADD: store it if the key is absent, else EEXIST. Flags as for SET.
+ * @KLFU_OP_REPLACE: store it if the key is present. Flags as for SET.
+ * @KLFU_OP_CAS: store it if the key has @version; ENOENT if the key is absent,
+ *	else ESTALE. Flags as for SET.
+ * @KLFU_OP_DELETE: remove the key; ENOENT if it was absent
+ * @KLFU_OP_CAD: remove the key if it has @version; errors as for CAS
+ * @KLFU_OP_TOUCH: restart the entry's idle time and give it a new lifetime, as
+ *	a set would. Its version stays. META, and TTL or KEEP_TTL.
+ * @KLFU_OP_INCR: add @number to a counter and return the sum there. A counter is
+ *	a signed 64-bit number in decimal text. A missing one starts from 0 with
+ *	the lifetime, cost and tag given; a present one keeps its own. Needs both
+ *	rights. META, TTL.
+ * @KLFU_OP_LEASE: a get, except that a miss (ENOENT) makes the caller the key's
+ *	loader and puts the lease's token in @version. While another holds the
+ *	lease the call waits up to @wait_ns; in a batch it does not wait. A lease
+ *	passes on when @ttl_ns (0: 30 s) is over, when the process that took it
+ *	exits, and when its descriptor is closed. Any write to the key voids it.
+ *	Needs both rights. META.
+ * @KLFU_OP_FILL: store the value if @version is the token of the key's lease,
+ *	else ESTALE. Only a malformed fill leaves the lease held. Flags as for SET.
+ * @KLFU_OP_ABANDON: give up the lease whose token is @version, or ESTALE
+ */
+enum klfu_opcode {
+	KLFU_OP_GET = 1,
+	KLFU_OP_SET = 2,
+	KLFU_OP_ADD = 3,
+	KLFU_OP_REPLACE = 4,
+	KLFU_OP_CAS = 5,
+	KLFU_OP_DELETE = 6,
+	KLFU_OP_CAD = 7,
+	KLFU_OP_TOUCH = 8,
+	KLFU_OP_INCR = 9,
+	KLFU_OP_LEASE = 10,
+	KLFU_OP_FILL = 11,
+	KLFU_OP_ABANDON = 12,
+};
+
+/*
+ * On success, and with ERANGE, reply in @version, @ttl_ns (what is left; 0 for
+ * no deadline), @cost and @tag with those of the entry read or written.
+ */
+#define KLFU_F_META (1 << 0)
+#define KLFU_F_PEEK (1 << 1) /* leave policy, idle time and statistics alone */
+#define KLFU_F_NO_VALUE (1 << 2) /* report the value's length and copy nothing */
+#define KLFU_F_TTL (1 << 3) /* @ttl_ns replaces the cache's default lifetime */
+#define KLFU_F_KEEP_TTL (1 << 4) /* a present key keeps its deadline */
+
+/**
+ * struct klfu_op - one operation, for the single call, the batch and io_uring
+ * @size: sizeof(struct klfu_op)
+ * @opcode: an &enum klfu_opcode
+ * @popularity: for a write, that of a &struct klfu_record being restored, or 0
+ * @flags: KLFU_F_*
+ * @key: address of the key
+ * @value: address of the value, or of the buffer for it
+ * @key_len: 1 to %KLFU_KEY_MAX
+ * @value_len: the length of the value, or of the buffer
+ * @result: reply: 0 or a negative errno, which a single call also returns
+ * @found_len: reply: the length of the value that a get found, else 0
+ * @version: never 0, and never the same for two values of a key
+ * @ttl_ns: the lifetime; 0 is no limit
+ * @cost: the entry's cost in a %KLFU_UNIT_COST cache; 0 is 1
+ * @tag: any number, kept beside the value
+ * @number: the step, and then the sum, of %KLFU_OP_INCR
+ * @wait_ns: how long %KLFU_OP_LEASE may wait
+ *
+ * The descriptor must be writable. An operation ignores the fields that it does
+ * not name, and writes only its replies.
+ */
+struct klfu_op {
+	__u32 size;
+	__u8 opcode;
+	__u8 popularity;
+	__u16 flags;
+	__aligned_u64 key;
+	__aligned_u64 value;
+	__u32 key_len;
+	__u32 value_len;
+	__s32 result;
+	__u32 found_len;
+	__aligned_u64 version;
+	__s64 ttl_ns;
+	__u32 cost;
+	__u32 tag;
+	__s64 number;
+	__s64 wait_ns;
+};
+
+/**
+ * struct klfu_batch_args - operations run in order, each with its own result
+ * @size: sizeof(struct klfu_batch_args)
+ * @flags: 0
+ * @ops: address of an array of &struct klfu_op
+ * @op_size: the array's stride, and the @size of every element
+ * @count: 0 to %KLFU_BATCH_MAX
+ * @done: reply: how many have a result. It is short of @count only when the
+ *	call fails, because an element is out of reach or the caller is killed.
+ * @reserved: 0
+ */
+struct klfu_batch_args {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 ops;
+	__u32 op_size;
+	__u32 count;
+	__u32 done;
+	__u32 reserved;
+};
+
+/**
+ * struct klfu_uring_cmd - the payload of an IORING_OP_URING_CMD
+ * @arg: what the ioctl would take; it must stay valid until the completion
+ * @reserved: 0
+ *
+ * The SQE's cmd_op is %KLFU_IOC_OP, %KLFU_IOC_BATCH or %KLFU_IOC_NOP, and the
+ * CQE's res is the ioctl's result.
+ */
+struct klfu_uring_cmd {
+	__aligned_u64 arg;
+	__aligned_u64 reserved;
+};
+
+/**
+ * enum klfu_cause - why an entry left
+ * @KLFU_CAUSE_NONE: it has not: a record of a scan
+ * @KLFU_CAUSE_EVICTED: it made room
+ * @KLFU_CAUSE_REJECTED: it was new, and worth less than what it would displace
+ * @KLFU_CAUSE_EXPIRED: its lifetime or idle time ran out
+ * @KLFU_CAUSE_REPLACED: its key got a new value
+ * @KLFU_CAUSE_DELETED: a delete, or a set that could not be stored
+ * @KLFU_CAUSE_CLEARED: a clear, or the cache's destruction
+ * @KLFU_CAUSE_LOST: no entry: @version notices were lost at this point
+ */
+enum klfu_cause {
+	KLFU_CAUSE_NONE = 0,
+	KLFU_CAUSE_EVICTED = 1,
+	KLFU_CAUSE_REJECTED = 2,
+	KLFU_CAUSE_EXPIRED = 3,
+	KLFU_CAUSE_REPLACED = 4,
+	KLFU_CAUSE_DELETED = 5,
+	KLFU_CAUSE_CLEARED = 6,
+	KLFU_CAUSE_LOST = 7,
+};
+
+#define KLFU_RECORD_VALUE (1 << 0) /* the value follows the key */
+
+/**
+ * struct klfu_record - an entry in the reply to a scan, or a removal notice
+ * @size: the distance to the next record, a multiple of 8
+ * @key_offset: the distance to the key
+ * @key_len: the key's length
+ * @value_len: the value's length, whether or not the value follows
+ * @cost: the entry's cost
+ * @version: its version
+ * @ttl_ns: what is left of its lifetime; 0 for no deadline, and in a notice
+ * @tag: its tag
+ * @cause: an &enum klfu_cause
+ * @popularity: its standing with the policy, with %KLFU_SCAN_POPULARITY; opaque
+ * @flags: KLFU_RECORD_*
+ */
+struct klfu_record {
+	__u32 size;
+	__u16 key_offset;
+	__u16 key_len;
+	__u32 value_len;
+	__u32 cost;
+	__aligned_u64 version;
+	__s64 ttl_ns;
+	__u32 tag;
+	__u8 cause;
+	__u8 popularity;
+	__u16 flags;
+};
+
+#define KLFU_SCAN_VALUES (1 << 0)
+#define KLFU_SCAN_POPULARITY (1 << 1)
+#define KLFU_SCAN_END (~0ULL)
+
+/**
+ * struct klfu_scan_args - read some entries, leaving the policy untouched
+ * @size: sizeof(struct klfu_scan_args)
+ * @flags: KLFU_SCAN_*
+ * @cursor: 0 at first, then the last reply's, until that is %KLFU_SCAN_END
+ * @prefix: address of the bytes that keys must start with
+ * @buffer: address of room for records
+ * @prefix_len: 0 to %KLFU_KEY_MAX
+ * @buffer_len: the length of @buffer
+ * @used: reply: the bytes of records written, or with ERANGE the bytes needed
+ *
+ * A walk returns once each key that is present throughout, and no key twice.
+ * The kernel keeps no state for it.
+ */
+struct klfu_scan_args {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 cursor;
+	__aligned_u64 prefix;
+	__aligned_u64 buffer;
+	__u32 prefix_len;
+	__u32 buffer_len;
+	__aligned_u64 used;
+};
+
+/**
+ * struct klfu_clear_args - delete every key that has a prefix, and void its lease
+ * @size: sizeof(struct klfu_clear_args)
+ * @flags: 0
+ * @prefix: address of the prefix
+ * @prefix_len: 0, for all keys, to %KLFU_KEY_MAX
+ * @reserved: 0
+ */
+struct klfu_clear_args {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 prefix;
+	__u32 prefix_len;
+	__u32 reserved;
+};
+
+/**
+ * struct klfu_resize_args - change the limits, and evict down to them
+ * @size: sizeof(struct klfu_resize_args)
+ * @flags: 0
+ * @capacity: the new capacity in the cache's unit, or 0 to keep it
+ * @max_bytes: the new ceiling, or 0 to keep it. With %KLFU_UNIT_BYTES the two
+ *	are one limit, and either sets it.
+ */
+struct klfu_resize_args {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 capacity;
+	__aligned_u64 max_bytes;
+};
+
+#define KLFU_WATCH_VALUES (1 << 0) /* add each value under half of the queue */
+#define KLFU_WATCH_NONBLOCK (1 << 1) /* start with O_NONBLOCK */
+#define KLFU_WATCH_QUEUE_MIN (16 << 10)
+#define KLFU_WATCH_QUEUE_MAX (64 << 20)
+
+/**
+ * struct klfu_watch_args - listen for removals
+ * @size: sizeof(struct klfu_watch_args)
+ * @flags: KLFU_WATCH_*
+ * @causes: a mask of 1 << &enum klfu_cause, EVICTED to CLEARED; 0 is all
+ * @queue_bytes: the queue's length, rounded up to a power of two; 0 is 1 MiB
+ *
+ * Returns a close-on-exec descriptor for poll() and read(). A read gives whole
+ * records, and ERANGE if the first does not fit, which it always does in a
+ * buffer of half the queue. After the last notice of a destroyed cache comes
+ * end of file.
+ */
+struct klfu_watch_args {
+	__u32 size;
+	__u32 flags;
+	__u32 causes;
+	__u32 queue_bytes;
+};
+
+#endif /* _UAPI_LINUX_KLFU_H */
