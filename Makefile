@@ -27,10 +27,17 @@ KLFU_LIBS :=
 include $(wildcard userspace/*/build.mk tests/*/build.mk kmod/examples/build.mk)
 
 TOOL := $(if $(wildcard userspace/cli/main.c),$(B)/klfu)
+TOOL_PACKAGES := $(wildcard $(patsubst %,userspace/%/packages.txt,lib cli sim trace serve))
+JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 all: userspace module
 
 userspace: $(ALL) $(TOOL)
+
+# What tests/vm/run puts in every guest.
+guest-tools:
+	@scripts/deps $(TOOL_PACKAGES)
+	@$(MAKE) $(JOBS) $(B)/klfu $(B)/libklfu.so
 
 test-programs: userspace $(TEST_PROGS)
 
@@ -50,6 +57,7 @@ $(B)/klfu: $(KLFU_OBJS) $(if $(wildcard userspace/lib/build.mk),$(B)/libklfu.a)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(KLFU_LIBS)
 
 lint:
+	@scripts/deps scripts/packages.txt scripts/lint-packages.txt $(wildcard userspace/*/packages.txt)
 	@scripts/lint
 
 clean:
@@ -57,4 +65,4 @@ clean:
 
 -include $(shell find $(B)/obj -name '*.d' 2>/dev/null)
 
-.PHONY: all userspace test-programs module lint clean
+.PHONY: all userspace guest-tools test-programs module lint clean

@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash disable=SC2154 # the options are set by run
+#
+# Assemble a guest's root file system in $stage and pack it.
+
+# Quote for the guest's shell, which knows nothing of bash's $'...'.
+quote() {
+	local word
+
+	for word in "$@"; do
+		printf "'%s' " "${word//\'/\'\\\'\'}"
+	done
+}
+
+add_skeleton() {
+	local dir
+
+	mkdir -p "$stage"/{data,dev,etc,modules,proc,root,run,sys,tmp,var/tmp}
+	chmod 1777 "$stage"/{tmp,var/tmp}
+	for dir in bin sbin lib lib32 lib64; do
+		mkdir -p "$stage/usr/$dir"
+		ln -s "usr/$dir" "$stage/$dir"
+	done
+	cp "$here"/etc/* "$stage/etc/"
+	cp "$here/init" "$stage/init"
+	cp "$(command -v busybox)" "$stage/bin/busybox"
+	programs=("$stage/bin/busybox")
+}
+
+add_program() {
+	local path
+
+	path=$(PATH=$PATH:/usr/sbin:/sbin type -P "$1") || die "no such program: $1"
+	cp -f "$path" "$stage/usr/bin/${1##*/}"
+	programs+=("$path")
+}
+
+note_programs_in() {
+	mapfile -d '' -O ${#programs[@]} programs < <(find -H "$1" -type f \
+		\( -perm -u+x -o -name '*.so' -o -name '*.so.*' \) -print0)
+}
+
+add_file() {
+	local target
+
+	target=$stage/data/$(basename "$1")
+	[ ! -e "$target" ] || die "two files would be /data/${target##*/}"
+	cp -RL "$1" "$target"
+	note_programs_in "$(realpath "$1")"
+}
+
+add_tree() {
+	local path
+
+	path=$(realpath -s "$1")
+	mkdir -p "$stage${path%/*}"
+	cp -RHT --preserve=mode,timestamps "$path" "$stage$path"
+	note_programs_in "$path"
+}
+
+add_klfu() {
+	flock "$module_dir.lock" cp "$module_dir"/*.ko "$stage/modules/"
+	add_program "$root/build/klfu"
+	cp -P "$root"/build/libklfu.so* "$stage/usr/lib/"
+}
+
+# glibc opens libgcc_s by itself, to cancel threads.
+add_libraries() {
+	local library
+
+	{
+		ldd "${programs[@]}" 2>/dev/null | sed -nE 's|^\t(.* => )?(/.*) \(0x.*|\2|p' || true
+		/sbin/ldconfig -p | sed -n 's/^\tlibgcc_s.so.1 .* => //p'
+	} | sort -u | while read -r library; do
+		[ -e "$stage$library" ] || install -D "$library" "$stage$library"
+	done
+}
+
+# Add one of Debian's modules after those that it needs, unless it is built in.
+add_stock_module() {
+	local file needed target=/lib/modules/$1.ko
+
+	[ ! -e "$stage$target" ] || return 0
+	file=$(find "$kernel_dir/root" -path '*/lib/modules/*' -name "${1//[-_]/[-_]}.ko*" -print -quit)
+	if [ -z "$file" ]; then
+		find "$kernel_dir/root" -maxdepth 5 -name modules.builtin -exec cat {} + |
+			grep "/${1//[-_]/[-_]}\.ko" >/dev/null || die "kernel $kernel has no module $1"
+		return
+	fi
+	for needed in $(/sbin/modinfo -F depends "$file" | tr , ' '); do
+		add_stock_module "$needed"
+	done
+	mkdir -p "$stage/lib/modules"
+	xz -dcf "$file" >"$stage$target"
+	preload+=" $target"
+}
+
+make_initramfs() {
+	local stage=$1 programs preload='' item
+
+	umask 022
+	add_skeleton
+	[ -n "$bare" ] || add_klfu
+	for item in "${bins[@]}"; do add_program "$item"; done
+	for item in "${files[@]}"; do add_file "$item"; done
+	for item in "${trees[@]}"; do add_tree "$item"; done
+	add_libraries
+	[ "$kernel" != 6.1 ] || stock_modules+=(virtio_pci virtio_console)
+	[ ${#stock_modules[@]} -eq 0 ] || [ -d "$kernel_dir/root" ] ||
+		die "--modprobe needs one of Debian's kernels"
+	for item in "${stock_modules[@]}"; do add_stock_module "$item"; done
+
+	cat >"$stage/etc/guest.conf" <<-EOT
+		kernel=$kernel
+		load=$load
+		module_args=$(quote "$module_args")
+		preload=$(quote "$preload")
+	EOT
+	echo "exec $(quote "${command[@]}")" >"$stage/etc/command"
+	(cd "$stage" && find . -print0 | cpio -0 -o -H newc -R 0:0 -C 65536 --quiet) >"$2"
+}
