@@ -10,7 +10,7 @@
 #ifndef _KLFU_POLICY_H
 #define _KLFU_POLICY_H
 
-#include <linux/klfu.h>
+#include "platform.h"
 
 struct klfu_policy;
 

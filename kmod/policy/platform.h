@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* All that the policy takes from the kernel, or from the simulator's stand-in. */
+#ifndef _KLFU_PLATFORM_H
+#define _KLFU_PLATFORM_H
+
+#ifdef __KERNEL__
+#include <linux/bitops.h>
+#include <linux/build_bug.h>
+#include <linux/kernel.h>
+#include <linux/math64.h>
+#include <linux/string.h>
+#include <linux/types.h>
+#include <uapi/linux/klfu.h>
+#else
+#include "../../userspace/sim/kernel.h"
+#endif
+
+#endif /* _KLFU_PLATFORM_H */
