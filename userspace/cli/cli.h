@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: MIT */
+/* What the commands of the klfu tool share: exit statuses, messages and options. */
+#ifndef KLFU_CLI_H
+#define KLFU_CLI_H
+
+#include <getopt.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include <klfu.h>
+
+#ifndef ARRAY_SIZE
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#endif
+
+enum {
+	EXIT_DONE = 0,
+	EXIT_UNMET = 1, /* a miss, or a condition that did not hold */
+	EXIT_ERROR = 2,
+};
+
+#define CLI_PRINTF(string, first) __attribute__((format(printf, string, first)))
+
+/* The name of the command that is running, for messages. */
+extern const char *cli_command;
+
+/* Print "klfu COMMAND: message" on stderr. Returns EXIT_ERROR. */
+CLI_PRINTF(1, 2) int cli_error(const char *format, ...);
+
+/* The same, with a pointer to --help; then exit. */
+CLI_PRINTF(1, 2) _Noreturn void cli_usage_error(const char *format, ...);
+
+/* Report a libklfu error about @what, with its cause and cure. Returns EXIT_ERROR. */
+int cli_fail(const char *what, int error, enum klfu_subject subject);
+
+/* Open a cache, or report why not and exit. */
+struct klfu *cli_open(const char *name, unsigned int flags);
+
+/*
+ * The @val of the next of a command's long options, with optarg set, or -1 after
+ * the last. --help and -h print @help and exit, and need no row in @options. So
+ * does a bad option exit, with a message. Values are characters or above.
+ */
+int cli_next_option(int argc, char **argv, const struct option *options, const char *help);
+
+/* After the options: the operands, with NULL after them. Exits unless there are @min to @max. */
+char **cli_operands(int argc, char **argv, int min, int max);
+
+/* The argument @text of @option, such as "--ttl". Each exits on a bad one, with a message. */
+uint64_t cli_number(const char *option, const char *text, uint64_t min, uint64_t max);
+uint64_t cli_size(const char *option, const char *text, uint64_t min, uint64_t max);
+int64_t cli_duration(const char *option, const char *text);
+enum klfu_policy_kind cli_policy(const char *text);
+
+const char *cli_policy_name(unsigned int policy);
+const char *cli_unit_name(unsigned int unit);
+
+/* CLOCK_MONOTONIC. */
+int64_t cli_now_ns(void);
+
+#endif /* KLFU_CLI_H */
