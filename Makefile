@@ -28,6 +28,7 @@ include $(wildcard userspace/*/build.mk tests/*/build.mk kmod/examples/build.mk)
 
 TOOL := $(if $(wildcard userspace/cli/main.c),$(B)/klfu)
 TOOL_PACKAGES := $(wildcard $(patsubst %,userspace/%/packages.txt,lib cli sim trace serve))
+USERSPACE_PACKAGES := $(wildcard userspace/*/packages.txt kmod/examples/packages.txt)
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 all: userspace module
@@ -56,13 +57,30 @@ $(B)/obj/%.o: %.c
 $(B)/klfu: $(KLFU_OBJS) $(if $(wildcard userspace/lib/build.mk),$(B)/libklfu.a)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(KLFU_LIBS)
 
+deps:
+	@scripts/deps $(USERSPACE_PACKAGES) scripts/packages.txt
+
+demo:
+	@scripts/demo $(if $(TRACE),"$(TRACE)")
+
+test:
+	@tests/run
+
+soak:
+	@scripts/deps $(USERSPACE_PACKAGES) $(wildcard scripts/packages.txt tests/*/packages.txt)
+	@$(MAKE) -s $(JOBS) test-programs
+	@tests/soak/run
+
 lint:
-	@scripts/deps scripts/packages.txt scripts/lint-packages.txt $(wildcard userspace/*/packages.txt)
+	@scripts/deps $(USERSPACE_PACKAGES) scripts/packages.txt scripts/lint-packages.txt
 	@scripts/lint
 
 clean:
 	rm -rf $(B)
 
+print-%:
+	@echo $($*)
+
 -include $(shell find $(B)/obj -name '*.d' 2>/dev/null)
 
-.PHONY: all userspace guest-tools test-programs module lint clean
+.PHONY: all userspace guest-tools test-programs module deps demo test soak lint clean

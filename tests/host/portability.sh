@@ -1,0 +1,17 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+#
+# The module compiles without a warning for kernels that the tests do not boot.
+. tests/tap.sh
+
+# compiles KERNEL MACHINE MAKE-ARGUMENT...
+compiles() {
+	local dir
+
+	dir=$(scripts/module --out "build/kmod/$1-check" "$1" KLFU_EXTRAS=n KCFLAGS=-Werror "${@:3}") &&
+		readelf -h "$dir/klfu.ko" | grep "Machine: .*$2"
+}
+
+# There is no arm64 kernel to resolve the module's symbols against.
+check "arm64" compiles arm64 AArch64 KBUILD_MODPOST_WARN=1
+check "PREEMPT_RT" compiles rt X86-64
