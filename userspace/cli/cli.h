@@ -36,10 +36,13 @@ int cli_fail(const char *what, int error, enum klfu_subject subject);
 /* Open a cache, or report why not and exit. */
 struct klfu *cli_open(const char *name, unsigned int flags);
 
+/* Flush stdout. Returns @status, or EXIT_ERROR with a message if output was lost. */
+int cli_finish(int status);
+
 /*
  * The @val of the next of a command's long options, with optarg set, or -1 after
- * the last. --help and -h print @help and exit, and need no row in @options. So
- * does a bad option exit, with a message. Values are characters or above.
+ * the last. --help and -h print @help and exit, and need no row in @options. A bad
+ * option exits with a message. A @val is positive, and neither '?' nor ':'.
  */
 int cli_next_option(int argc, char **argv, const struct option *options, const char *help);
 

@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "cli.h"
+#include "parse.h"
+#include "print.h"
+
+#define MAX_OPTIONS 32
+#define OPTION_HELP (-2)
+
+const char *cli_command;
+
+static const char *const policy_names[] = {
+	[KLFU_POLICY_DEFAULT] = "default",
+	[KLFU_POLICY_WTINYLFU] = "wtinylfu",
+	[KLFU_POLICY_SAMPLED_LFU] = "sampled-lfu",
+	[KLFU_POLICY_LRU] = "lru",
+};
+
+static const char *const unit_names[] = {
+	[KLFU_UNIT_BYTES] = "bytes",
+	[KLFU_UNIT_ENTRIES] = "entries",
+	[KLFU_UNIT_COST] = "cost",
+};
+
+static void print_command(void)
+{
+	fprintf(stderr, "klfu%s%s", cli_command ? " " : "", cli_command ? cli_command : "");
+}
+
+/* Messages quote what the user typed, so they are escaped. */
+CLI_PRINTF(1, 0) static void print_message(const char *format, va_list args)
+{
+	char *message;
+	int len = vasprintf(&message, format, args);
+
+	print_command();
+	fputs(": ", stderr);
+	if (len < 0) {
+		fputs("out of memory", stderr);
+	} else {
+		print_escaped(stderr, message, len);
+		free(message);
+	}
+	fputc('\n', stderr);
+}
+
+int cli_error(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	print_message(format, args);
+	va_end(args);
+	return EXIT_ERROR;
+}
+
+void cli_usage_error(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	print_message(format, args);
+	va_end(args);
+	fputs("Try '", stderr);
+	print_command();
+	fputs(" --help'.\n", stderr);
+	exit(EXIT_ERROR);
+}
+
+int cli_fail(const char *what, int error, enum klfu_subject subject)
+{
+	return cli_error("%s: %s", what, klfu_explain(error, subject));
+}
+
+struct klfu *cli_open(const char *name, unsigned int flags)
+{
+	struct klfu *cache;
+	int ret = klfu_open(name, flags, &cache);
+
+	if (ret)
+		exit(cli_fail(name, ret, KLFU_ABOUT_NAME));
+	return cache;
+}
+
+int cli_finish(int status)
+{
+	if (fflush(stdout) || ferror(stdout))
+		return cli_error("cannot write to standard output: %s", strerror(errno));
+	return status;
+}
+
+int cli_next_option(int argc, char **argv, const struct option *options, const char *help)
+{
+	struct option all[MAX_OPTIONS + 2] = { { "help", no_argument, NULL, OPTION_HELP } };
+	int option;
+
+	for (size_t i = 0; options && options[i].name && i < MAX_OPTIONS; i++)
+		all[i + 1] = options[i];
+	/* With no short options, -h is told apart from a long option whose value is 'h'. */
+	optopt = 0;
+	option = getopt_long(argc, argv, ":", all, NULL);
+	if (option == OPTION_HELP || (option == '?' && !strcmp(argv[optind - 1], "-h"))) {
+		fputs(help, stdout);
+		exit(cli_finish(EXIT_DONE));
+	}
+	if (option == ':')
+		cli_usage_error("%s needs a value", argv[optind - 1]);
+	if (option != '?')
+		return option;
+	if (!optopt)
+		cli_usage_error("unknown or ambiguous option %s", argv[optind - 1]);
+	if (!strncmp(argv[optind - 1], "--", 2) && strchr(argv[optind - 1], '='))
+		cli_usage_error("bad option at or after %s", argv[optind - 1]);
+	cli_usage_error("unknown option -%c; put -- before an argument that starts with '-'",
+			optopt);
+}
+
+char **cli_operands(int argc, char **argv, int min, int max)
+{
+	if (argc - optind < min)
+		cli_usage_error("too few arguments");
+	if (argc - optind > max)
+		cli_usage_error("unexpected argument '%s'", argv[optind + max]);
+	return argv + optind;
+}
+
+uint64_t cli_number(const char *option, const char *text, uint64_t min, uint64_t max)
+{
+	uint64_t number;
+
+	if (parse_number(text, &number) || number < min || number > max)
+		cli_usage_error("%s: '%s' is not a whole number from %" PRIu64 " to %" PRIu64,
+				option, text, min, max);
+	return number;
+}
+
+uint64_t cli_size(const char *option, const char *text, uint64_t min, uint64_t max)
+{
+	uint64_t bytes;
+	int ret = parse_size(text, &bytes);
+
+	if (ret == -EINVAL)
+		cli_usage_error("%s: '%s' is not a size such as 65536, 64M or 1.5GiB", option,
+				text);
+	if (ret || bytes < min || bytes > max)
+		cli_usage_error("%s: '%s' is not from %s to %s", option, text,
+				format_size(min).text, format_size(max).text);
+	return bytes;
+}
+
+int64_t cli_duration(const char *option, const char *text)
+{
+	int64_t ns;
+	int ret = parse_duration(text, &ns);
+
+	if (*text == '-')
+		cli_usage_error("%s: '%s' is negative; 0 is no limit", option, text);
+	if (ret == -ERANGE)
+		cli_usage_error("%s: '%s' is over 146 years; 0 is no limit", option, text);
+	if (ret)
+		cli_usage_error("%s: '%s' is not a duration such as 200ms, 90s, 1h or 31d", option,
+				text);
+	return ns;
+}
+
+enum klfu_policy_kind cli_policy(const char *text)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(policy_names); i++)
+		if (!strcmp(text, policy_names[i]))
+			return i;
+	cli_usage_error("--policy: '%s' is not default, wtinylfu, sampled-lfu or lru", text);
+}
+
+const char *cli_policy_name(unsigned int policy)
+{
+	return policy < ARRAY_SIZE(policy_names) ? policy_names[policy] : "unknown";
+}
+
+const char *cli_unit_name(unsigned int unit)
+{
+	return unit < ARRAY_SIZE(unit_names) ? unit_names[unit] : "unknown";
+}
+
+int64_t cli_now_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * KLFU_SEC + now.tv_nsec;
+}

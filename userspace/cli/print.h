@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: MIT */
+/* Bytes and figures as text that is safe on a terminal, in JSON and for Prometheus. */
+#ifndef KLFU_CLI_PRINT_H
+#define KLFU_CLI_PRINT_H
+
+#include <stdint.h>
+#include <stdio.h>
+
+/*
+ * UTF-8 stays as it is. A backslash, a control character and a byte that is not
+ * UTF-8 become \\, \n, \r, \t or \xHH, which printf's %b turns back.
+ */
+void print_escaped(FILE *out, const void *bytes, size_t len);
+
+/* print_escaped() of a string, cut or padded to @width columns. */
+void print_column(FILE *out, const char *text, int width);
+
+/* The columns that print_escaped() fills with a string. */
+int escaped_width(const char *text);
+
+/* "@name": and a string; with bytes that are not UTF-8, also "@name_hex": and all in hex. */
+void print_json_bytes(FILE *out, const char *name, const void *bytes, size_t len);
+
+/* The inside of a Prometheus label. Different bytes give different labels, given no '/'. */
+void print_label(FILE *out, const char *text);
+
+/* A figure for people, returned by value so that several fit in one printf(). */
+struct figure {
+	char text[32];
+};
+
+struct figure format_size(uint64_t bytes); /* 512B, 1.5MiB */
+struct figure format_count(uint64_t count); /* 99999, 123k, 1.5M */
+
+#endif /* KLFU_CLI_PRINT_H */

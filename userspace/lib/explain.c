@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: MIT
+/* The cause and the cure of each error. */
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "internal.h"
+
+#define NAME (1U << KLFU_ABOUT_NAME)
+#define KEY (1U << KLFU_ABOUT_KEY)
+#define CACHE (1U << KLFU_ABOUT_CACHE)
+#define DUMP (1U << KLFU_ABOUT_DUMP)
+#define KERNEL (NAME | KEY | CACHE)
+#define ANY (KERNEL | DUMP)
+
+static const struct {
+	int error;
+	unsigned int subjects;
+	const char *text;
+} explanations[] = {
+	{ ENODEV, KERNEL,
+	  "the klfu module is not loaded; load it with 'modprobe klfu' or 'insmod klfu.ko', or in a container pass in /dev/klfu" },
+	{ ENOENT, NAME, "no such cache; 'klfu list' shows them and 'klfu create' makes one" },
+	{ ENOENT, KEY, "no such key" },
+	{ EEXIST, NAME, "the cache exists; choose another name, or 'klfu destroy' it first" },
+	{ EEXIST, KEY, "the key exists" },
+	{ EACCES, NAME,
+	  "permission denied by the cache's mode; 'klfu list' shows its owner, group and mode" },
+	{ EACCES, KEY | CACHE,
+	  "permission denied: the cache is not open with the rights for this; check its owner and mode" },
+	{ EPERM, NAME,
+	  "permission denied: the cache has another owner, or it takes root to give it this owner or group" },
+	{ EPERM, KEY | CACHE, "permission denied: only the cache's owner or root may do this" },
+	{ ENAMETOOLONG, NAME, "the name is too long; the limit is 127 bytes" },
+	{ ENAMETOOLONG, KEY | CACHE,
+	  "the key is too large; the limit is 4096 bytes, so use a hash of it" },
+	{ EFBIG, KEY,
+	  "the value is too large: over 16 MiB, or more than the cache's whole capacity; split it, or resize the cache" },
+	{ EINVAL, NAME,
+	  "invalid name or setting; a name is not empty and has no '/' or control character, a capacity is not 0, and a byte limit is at least 16 KiB" },
+	{ EINVAL, KEY,
+	  "invalid request; a key is not empty, a duration is not negative, and the flags must suit the operation" },
+	{ EINVAL, CACHE,
+	  "invalid request; check its flags and limits: a byte limit is at least 16 KiB" },
+	{ EOVERFLOW, KERNEL,
+	  "out of range; a counter has 64 bits, and a duration at most 146 years" },
+	{ EDOM, KEY, "the value is not a decimal number; set it to one, or delete it" },
+	{ ESTALE, KEY, "the key was written meanwhile, or the lease ran out; read it again" },
+	{ ERANGE, KEY | CACHE, "the buffer is too small; try again with the length reported" },
+	{ ENOMEM, ANY,
+	  "out of memory, on the host or in the cgroup that created the cache; free some, or shrink the cache" },
+	{ EDQUOT, KERNEL,
+	  "a limit of this user or of the module is reached; destroy or shrink a cache, or raise the limit in /sys/module/klfu/parameters" },
+	{ EBUSY, KERNEL, "the cache cannot take the write now; try again" },
+	{ EINPROGRESS, KEY, "another process is loading the key; wait for it, or try again" },
+	{ ETIMEDOUT, KEY,
+	  "timed out while another process was loading the key; wait longer, or try again" },
+	{ EINTR, ANY, "interrupted by a signal; try again" },
+	{ EIDRM, ANY, "the cache has been destroyed; create it or open it again" },
+	{ E2BIG, KERNEL, "the module is older than this program; upgrade it and load it again" },
+	{ ENOTTY, KERNEL,
+	  "the descriptor is not a cache, or the module is older than this program" },
+	{ ENOEXEC, ANY, "not a klfu dump; name a file that 'klfu dump' wrote" },
+	{ EPROTONOSUPPORT, ANY, "the dump is of a later format version; upgrade klfu to read it" },
+	{ ENODATA, ANY, "the dump is cut short (truncated); copy it again, or use another" },
+	{ EBADMSG, ANY,
+	  "the dump is damaged: a checksum or a field is wrong; copy it again, or use another" },
+};
+
+/* The device and the cache refuse with the same errors, and only the device can be asked. */
+static bool device_is_closed(void)
+{
+	int device = open(KLFU_DEVICE, O_RDWR | O_CLOEXEC);
+
+	if (device < 0)
+		return errno == EACCES || errno == EPERM;
+	close(device);
+	return false;
+}
+
+const char *klfu_explain(int error, enum klfu_subject subject)
+{
+	const char *text;
+
+	if (error < 0 && error > INT32_MIN)
+		error = -error;
+	if (subject == KLFU_ABOUT_NAME && (error == EACCES || error == EPERM) && device_is_closed())
+		return "permission denied on /dev/klfu; run as root, or join a group that may use it, usually 'klfu'";
+	for (size_t i = 0; i < sizeof(explanations) / sizeof(explanations[0]); i++)
+		if (explanations[i].error == error && (unsigned int)subject <= KLFU_ABOUT_DUMP &&
+		    explanations[i].subjects & 1U << subject)
+			return explanations[i].text;
+#if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 32)
+	text = strerrordesc_np(error);
+#else
+	text = strerror(error);
+#endif
+	return text ? text : "unknown error";
+}

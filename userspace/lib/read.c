@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: MIT
+/* Gets of every kind, and the get that loads on a miss. */
+#include <stdlib.h>
+
+#include "internal.h"
+#include "map.h"
+
+/* A value up to this long takes one system call, even if its length is not known. */
+#define FIRST_TRY_LEN 4096
+
+static inline int get_by_ioctl(struct klfu *cache, const void *key, size_t key_len, void *buf,
+			       size_t buf_len, size_t *value_len, unsigned int flags)
+{
+	struct klfu_op op;
+	int ret;
+
+	klfu_op_init(&op, KLFU_OP_GET, key, key_len, buf, buf_len);
+	op.flags = flags;
+	ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
+	if (value_len)
+		*value_len = op.found_len;
+	return ret;
+}
+
+/* Out of line, so that a mapped hit does not pay for its stack frame. */
+static __attribute__((noinline)) int get_unmapped(struct klfu *cache, const void *key,
+						  size_t key_len, void *buf, size_t buf_len,
+						  size_t *value_len)
+{
+	int ret = get_by_ioctl(cache, key, key_len, buf, buf_len, value_len, 0);
+	struct klfu_view *view = __atomic_load_n(&cache->view, __ATOMIC_ACQUIRE);
+
+	if (view) {
+		if (unlikely(load_once(view->header->retired)))
+			klfu__map_retire(cache, view);
+	} else if (!ret && load_once(cache->may_map)) {
+		klfu__map_count_hit(cache);
+	}
+	return ret;
+}
+
+int klfu_get(struct klfu *cache, const void *key, size_t key_len, void *buf, size_t buf_len,
+	     size_t *value_len)
+{
+	const struct klfu_view *view = __atomic_load_n(&cache->view, __ATOMIC_ACQUIRE);
+
+	if (view && map_get(cache, view, key, key_len, buf, buf_len, value_len))
+		return 0;
+	return get_unmapped(cache, key, key_len, buf, buf_len, value_len);
+}
+
+int klfu_peek(struct klfu *cache, const void *key, size_t key_len, void *buf, size_t buf_len,
+	      size_t *value_len)
+{
+	return get_by_ioctl(cache, key, key_len, buf, buf_len, value_len, KLFU_F_PEEK);
+}
+
+/*
+ * Finish a read into @first_try, which gave @ret and @op->found_len, with a value
+ * from malloc(). The read has been counted, so a longer value is only peeked at.
+ */
+static int finish_read(struct klfu *cache, struct klfu_op *op, int ret, const char *first_try,
+		       void **value)
+{
+	char *copy = NULL;
+
+	*value = NULL;
+	if (!ret) {
+		copy = malloc(op->found_len + 1);
+		if (!copy)
+			return -ENOMEM;
+		memcpy(copy, first_try, op->found_len);
+	}
+	while (ret == -ERANGE) {
+		free(copy);
+		copy = malloc(op->found_len + 1);
+		if (!copy)
+			return -ENOMEM;
+		op->opcode = KLFU_OP_GET;
+		op->flags |= KLFU_F_PEEK;
+		op->value = (uintptr_t)copy;
+		op->value_len = op->found_len;
+		ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+	}
+	if (ret) {
+		free(copy);
+		return ret;
+	}
+	copy[op->found_len] = '\0';
+	*value = copy;
+	return 0;
+}
+
+int klfu_get_alloc(struct klfu *cache, const void *key, size_t key_len, void **value,
+		   size_t *value_len)
+{
+	char first_try[FIRST_TRY_LEN];
+	struct klfu_op op;
+	size_t len;
+	int ret = klfu_get(cache, key, key_len, first_try, sizeof(first_try), &len);
+
+	klfu_op_init(&op, KLFU_OP_GET, key, key_len, NULL, 0);
+	op.found_len = len;
+	ret = finish_read(cache, &op, ret, first_try, value);
+	if (value_len)
+		*value_len = ret ? 0 : op.found_len;
+	return ret;
+}
+
+int klfu_get_meta(struct klfu *cache, const void *key, size_t key_len, unsigned int flags,
+		  void **value, struct klfu_meta *meta)
+{
+	char first_try[FIRST_TRY_LEN];
+	struct klfu_op op;
+	int ret = -EINVAL;
+
+	klfu_op_init(&op, KLFU_OP_GET, key, key_len, first_try, sizeof(first_try));
+	op.flags = flags | KLFU_F_META | (value ? 0 : KLFU_F_NO_VALUE);
+	if (!(flags & ~KLFU_F_PEEK))
+		ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
+	if (value)
+		ret = finish_read(cache, &op, ret, first_try, value);
+	memset(meta, 0, sizeof(*meta));
+	if (ret)
+		return ret;
+	meta->version = op.version;
+	meta->ttl_ns = op.ttl_ns;
+	meta->cost = op.cost;
+	meta->tag = op.tag;
+	meta->value_len = op.found_len;
+	return 0;
+}
+
+int klfu_ttl(struct klfu *cache, const void *key, size_t key_len, int64_t *ttl_ns)
+{
+	struct klfu_meta meta;
+	int ret = klfu_get_meta(cache, key, key_len, KLFU_F_PEEK, NULL, &meta);
+
+	*ttl_ns = meta.ttl_ns;
+	return ret;
+}
+
+static int apply_load_opts(struct klfu_op *op, const struct klfu_load_opts *opts)
+{
+	op->wait_ns = KLFU_DURATION_MAX;
+	if (!opts)
+		return 0;
+	if (opts->flags & ~KLFU_LOAD_NO_WAIT || opts->reserved[0] || opts->reserved[1] ||
+	    opts->reserved[2])
+		return -EINVAL;
+	if (opts->flags & KLFU_LOAD_NO_WAIT)
+		op->wait_ns = 0;
+	else if (opts->wait_ns)
+		op->wait_ns = opts->wait_ns;
+	op->ttl_ns = opts->lease_ns;
+	return 0;
+}
+
+int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
+	       const struct klfu_load_opts *opts, void **value, size_t *value_len, uint64_t *token)
+{
+	char first_try[FIRST_TRY_LEN];
+	struct klfu_op op;
+	int lease_ret, ret;
+
+	/* A long value may go before it is fetched, and that miss grants no lease. */
+	do {
+		klfu_op_init(&op, KLFU_OP_LEASE, key, key_len, first_try, sizeof(first_try));
+		lease_ret = apply_load_opts(&op, opts);
+		if (!lease_ret)
+			lease_ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
+		ret = finish_read(cache, &op, lease_ret, first_try, value);
+	} while (lease_ret == -ERANGE && ret == -ENOENT);
+
+	*token = ret == -ENOENT ? op.version : 0;
+	if (value_len)
+		*value_len = ret ? 0 : op.found_len;
+	return ret;
+}
+
+/* The caller still gets its value when a fill fails, unless the loader's options were at fault. */
+static bool is_bad_request(int error)
+{
+	return error == -EINVAL || error == -EOVERFLOW || error == -EFAULT;
+}
+
+static int load_and_fill(struct klfu *cache, const void *key, size_t key_len, klfu_load_fn *load,
+			 void *context, uint64_t token, struct klfu_loaded *loaded)
+{
+	int ret = load(key, key_len, loaded, context);
+	char *terminated;
+
+	if (ret)
+		return ret;
+	if (!loaded->value && loaded->value_len)
+		return -EINVAL;
+	terminated = realloc(loaded->value, loaded->value_len + 1);
+	if (!terminated)
+		return -ENOMEM;
+	terminated[loaded->value_len] = '\0';
+	loaded->value = terminated;
+	ret = klfu_fill(cache, key, key_len, terminated, loaded->value_len, token, &loaded->opts);
+	return is_bad_request(ret) ? ret : 0;
+}
+
+int klfu_get_or_load(struct klfu *cache, const void *key, size_t key_len, klfu_load_fn *load,
+		     void *context, const struct klfu_load_opts *opts, void **value,
+		     size_t *value_len)
+{
+	struct klfu_loaded loaded = { 0 };
+	uint64_t token;
+	int ret = klfu_lease(cache, key, key_len, opts, value, value_len, &token);
+
+	if (ret != -ENOENT)
+		return ret;
+	ret = load_and_fill(cache, key, key_len, load, context, token, &loaded);
+	if (ret) {
+		klfu_abandon(cache, key, key_len, token);
+		free(loaded.value);
+		return ret;
+	}
+	*value = loaded.value;
+	if (value_len)
+		*value_len = loaded.value_len;
+	return 0;
+}
