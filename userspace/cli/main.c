@@ -20,6 +20,8 @@ static const struct command {
 	{ "Serving", NULL, NULL },
 
 	{ "Measuring", NULL, NULL },
+	{ "replay", cmd_replay, "run a trace through the module" },
+	{ "sim", cmd_sim, "compare policies and capacities on a trace, without the module" },
 };
 
 static void print_help(FILE *out)

@@ -3,17 +3,19 @@
 #ifndef KLFU_SIM_KERNEL_H
 #define KLFU_SIM_KERNEL_H
 
-#include <assert.h>
 #include <linux/klfu.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 typedef uint8_t u8;
 typedef uint16_t u16;
 typedef uint32_t u32;
 typedef uint64_t u64;
+typedef int8_t s8;
+typedef int16_t s16;
 typedef int32_t s32;
 typedef int64_t s64;
 
@@ -23,15 +25,18 @@ typedef int64_t s64;
 #ifndef ARRAY_SIZE
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #endif
-#define container_of(pointer, type, member) ((type *)((char *)(pointer) - offsetof(type, member)))
+#define container_of(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 
-#define min_t(type, a, b)                    \
-	({                                   \
+#define BIT(number) (1UL << (number))
+#define INDIRECT_CALL_1(function, likeliest, ...) ((function)(__VA_ARGS__))
+
+#define min_t(type, a, b)                      \
+	({                                     \
 		type min_a = (a), min_b = (b); \
 		min_a < min_b ? min_a : min_b; \
 	})
-#define max_t(type, a, b)                    \
-	({                                   \
+#define max_t(type, a, b)                      \
+	({                                     \
 		type max_a = (a), max_b = (b); \
 		max_a > max_b ? max_a : max_b; \
 	})
@@ -47,9 +52,10 @@ static inline u64 div64_u64(u64 dividend, u64 divisor)
 	return dividend / divisor;
 }
 
-static inline s64 div_s64(s64 dividend, s32 divisor)
+/* @shift is at most 32. */
+static inline u64 mul_u64_u32_shr(u64 a, u32 b, unsigned int shift)
 {
-	return dividend / divisor;
+	return ((a >> 32) * b << (32 - shift)) + ((a & U32_MAX) * b >> shift);
 }
 
 static inline u32 reciprocal_scale(u32 value, u32 range)

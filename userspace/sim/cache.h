@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: MIT */
+/* The module's policy around a plain table of keys, with no values. */
+#ifndef KLFU_SIM_CACHE_H
+#define KLFU_SIM_CACHE_H
+
+#include "../../kmod/policy/policy.h"
+
+struct sim_entry {
+	struct klfu_node node;
+	struct sim_entry *chain;
+	uint64_t key;
+	uint32_t cost;
+};
+
+struct sim_cache {
+	struct klfu_policy *policy;
+	struct sim_entry **buckets;
+	size_t nr_buckets; /* a power of two */
+	size_t entries;
+	uint64_t cost;
+	uint64_t capacity;
+	uint32_t seed;
+	struct sim_entry *spare;
+	void *workspace;
+	size_t workspace_size;
+	size_t workspace_limit;
+};
+
+/* The functions that return int return -1 when out of memory. */
+int sim_cache_init(struct sim_cache *cache, const struct klfu_policy_config *config);
+void sim_cache_destroy(struct sim_cache *cache);
+
+struct sim_entry *sim_cache_find(const struct sim_cache *cache, uint64_t key);
+/* Store or overwrite. Like the module, it refuses a cost above the capacity. */
+int sim_cache_set(struct sim_cache *cache, uint64_t key, uint32_t cost, uint8_t popularity);
+void sim_cache_delete(struct sim_cache *cache, uint64_t key);
+int sim_cache_resize(struct sim_cache *cache, uint64_t capacity);
+
+/* Get, and set on a miss. Returns 1 for a hit and 0 for a miss. */
+int sim_cache_request(struct sim_cache *cache, uint64_t key, uint32_t cost);
+
+#endif /* KLFU_SIM_CACHE_H */

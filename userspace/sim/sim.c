@@ -1,0 +1,244 @@
+// SPDX-License-Identifier: MIT
+/* klfu sim: a trace through the module's policies, natively and in one pass. */
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "../cli/commands.h"
+#include "cache.h"
+#include "opt.h"
+#include "plot.h"
+#include "workload.h"
+
+#define POLICY_OPT (-1)
+#define MAX_POLICIES 5
+/* The caches take turns at this many requests, to stay in the processor's own. */
+#define BATCH 16384
+
+static const char help[] =
+	"usage: klfu sim TRACE --entries N[,N...]|--cost N[,N...] [OPTION]...\n"
+	"\n"
+	"Find the hit ratio that caches would have on a trace, getting each key and\n"
+	"setting it on a miss. Runs the module's policy code, but needs no module.\n"
+	"\n"
+	"  --entries N,...  capacities in entries\n"
+	"  --cost N,...     capacities, such as 64M; the trace's sizes are the costs\n"
+	"  --policy P,...   default, wtinylfu, sampled-lfu, lru, or opt for the optimum\n"
+	"  --svg FILE       also draw hit ratio against capacity\n"
+	"  --seed N         vary the hashes, as the module does for each cache\n" WORKLOAD_HELP;
+
+static const struct option options[] = {
+	WORKLOAD_OPTIONS,
+	{ "policy", required_argument, NULL, 'p' },
+	{ "svg", required_argument, NULL, 'g' },
+	{ "seed", required_argument, NULL, 's' },
+	{},
+};
+
+struct sim {
+	struct workload workload;
+	int policies[MAX_POLICIES];
+	unsigned int nr_policies;
+	const char *svg;
+	uint32_t seed;
+
+	/* One for each policy and capacity, grouped by policy. Those of opt have no cache. */
+	struct score *scores;
+	struct sim_cache *caches;
+	unsigned int nr_runs;
+
+	bool has_opt;
+	struct opt opt;
+	unsigned int nr_batched;
+	struct {
+		uint64_t key;
+		uint32_t cost;
+	} batch[BATCH];
+};
+
+static void add_policies(struct sim *sim, char *list)
+{
+	while (list) {
+		const char *name = strsep(&list, ",");
+		int policy = strcmp(name, "opt") ? (int)cli_policy(name) : POLICY_OPT;
+		unsigned int i;
+
+		for (i = 0; i < sim->nr_policies; i++)
+			if (sim->policies[i] == policy)
+				cli_usage_error("the policy %s is given twice", name);
+		sim->policies[sim->nr_policies++] = policy;
+		sim->has_opt |= policy == POLICY_OPT;
+	}
+}
+
+static void parse(struct sim *sim, int argc, char **argv)
+{
+	int option;
+
+	while ((option = cli_next_option(argc, argv, options, help)) != -1) {
+		if (option == 'p')
+			add_policies(sim, optarg);
+		else if (option == 'g')
+			sim->svg = optarg;
+		else if (option == 's')
+			sim->seed = cli_number("--seed", optarg, 0, UINT32_MAX);
+		else
+			workload_option(&sim->workload, option, optarg);
+	}
+	workload_operand(&sim->workload, argc, argv);
+	if (sim->has_opt && sim->workload.options.need_sizes)
+		cli_usage_error("opt is the optimum only for entries of equal cost: use --entries");
+	if (!sim->nr_policies)
+		sim->policies[sim->nr_policies++] = KLFU_POLICY_DEFAULT;
+}
+
+static int create_runs(struct sim *sim)
+{
+	unsigned int per_policy = sim->workload.nr_capacities, runs = sim->nr_policies * per_policy;
+
+	sim->scores = calloc(runs, sizeof(*sim->scores));
+	sim->caches = calloc(runs, sizeof(*sim->caches));
+	if (!sim->scores || !sim->caches)
+		return -1;
+	while (sim->nr_runs < runs) {
+		unsigned int run = sim->nr_runs++;
+		int policy = sim->policies[run / per_policy];
+		struct klfu_policy_config config = {
+			.kind = policy,
+			.capacity = sim->workload.capacities[run % per_policy],
+			.seed = sim->seed,
+		};
+
+		sim->scores[run].policy = policy == POLICY_OPT ? "opt" : cli_policy_name(policy);
+		sim->scores[run].capacity = config.capacity;
+		if (policy != POLICY_OPT && sim_cache_init(&sim->caches[run], &config))
+			return -1;
+	}
+	return 0;
+}
+
+static int run_batch(struct sim *sim)
+{
+	unsigned int run, i;
+
+	for (run = 0; run < sim->nr_runs; run++) {
+		struct sim_cache *cache = &sim->caches[run];
+
+		for (i = 0; cache->policy && i < sim->nr_batched; i++) {
+			int hit = sim_cache_request(cache, sim->batch[i].key, sim->batch[i].cost);
+
+			if (hit < 0)
+				return -1;
+			sim->scores[run].hits += hit;
+			sim->scores[run].byte_hits += hit ? sim->batch[i].cost : 0;
+		}
+	}
+	sim->nr_batched = 0;
+	return 0;
+}
+
+static int take_request(struct trace *trace, const struct trace_request *request, void *context)
+{
+	uint64_t key = request_digest(request);
+	struct sim *sim = context;
+
+	sim->batch[sim->nr_batched].key = key;
+	sim->batch[sim->nr_batched++].cost = request->size;
+	if ((sim->has_opt && opt_add(&sim->opt, key)) ||
+	    (sim->nr_batched == BATCH && run_batch(sim)))
+		return cli_error("out of memory");
+	return EXIT_DONE;
+}
+
+static int finish_runs(struct sim *sim)
+{
+	unsigned int run;
+
+	if (run_batch(sim) || opt_link(&sim->opt))
+		return -1;
+	for (run = 0; run < sim->nr_runs; run++) {
+		struct score *score = &sim->scores[run];
+
+		if (!sim->caches[run].policy && opt_hits(&sim->opt, score->capacity, &score->hits))
+			return -1;
+	}
+	return 0;
+}
+
+static void print_csv(const struct sim *sim)
+{
+	unsigned int run;
+
+	score_print_csv_header(&sim->workload);
+	putchar('\n');
+	for (run = 0; run < sim->nr_runs; run++) {
+		score_print_csv(&sim->workload, &sim->scores[run]);
+		putchar('\n');
+	}
+}
+
+static void print_table(const struct sim *sim, const char *title,
+			double (*ratio)(const struct workload *, const struct score *))
+{
+	const struct workload *workload = &sim->workload;
+	unsigned int row, run;
+
+	printf("%s in percent, over %" PRIu64 " requests\n", title, workload->requests);
+	printf("%13s", workload->options.need_sizes ? "cost" : "entries");
+	for (run = 0; run < sim->nr_runs; run += workload->nr_capacities)
+		printf("%13s", sim->scores[run].policy);
+	putchar('\n');
+	for (row = 0; row < workload->nr_capacities; row++) {
+		printf("%13" PRIu64, workload->capacities[row]);
+		for (run = row; run < sim->nr_runs; run += workload->nr_capacities)
+			printf("%13.2f", ratio(workload, &sim->scores[run]));
+		putchar('\n');
+	}
+}
+
+static int draw(const struct sim *sim)
+{
+	FILE *file = fopen(sim->svg, "w");
+
+	if (file) {
+		plot_scores(file, &sim->workload, sim->scores, sim->nr_policies);
+		if (!(ferror(file) | fclose(file)))
+			return EXIT_DONE;
+	}
+	return cli_error("%s: %s", sim->svg, strerror(errno));
+}
+
+static int simulate(struct sim *sim)
+{
+	if (create_runs(sim))
+		return cli_error("out of memory");
+	if (workload_run(&sim->workload, take_request, sim))
+		return EXIT_ERROR;
+	if (finish_runs(sim))
+		return cli_error("out of memory");
+
+	if (sim->workload.csv) {
+		print_csv(sim);
+	} else {
+		print_table(sim, "Hit ratio", score_hit_ratio);
+		if (sim->workload.options.need_sizes)
+			print_table(sim, "\nByte hit ratio", score_byte_hit_ratio);
+	}
+	return sim->svg ? draw(sim) : EXIT_DONE;
+}
+
+int cmd_sim(int argc, char **argv)
+{
+	static struct sim sim;
+	int status;
+
+	parse(&sim, argc, argv);
+	status = simulate(&sim);
+	while (sim.nr_runs)
+		sim_cache_destroy(&sim.caches[--sim.nr_runs]);
+	opt_destroy(&sim.opt);
+	free(sim.caches);
+	free(sim.scores);
+	return status;
+}

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: MIT
+#include <endian.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "../cli/progress.h"
+#include "../trace/mix.h"
+#include "workload.h"
+
+#define REQUESTS_PER_UPDATE 4096
+
+static void add_capacities(struct workload *workload, bool costs, char *list)
+{
+	const char *option = costs ? "--cost" : "--entries";
+
+	if (workload->nr_capacities && workload->options.need_sizes != costs)
+		cli_usage_error("give --entries or --cost, not both");
+	workload->options.need_sizes = costs;
+	while (list) {
+		const char *item = strsep(&list, ",");
+		uint64_t capacity =
+			(costs ? cli_size : cli_number)(option, item, 1, KLFU_CAPACITY_MAX);
+
+		if (item[0] == '0')
+			cli_usage_error("%s: '%s' starts with 0; a comma separates capacities",
+					option, item);
+		if (workload->nr_capacities == WORKLOAD_MAX_CAPACITIES)
+			cli_usage_error("give at most %d capacities", WORKLOAD_MAX_CAPACITIES);
+		workload->capacities[workload->nr_capacities++] = capacity;
+		if (capacity > workload->options.capacity)
+			workload->options.capacity = capacity;
+	}
+}
+
+void workload_option(struct workload *workload, int option, char *argument)
+{
+	switch (option) {
+	case 'e':
+	case 'c':
+		add_capacities(workload, option == 'c', argument);
+		break;
+	case 'f':
+		workload->options.format = argument;
+		break;
+	case 'k':
+		workload->options.key_column = argument;
+		break;
+	case 'z':
+		workload->options.size_column = argument;
+		break;
+	case 'n':
+		workload->options.skip = cli_number("--skip", argument, 0, UINT64_MAX);
+		workload->options.skip_given = true;
+		break;
+	case 'v':
+		workload->csv = true;
+		break;
+	}
+}
+
+static void note(const char *message)
+{
+	cli_error("warning: %s", message);
+}
+
+void workload_operand(struct workload *workload, int argc, char **argv)
+{
+	workload->name = cli_operands(argc, argv, 1, 1)[0];
+	workload->options.note = note;
+	if (!workload->nr_capacities)
+		cli_usage_error("give the capacity with --entries or --cost");
+}
+
+int workload_run(struct workload *workload, workload_fn *handle, void *context)
+{
+	struct trace *trace = trace_open(workload->name, &workload->options);
+	struct trace_request request;
+	int status = EXIT_DONE;
+	struct progress bar;
+	uint64_t done, total;
+
+	if (!trace)
+		return cli_error("out of memory");
+	progress_start(&bar, basename(workload->name));
+	while (!status && trace_next(trace, &request) > 0) {
+		status = handle(trace, &request, context);
+		workload->bytes += request.size;
+		if (++workload->requests % REQUESTS_PER_UPDATE)
+			continue;
+		trace_progress(trace, &done, &total);
+		progress_update(&bar, total ? done : workload->requests, total);
+	}
+	progress_finish(&bar);
+	if (trace_error(trace))
+		status = cli_error("%s", trace_error(trace));
+	trace_close(trace);
+	return status;
+}
+
+uint64_t request_digest(const struct trace_request *request)
+{
+	uint64_t digest = mix64(request->key_len), word;
+	size_t at = 0, left = request->key_len;
+
+	for (; left > sizeof(word); left -= sizeof(word), at += sizeof(word)) {
+		memcpy(&word, request->key + at, sizeof(word));
+		digest = mix64(digest ^ le64toh(word));
+	}
+	for (word = 0; left; left--)
+		word = word << 8 | (unsigned char)request->key[at++];
+	return mix64(digest ^ word);
+}
+
+double score_hit_ratio(const struct workload *workload, const struct score *score)
+{
+	return 100.0 * score->hits / workload->requests;
+}
+
+double score_byte_hit_ratio(const struct workload *workload, const struct score *score)
+{
+	return 100.0 * score->byte_hits / workload->bytes;
+}
+
+void score_print_csv_header(const struct workload *workload)
+{
+	printf("policy,capacity,requests,hits,hit_ratio%s",
+	       workload->options.need_sizes ? ",byte_hit_ratio" : "");
+}
+
+void score_print_csv(const struct workload *workload, const struct score *score)
+{
+	printf("%s,%" PRIu64 ",%" PRIu64 ",%" PRIu64 ",%.4f", score->policy, score->capacity,
+	       workload->requests, score->hits, score_hit_ratio(workload, score));
+	if (workload->options.need_sizes)
+		printf(",%.4f", score_byte_hit_ratio(workload, score));
+}

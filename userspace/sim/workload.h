@@ -1,0 +1,73 @@
+/* SPDX-License-Identifier: MIT */
+/* What `klfu sim` and `klfu replay` share: options, the pass over a trace, and scores. */
+#ifndef KLFU_SIM_WORKLOAD_H
+#define KLFU_SIM_WORKLOAD_H
+
+#include "../cli/cli.h"
+#include "../trace/trace.h"
+
+#define WORKLOAD_MAX_CAPACITIES 256
+
+/* clang-format off */
+#define WORKLOAD_OPTIONS					\
+	{ "entries", required_argument, NULL, 'e' },		\
+	{ "cost", required_argument, NULL, 'c' },		\
+	{ "format", required_argument, NULL, 'f' },		\
+	{ "column", required_argument, NULL, 'k' },		\
+	{ "size-column", required_argument, NULL, 'z' },	\
+	{ "skip", required_argument, NULL, 'n' },		\
+	{ "csv", no_argument, NULL, 'v' }
+/* clang-format on */
+
+#define WORKLOAD_HELP                                                                    \
+	"  --csv            print CSV\n"                                                 \
+	"  --format F       keys (one a line), sized (a key and a size), csv, tsv,\n"    \
+	"                   lirs, arc or oracleGeneral; by default from the extension\n" \
+	"  --column C       the key's column in a table, by name or by number from 1\n"  \
+	"  --size-column C  the size's column, for --cost\n"                             \
+	"  --skip N         drop exactly N lines first, and look for no header\n"        \
+	"\n"                                                                             \
+	"TRACE is a file, compressed or not, or - for standard input, or a generator:\n" \
+	"  zipf[:requests=N,keys=N,skew=0.99,seed=N,size=MAX]  a few keys are popular\n" \
+	"  loop[:requests=N,keys=N,size=MAX]                   all keys in turn\n"       \
+	"  scan[:length=N,...]                zipf, broken by runs of keys used once\n"  \
+	"A generator's defaults suit the largest capacity.\n"
+
+struct workload {
+	const char *name;
+	struct trace_options options;
+	uint64_t capacities[WORKLOAD_MAX_CAPACITIES];
+	unsigned int nr_capacities;
+	bool csv;
+	/* The totals of the pass; "bytes" are the sizes, or 1 a request without --cost. */
+	uint64_t requests;
+	uint64_t bytes;
+};
+
+struct score {
+	const char *policy;
+	uint64_t capacity;
+	uint64_t hits;
+	uint64_t byte_hits;
+};
+
+/* Take one of WORKLOAD_OPTIONS, and then the operand. Both exit on a mistake. */
+void workload_option(struct workload *workload, int option, char *argument);
+void workload_operand(struct workload *workload, int argc, char **argv);
+
+/* Handles a request, and returns 0 or else an exit status. */
+typedef int workload_fn(struct trace *trace, const struct trace_request *request, void *context);
+
+/* Pass each request to @handle, with a progress bar. Returns an exit status. */
+int workload_run(struct workload *workload, workload_fn *handle, void *context);
+
+/* A hash that stands for the key: a collision takes billions of keys. */
+uint64_t request_digest(const struct trace_request *request);
+
+double score_hit_ratio(const struct workload *workload, const struct score *score);
+double score_byte_hit_ratio(const struct workload *workload, const struct score *score);
+/* The CSV columns that both commands have, with no end of line. */
+void score_print_csv_header(const struct workload *workload);
+void score_print_csv(const struct workload *workload, const struct score *score);
+
+#endif /* KLFU_SIM_WORKLOAD_H */

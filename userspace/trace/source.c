@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: MIT
+/* A file's bytes: plain, compressed, or the only file in a tar or zip archive. */
+#include <archive.h>
+#include <archive_entry.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "internal.h"
+
+#define READ_SIZE (64 << 10)
+
+static int fail_archive(struct trace *trace)
+{
+	return trace_fail(trace, "cannot be read, and may be cut short or damaged: %s",
+			  archive_error_string(trace->source.archive) ?: "bad compressed data");
+}
+
+/* Returns 1 at the start of the archive's next file, and 0 if there is none. */
+static int next_member(struct trace *trace)
+{
+	struct archive_entry *entry;
+	const char *path;
+	int ret;
+
+	do {
+		ret = archive_read_next_header(trace->source.archive, &entry);
+		if (ret == ARCHIVE_EOF)
+			return 0;
+		if (ret != ARCHIVE_OK && ret != ARCHIVE_WARN)
+			return fail_archive(trace);
+		/* macOS adds a file of attributes, "._NAME", for each real one. */
+		path = archive_entry_pathname(entry) ?: "";
+	} while (archive_entry_filetype(entry) != AE_IFREG || !strncmp(basename(path), "._", 2));
+	return 1;
+}
+
+int source_open(struct trace *trace)
+{
+	struct source *source = &trace->source;
+	struct stat status;
+	int ret;
+
+	source->fd = strcmp(trace->name, "-") ? open(trace->name, O_RDONLY) : dup(STDIN_FILENO);
+	if (source->fd < 0 || fstat(source->fd, &status))
+		return trace_fail(trace, "%s", strerror(errno));
+	if (S_ISDIR(status.st_mode))
+		return trace_fail(trace, "%s", strerror(EISDIR));
+	if (S_ISREG(status.st_mode))
+		source->file_size = status.st_size;
+
+	source->bytes.data = malloc(TRACE_MAX_LINE + READ_SIZE);
+	source->archive = archive_read_new();
+	if (!source->bytes.data || !source->archive)
+		return trace_fail(trace, "%s", strerror(ENOMEM));
+
+	/* Not all of them: some filters run other programs, and some formats claim text. */
+	archive_read_support_filter_bzip2(source->archive);
+	archive_read_support_filter_gzip(source->archive);
+	archive_read_support_filter_lz4(source->archive);
+	archive_read_support_filter_xz(source->archive);
+	archive_read_support_filter_zstd(source->archive);
+	archive_read_support_format_empty(source->archive);
+	archive_read_support_format_raw(source->archive);
+	archive_read_support_format_tar(source->archive);
+	archive_read_support_format_zip(source->archive);
+	if (archive_read_open_fd(source->archive, source->fd, READ_SIZE) != ARCHIVE_OK)
+		return fail_archive(trace);
+
+	ret = next_member(trace);
+	source->ended = !ret;
+	return ret < 0 ? ret : 0;
+}
+
+void buffer_compact(struct buffer *buffer)
+{
+	buffer->end -= buffer->start;
+	memmove(buffer->data, buffer->data + buffer->start, buffer->end);
+	buffer->start = 0;
+}
+
+/* The caller leaves at most TRACE_MAX_LINE bytes unused. */
+int source_fill(struct trace *trace)
+{
+	struct source *source = &trace->source;
+	struct buffer *bytes = &source->bytes;
+	ssize_t got;
+	int ret;
+
+	if (source->ended)
+		return 0;
+	buffer_compact(bytes);
+	got = archive_read_data(source->archive, bytes->data + bytes->end, READ_SIZE);
+	if (got < 0)
+		return fail_archive(trace);
+	bytes->end += got;
+	if (got)
+		return 1;
+
+	source->ended = true;
+	ret = next_member(trace);
+	if (ret <= 0)
+		return ret;
+	trace->line = 0;
+	return trace_fail(trace,
+			  "holds several files; unpack the trace, or save a workbook as CSV");
+}
+
+uint64_t source_position(const struct source *source)
+{
+	return archive_filter_bytes(source->archive, -1);
+}
+
+void source_close(struct source *source)
+{
+	archive_read_free(source->archive);
+	free(source->bytes.data);
+	if (source->fd >= 0)
+		close(source->fd);
+}
