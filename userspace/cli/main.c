@@ -18,6 +18,7 @@ static const struct command {
 	{ "Watching", NULL, NULL },
 
 	{ "Serving", NULL, NULL },
+	{ "serve", cmd_serve, "serve a cache to memcached's clients" },
 
 	{ "Measuring", NULL, NULL },
 	{ "replay", cmd_replay, "run a trace through the module" },

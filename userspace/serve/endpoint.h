@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: MIT */
+/* The sockets that the server listens on. Failures are reported here, and give -1 or NULL. */
+#ifndef SERVE_ENDPOINT_H
+#define SERVE_ENDPOINT_H
+
+#include <sys/types.h>
+
+/* Where a cache's socket goes if no path is given, for free(). Makes the directory. */
+char *endpoint_default_path(const char *cache_name);
+
+/* Each returns a non-blocking socket that listens, and says on stdout where. */
+int endpoint_unix(const char *path, mode_t mode);
+/* @where is PORT, ADDRESS:PORT or [ADDRESS]:PORT. */
+int endpoint_tcp(const char *where);
+
+#endif
