@@ -1,0 +1,18 @@
+# SPDX-License-Identifier: MIT
+"""A cache in the Linux kernel that processes share.
+
+    import klfu
+
+    cache = klfu.Cache("pages", size="64M")
+    cache.set("greeting", b"hello", ttl=60)
+
+    @klfu.cached(cache, ttl=300)
+    def render(page: str) -> bytes:
+        ...
+"""
+
+from ._cache import Cache, Codec
+from ._cached import CachedFunction, cached
+from ._convert import Duration, Key
+
+__all__ = ["Cache", "CachedFunction", "Codec", "Duration", "Key", "cached"]
