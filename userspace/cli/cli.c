@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <grp.h>
 #include <inttypes.h>
+#include <pwd.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -95,30 +97,63 @@ int cli_finish(int status)
 	return status;
 }
 
+static bool is_negative_number(const char *word)
+{
+	return word[0] == '-' && word[1] >= '0' && word[1] <= '9';
+}
+
+/* getopt_long(), except that -5 is an argument: its sign is hidden for the call. */
+static int getopt_with_numbers(int argc, char **argv, const struct option *options)
+{
+	char *hidden[argc];
+	int count = 0, option;
+
+	for (int i = 1; i < argc; i++)
+		if (is_negative_number(argv[i]))
+			hidden[count++] = ++argv[i];
+	optopt = 0;
+	option = getopt_long(argc, argv, ":", options, NULL);
+	while (count--) {
+		for (int i = 1; i < argc; i++)
+			if (argv[i] == hidden[count])
+				argv[i]--;
+		if (optarg == hidden[count])
+			optarg--;
+	}
+	return option;
+}
+
 int cli_next_option(int argc, char **argv, const struct option *options, const char *help)
 {
 	struct option all[MAX_OPTIONS + 2] = { { "help", no_argument, NULL, OPTION_HELP } };
+	const char *word;
 	int option;
 
 	for (size_t i = 0; options && options[i].name && i < MAX_OPTIONS; i++)
 		all[i + 1] = options[i];
-	/* With no short options, -h is told apart from a long option whose value is 'h'. */
-	optopt = 0;
-	option = getopt_long(argc, argv, ":", all, NULL);
-	if (option == OPTION_HELP || (option == '?' && !strcmp(argv[optind - 1], "-h"))) {
+	option = getopt_with_numbers(argc, argv, all);
+	word = argv[optind - 1];
+	/* There are no short options, so -h is never mistaken for a long one whose value is 'h'. */
+	if (option == OPTION_HELP || (option == '?' && !strcmp(word, "-h"))) {
 		fputs(help, stdout);
 		exit(cli_finish(EXIT_DONE));
 	}
 	if (option == ':')
-		cli_usage_error("%s needs a value", argv[optind - 1]);
+		cli_usage_error("%s needs a value", word);
 	if (option != '?')
 		return option;
 	if (!optopt)
-		cli_usage_error("unknown or ambiguous option %s", argv[optind - 1]);
-	if (!strncmp(argv[optind - 1], "--", 2) && strchr(argv[optind - 1], '='))
-		cli_usage_error("bad option at or after %s", argv[optind - 1]);
+		cli_usage_error("unknown or ambiguous option %s", word);
+	for (size_t i = 0; all[i].name; i++)
+		if (all[i].val == optopt && !all[i].has_arg && word[0] == '-' && strchr(word, '='))
+			cli_usage_error("--%s takes no value", all[i].name);
 	cli_usage_error("unknown option -%c; put -- before an argument that starts with '-'",
 			optopt);
+}
+
+void cli_no_options(int argc, char **argv, const char *help)
+{
+	cli_next_option(argc, argv, NULL, help);
 }
 
 char **cli_operands(int argc, char **argv, int min, int max)
@@ -154,6 +189,16 @@ uint64_t cli_size(const char *option, const char *text, uint64_t min, uint64_t m
 	return bytes;
 }
 
+uint64_t cli_cost(const char *text, uint64_t max)
+{
+	uint64_t cost;
+
+	/* Costs are often bytes, so they take the same suffixes. */
+	if (parse_size(text, &cost) || !cost || cost > max)
+		cli_usage_error("--cost: '%s' is not a whole number from 1 to %" PRIu64, text, max);
+	return cost;
+}
+
 int64_t cli_duration(const char *option, const char *text)
 {
 	int64_t ns;
@@ -177,6 +222,30 @@ enum klfu_policy_kind cli_policy(const char *text)
 	cli_usage_error("--policy: '%s' is not default, wtinylfu, sampled-lfu or lru", text);
 }
 
+uid_t cli_user(const char *option, const char *text)
+{
+	const struct passwd *user = getpwnam(text);
+	uint64_t id;
+
+	if (user)
+		return user->pw_uid;
+	if (parse_number(text, &id) || id >= UINT32_MAX)
+		cli_usage_error("%s: '%s' is neither a user's name nor a number", option, text);
+	return id;
+}
+
+gid_t cli_group(const char *option, const char *text)
+{
+	const struct group *group = getgrnam(text);
+	uint64_t id;
+
+	if (group)
+		return group->gr_gid;
+	if (parse_number(text, &id) || id >= UINT32_MAX)
+		cli_usage_error("%s: '%s' is neither a group's name nor a number", option, text);
+	return id;
+}
+
 const char *cli_policy_name(unsigned int policy)
 {
 	return policy < ARRAY_SIZE(policy_names) ? policy_names[policy] : "unknown";
@@ -185,6 +254,14 @@ const char *cli_policy_name(unsigned int policy)
 const char *cli_unit_name(unsigned int unit)
 {
 	return unit < ARRAY_SIZE(unit_names) ? unit_names[unit] : "unknown";
+}
+
+void *cli_realloc(void *memory, size_t size)
+{
+	memory = realloc(memory, size);
+	if (!memory)
+		exit(cli_error("out of memory"));
+	return memory;
 }
 
 int64_t cli_now_ns(void)

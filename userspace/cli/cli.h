@@ -46,17 +46,26 @@ int cli_finish(int status);
  */
 int cli_next_option(int argc, char **argv, const struct option *options, const char *help);
 
+/* For a command whose only option is --help. */
+void cli_no_options(int argc, char **argv, const char *help);
+
 /* After the options: the operands, with NULL after them. Exits unless there are @min to @max. */
 char **cli_operands(int argc, char **argv, int min, int max);
 
 /* The argument @text of @option, such as "--ttl". Each exits on a bad one, with a message. */
 uint64_t cli_number(const char *option, const char *text, uint64_t min, uint64_t max);
 uint64_t cli_size(const char *option, const char *text, uint64_t min, uint64_t max);
+uint64_t cli_cost(const char *text, uint64_t max);
 int64_t cli_duration(const char *option, const char *text);
 enum klfu_policy_kind cli_policy(const char *text);
+uid_t cli_user(const char *option, const char *text);
+gid_t cli_group(const char *option, const char *text);
 
 const char *cli_policy_name(unsigned int policy);
 const char *cli_unit_name(unsigned int unit);
+
+/* realloc(), or a message and an exit. */
+void *cli_realloc(void *memory, size_t size);
 
 /* CLOCK_MONOTONIC. */
 int64_t cli_now_ns(void);

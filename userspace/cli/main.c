@@ -12,10 +12,31 @@ static const struct command {
 	const char *summary;
 } commands[] = {
 	{ "Caches", NULL, NULL },
+	{ "create", cmd_create, "create a cache" },
+	{ "list", cmd_list, "list the caches" },
+	{ "resize", cmd_resize, "change a cache's limits" },
+	{ "clear", cmd_clear, "remove every key, or those with a prefix" },
+	{ "sync", cmd_sync, "apply deferred work" },
+	{ "dump", cmd_dump, "write a cache to a file" },
+	{ "restore", cmd_restore, "load a dump, and create the cache if need be" },
+	{ "unlink", cmd_unlink, "remove a cache's name, and leave it to those who have it open" },
+	{ "destroy", cmd_destroy, "remove a cache and free its entries" },
 
 	{ "Keys", NULL, NULL },
+	{ "get", cmd_get, "print a value" },
+	{ "set", cmd_set, "store a value" },
+	{ "add", cmd_add, "store a value if the key is absent" },
+	{ "del", cmd_del, "remove a key" },
+	{ "incr", cmd_incr, "add to a counter" },
+	{ "ttl", cmd_ttl, "print what is left of a key's lifetime" },
+	{ "touch", cmd_touch, "give a key a new lifetime" },
+	{ "keys", cmd_keys, "print the keys" },
+	{ "memo", cmd_memo, "run a command once, and keep its output" },
 
 	{ "Watching", NULL, NULL },
+	{ "stats", cmd_stats, "print statistics as text, as JSON or for Prometheus" },
+	{ "top", cmd_top, "show every cache live" },
+	{ "watch", cmd_watch, "print the entries that leave a cache" },
 
 	{ "Serving", NULL, NULL },
 	{ "serve", cmd_serve, "serve a cache to memcached's clients" },

@@ -162,3 +162,25 @@ int parse_mode(const char *text, uint32_t *mode)
 	*mode = strtoul(text, NULL, 8);
 	return *mode & ~0666 ? -EINVAL : 0;
 }
+
+int parse_escaped(char *text, size_t *len)
+{
+	static const char letters[] = "\\nrt", meanings[] = "\\\n\r\t";
+	const char *from = text;
+
+	for (*len = 0; *from; ++*len) {
+		if (*from != '\\') {
+			text[*len] = *from++;
+		} else if (from[1] && strchr(letters, from[1])) {
+			text[*len] = meanings[strchr(letters, from[1]) - letters];
+			from += 2;
+		} else if (from[1] == 'x' && isxdigit((unsigned char)from[2]) &&
+			   isxdigit((unsigned char)from[3])) {
+			text[*len] = (char)strtoul((char[]){ from[2], from[3], '\0' }, NULL, 16);
+			from += 4;
+		} else {
+			return -EINVAL;
+		}
+	}
+	return 0;
+}

@@ -3,6 +3,7 @@
 #ifndef KLFU_CLI_PARSE_H
 #define KLFU_CLI_PARSE_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 /* Each takes the whole of @text, and returns 0, -EINVAL, or -ERANGE if it is too large. */
@@ -21,5 +22,8 @@ int parse_duration(const char *text, int64_t *ns);
 
 /* Read and write bits in octal: 600, 0664. */
 int parse_mode(const char *text, uint32_t *mode);
+
+/* Undo print_escaped(), in place. */
+int parse_escaped(char *text, size_t *len);
 
 #endif /* KLFU_CLI_PARSE_H */

@@ -204,3 +204,14 @@ struct figure format_count(uint64_t count)
 	snprintf(figure.text, sizeof(figure.text), "%" PRIu64, count);
 	return figure;
 }
+
+struct figure format_seconds(int64_t ns)
+{
+	int64_t ms = (ns + KLFU_MSEC - 1) / KLFU_MSEC;
+	struct figure figure = { "0" };
+
+	if (ms)
+		snprintf(figure.text, sizeof(figure.text), "%" PRId64 ".%03d", ms / 1000,
+			 (int)(ms % 1000));
+	return figure;
+}

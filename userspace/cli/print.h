@@ -8,7 +8,7 @@
 
 /*
  * UTF-8 stays as it is. A backslash, a control character and a byte that is not
- * UTF-8 become \\, \n, \r, \t or \xHH, which printf's %b turns back.
+ * UTF-8 become \\, \n, \r, \t or \xHH, which parse_escaped() turns back.
  */
 void print_escaped(FILE *out, const void *bytes, size_t len);
 
@@ -31,5 +31,6 @@ struct figure {
 
 struct figure format_size(uint64_t bytes); /* 512B, 1.5MiB */
 struct figure format_count(uint64_t count); /* 99999, 123k, 1.5M */
+struct figure format_seconds(int64_t ns); /* 0, 59.987; rounded up, so only 0 is 0 */
 
 #endif /* KLFU_CLI_PRINT_H */

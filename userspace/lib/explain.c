@@ -28,7 +28,7 @@ static const struct {
 	{ EACCES, KEY | CACHE,
 	  "permission denied: the cache is not open with the rights for this; check its owner and mode" },
 	{ EPERM, NAME,
-	  "permission denied: the cache has another owner, or it takes root to give it this owner or group" },
+	  "permission denied: the cache has another owner (see 'klfu list'), or only root may give it this owner or group" },
 	{ EPERM, KEY | CACHE, "permission denied: only the cache's owner or root may do this" },
 	{ ENAMETOOLONG, NAME, "the name is too long; the limit is 127 bytes" },
 	{ ENAMETOOLONG, KEY | CACHE,

@@ -1,0 +1,230 @@
+// SPDX-License-Identifier: MIT
+/* The commands on one key. */
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "commands.h"
+#include "parse.h"
+#include "print.h"
+#include "request.h"
+
+static const char get_help[] =
+	"usage: klfu get NAME KEY [OPTION]...\n\n"
+	"Write a key's value to standard output, as it is. A miss exits with 1.\n\n"
+	"  --peek          leave the policy, the idle time and the statistics alone\n"
+	"  --meta          first print a line: version=N ttl=SECONDS cost=N tag=N length=N\n" TARGET_HELP;
+
+int cmd_get(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "peek", no_argument, NULL, 'p' },
+		{ "meta", no_argument, NULL, 'm' },
+		TARGET_OPTIONS,
+		{ 0 },
+	};
+	struct request request = { 0 };
+	unsigned int flags = 0;
+	bool with_meta = false;
+	struct klfu_meta meta;
+	char **operands;
+	int option, ret;
+	void *value;
+
+	while ((option = request_next_option(&request, argc, argv, options, get_help)) != -1) {
+		if (option == 'p')
+			flags = KLFU_F_PEEK;
+		else
+			with_meta = true;
+	}
+	operands = cli_operands(argc, argv, 2, 2);
+	request_open(&request, operands[0], operands[1], KLFU_OPEN_READ);
+	ret = klfu_get_meta(request.cache, request.key, request.key_len, flags, &value, &meta);
+	if (!ret && with_meta)
+		printf("version=%" PRIu64 " ttl=%s cost=%u tag=%u length=%u\n", meta.version,
+		       format_seconds(meta.ttl_ns).text, meta.cost, meta.tag, meta.value_len);
+	if (!ret)
+		fwrite(value, 1, meta.value_len, stdout);
+	free(value);
+	return request_finish(&request, ret);
+}
+
+/* Lengths are for the kernel to judge: a set that is too large must remove the old value. */
+static int store(struct request *request, enum klfu_opcode opcode, const char *value, size_t len)
+{
+	const struct klfu_opts *opts = &request->opts;
+	struct klfu *cache = request->cache;
+
+	switch (opcode) {
+	case KLFU_OP_ADD:
+		return klfu_add(cache, request->key, request->key_len, value, len, opts);
+	case KLFU_OP_REPLACE:
+		return klfu_replace(cache, request->key, request->key_len, value, len, opts);
+	case KLFU_OP_CAS:
+		return klfu_cas(cache, request->key, request->key_len, value, len, request->version,
+				opts);
+	default:
+		return klfu_set(cache, request->key, request->key_len, value, len, opts);
+	}
+}
+
+static int store_operands(struct request *request, enum klfu_opcode opcode, int argc, char **argv)
+{
+	char **operands = cli_operands(argc, argv, 2, 3);
+	struct value value;
+	int ret;
+
+	request_open(request, operands[0], operands[1], KLFU_OPEN_WRITE);
+	if (operands[2])
+		return request_finish(request,
+				      store(request, opcode, operands[2], strlen(operands[2])));
+	ret = read_value(STDIN_FILENO, &value);
+	if (ret)
+		exit(cli_error("cannot read the value from standard input: %s", strerror(-ret)));
+	ret = store(request, opcode, value.bytes, value.len);
+	free(value.bytes);
+	return request_finish(request, ret);
+}
+
+static const char set_help[] =
+	"usage: klfu set NAME KEY [VALUE] [OPTION]...\n\n"
+	"Store a value, which is read from standard input when absent. If a plain set\n"
+	"cannot be stored, the old value is removed. An unmet condition exits with 1.\n\n" WRITE_HELP
+	"  --keep-ttl      a key that is present keeps its deadline\n"
+	"  --replace       only if the key is present\n"
+	"  --cas VERSION   only if the key has this version, from 'klfu get --meta'\n" TARGET_HELP;
+
+int cmd_set(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "keep-ttl", no_argument, NULL, OPTION_KEEP_TTL },
+		{ "replace", no_argument, NULL, 'r' },
+		{ "cas", required_argument, NULL, OPTION_CAS },
+		WRITE_OPTIONS,
+		TARGET_OPTIONS,
+		{ 0 },
+	};
+	enum klfu_opcode opcode = KLFU_OP_SET;
+	struct request request = { 0 };
+
+	while (request_next_option(&request, argc, argv, options, set_help) != -1)
+		opcode = KLFU_OP_REPLACE;
+	return store_operands(&request, request.version ? KLFU_OP_CAS : opcode, argc, argv);
+}
+
+static const char add_help[] =
+	"usage: klfu add NAME KEY [VALUE] [OPTION]...\n\n"
+	"Store a value if the key is absent, else exit with 1. The value is read from\n"
+	"standard input when absent.\n\n" WRITE_HELP TARGET_HELP;
+
+int cmd_add(int argc, char **argv)
+{
+	static const struct option options[] = { WRITE_OPTIONS, TARGET_OPTIONS, { 0 } };
+	struct request request = { 0 };
+
+	request_next_option(&request, argc, argv, options, add_help);
+	return store_operands(&request, KLFU_OP_ADD, argc, argv);
+}
+
+/* For a command of NAME, KEY and shared options only. */
+static void open_key(struct request *request, int argc, char **argv, const struct option *options,
+		     const char *help, unsigned int rights)
+{
+	char **operands;
+
+	request_next_option(request, argc, argv, options, help);
+	operands = cli_operands(argc, argv, 2, 2);
+	request_open(request, operands[0], operands[1], rights);
+}
+
+static const char del_help[] =
+	"usage: klfu del NAME KEY [OPTION]...\n\n"
+	"Remove a key. If it is absent, exit with 1.\n\n"
+	"  --cas VERSION   only if the key has this version, from 'klfu get --meta'\n" TARGET_HELP;
+
+int cmd_del(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "cas", required_argument, NULL, OPTION_CAS },
+		TARGET_OPTIONS,
+		{ 0 },
+	};
+	struct request request = { 0 };
+	int ret;
+
+	open_key(&request, argc, argv, options, del_help, KLFU_OPEN_WRITE);
+	if (request.version)
+		ret = klfu_cad(request.cache, request.key, request.key_len, request.version);
+	else
+		ret = klfu_delete(request.cache, request.key, request.key_len);
+	return request_finish(&request, ret);
+}
+
+static const char incr_help[] =
+	"usage: klfu incr NAME KEY [STEP] [OPTION]...\n\n"
+	"Add STEP, by default 1 and perhaps negative, to a counter and print the sum. A\n"
+	"missing counter starts from 0, and only then do --ttl, --cost and --tag apply.\n\n" WRITE_HELP
+		TARGET_HELP;
+
+int cmd_incr(int argc, char **argv)
+{
+	static const struct option options[] = { WRITE_OPTIONS, TARGET_OPTIONS, { 0 } };
+	struct request request = { 0 };
+	int64_t step = 1, sum;
+	char **operands;
+	int ret;
+
+	request_next_option(&request, argc, argv, options, incr_help);
+	operands = cli_operands(argc, argv, 2, 3);
+	if (operands[2] && parse_signed(operands[2], &step))
+		cli_usage_error("the step '%s' is not a whole number of 64 bits", operands[2]);
+	request_open(&request, operands[0], operands[1], KLFU_OPEN_RDWR);
+	ret = klfu_incr(request.cache, request.key, request.key_len, step, &request.opts, &sum);
+	if (!ret)
+		printf("%" PRId64 "\n", sum);
+	return request_finish(&request, ret);
+}
+
+static const char ttl_help[] =
+	"usage: klfu ttl NAME KEY [OPTION]...\n\n"
+	"Print what is left of a key's lifetime, in seconds, or 0 if it has no deadline.\n"
+	"A miss exits with 1. This does not count as a use of the key.\n\n" TARGET_HELP;
+
+int cmd_ttl(int argc, char **argv)
+{
+	static const struct option options[] = { TARGET_OPTIONS, { 0 } };
+	struct request request = { 0 };
+	int64_t ttl_ns;
+	int ret;
+
+	open_key(&request, argc, argv, options, ttl_help, KLFU_OPEN_READ);
+	ret = klfu_ttl(request.cache, request.key, request.key_len, &ttl_ns);
+	if (!ret)
+		puts(format_seconds(ttl_ns).text);
+	return request_finish(&request, ret);
+}
+
+static const char touch_help[] =
+	"usage: klfu touch NAME KEY [OPTION]...\n\n"
+	"Restart a key's idle time and give it a new lifetime, as a set would. A miss\n"
+	"exits with 1.\n\n"
+	"  --ttl D         the lifetime; 0 is no limit, and the default is the cache's\n"
+	"  --keep-ttl      keep the deadline, and only restart the idle time\n" TARGET_HELP;
+
+int cmd_touch(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "ttl", required_argument, NULL, OPTION_TTL },
+		{ "keep-ttl", no_argument, NULL, OPTION_KEEP_TTL },
+		TARGET_OPTIONS,
+		{ 0 },
+	};
+	struct request request = { 0 };
+	int ret;
+
+	open_key(&request, argc, argv, options, touch_help, KLFU_OPEN_WRITE);
+	ret = klfu_touch(request.cache, request.key, request.key_len, &request.opts);
+	return request_finish(&request, ret);
+}

@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "parse.h"
+#include "request.h"
+
+int request_next_option(struct request *request, int argc, char **argv,
+			const struct option *options, const char *help)
+{
+	for (;;) {
+		int option = cli_next_option(argc, argv, options, help);
+
+		switch (option) {
+		case OPTION_OWNER:
+			request->owner = cli_user("--owner", optarg);
+			request->open_flags |= KLFU_OPEN_OWNER;
+			break;
+		case OPTION_ESCAPED:
+			request->escaped = true;
+			break;
+		case OPTION_PREFIX:
+			request->key = optarg;
+			break;
+		case OPTION_TTL:
+			request->opts.ttl_ns = cli_duration("--ttl", optarg);
+			request->opts.flags |= KLFU_F_TTL;
+			break;
+		case OPTION_KEEP_TTL:
+			request->opts.flags |= KLFU_F_KEEP_TTL;
+			break;
+		case OPTION_COST:
+			request->opts.cost = cli_cost(optarg, UINT32_MAX);
+			break;
+		case OPTION_TAG:
+			request->opts.tag = cli_number("--tag", optarg, 0, UINT32_MAX);
+			break;
+		case OPTION_CAS:
+			request->version = cli_number("--cas", optarg, 1, UINT64_MAX);
+			break;
+		default:
+			return option;
+		}
+	}
+}
+
+static void warn_of_unused_cost(const struct request *request)
+{
+	struct klfu_info info;
+
+	if (!klfu_get_info(request->cache, &info, sizeof(info)) && info.unit != KLFU_UNIT_COST)
+		cli_error("%s: warning: --cost has no effect, as this cache counts %s",
+			  request->name, cli_unit_name(info.unit));
+}
+
+void request_open(struct request *request, const char *name, char *key, unsigned int rights)
+{
+	int ret;
+
+	if (request->opts.flags == (KLFU_F_TTL | KLFU_F_KEEP_TTL))
+		cli_usage_error("give --ttl or --keep-ttl, not both");
+	if (key && !*key)
+		cli_usage_error("the key is empty; a key has 1 to %d bytes", KLFU_KEY_MAX);
+	if (key)
+		request->key = key;
+	request->key_len = request->key ? strlen(request->key) : 0;
+	if (request->key && request->escaped && parse_escaped(request->key, &request->key_len))
+		cli_usage_error(
+			"--escaped: a backslash must be followed by another, n, r, t or xHH");
+
+	request->name = name;
+	ret = klfu_open_with(name, rights | request->open_flags, NULL, request->owner,
+			     &request->cache);
+	if (ret)
+		exit(cli_fail(name, ret, KLFU_ABOUT_NAME));
+	if (request->opts.cost)
+		warn_of_unused_cost(request);
+}
+
+int request_finish(struct request *request, int result)
+{
+	klfu_close(request->cache);
+	switch (result) {
+	case 0:
+		return EXIT_DONE;
+	case -ENOENT:
+	case -EEXIST:
+	case -ESTALE:
+		return EXIT_UNMET;
+	case -EINPROGRESS:
+	case -ETIMEDOUT:
+		cli_fail(request->name, result, KLFU_ABOUT_KEY);
+		return EXIT_UNMET;
+	default:
+		return cli_fail(request->name, result, KLFU_ABOUT_KEY);
+	}
+}
+
+int read_value(int fd, struct value *value)
+{
+	/* Pages that the value does not reach are never touched. */
+	const size_t room = KLFU_VALUE_MAX + 1;
+
+	value->bytes = cli_realloc(NULL, room);
+	for (value->len = 0; value->len < room;) {
+		ssize_t len = read(fd, value->bytes + value->len, room - value->len);
+
+		if (len < 0 && errno != EINTR)
+			return -errno;
+		if (!len)
+			break;
+		if (len > 0)
+			value->len += len;
+	}
+	return 0;
+}

@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: MIT */
+/* What the commands on keys share: their options, the cache, the key and the value. */
+#ifndef KLFU_CLI_REQUEST_H
+#define KLFU_CLI_REQUEST_H
+
+#include "cli.h"
+
+/* A command lists those that it takes. Its own options are letters. */
+enum {
+	OPTION_OWNER = 256,
+	OPTION_ESCAPED,
+	OPTION_PREFIX,
+	OPTION_TTL,
+	OPTION_KEEP_TTL,
+	OPTION_COST,
+	OPTION_TAG,
+	OPTION_CAS,
+};
+
+/* clang-format off */
+#define TARGET_OPTIONS \
+	{ "owner", required_argument, NULL, OPTION_OWNER }, \
+	{ "escaped", no_argument, NULL, OPTION_ESCAPED }
+
+#define WRITE_OPTIONS \
+	{ "ttl", required_argument, NULL, OPTION_TTL }, \
+	{ "cost", required_argument, NULL, OPTION_COST }, \
+	{ "tag", required_argument, NULL, OPTION_TAG }
+/* clang-format on */
+
+#define TARGET_HELP                                                       \
+	"  --escaped       the key is written as 'klfu keys' prints it\n" \
+	"  --owner USER    refuse a cache that USER does not own\n"
+
+#define WRITE_HELP                                                                           \
+	"  --ttl D         the lifetime, as 200ms, 90s, 1h or 31d; 0 is no limit\n"          \
+	"  --cost N        the entry's cost, in a cache created with --cost; by default 1\n" \
+	"  --tag N         a 32-bit number to keep beside the value\n"
+
+struct request {
+	struct klfu *cache;
+	const char *name;
+	char *key; /* or the prefix; NULL if there is none */
+	size_t key_len;
+	struct klfu_opts opts;
+	uint64_t version; /* from --cas, or 0 */
+	unsigned int open_flags;
+	uid_t owner;
+	bool escaped;
+};
+
+/* As cli_next_option(), but it takes the options above itself. */
+int request_next_option(struct request *request, int argc, char **argv,
+			const struct option *options, const char *help);
+
+/* Open the cache, or exit. With a @key of NULL, the key is that of --prefix. */
+void request_open(struct request *request, const char *name, char *key, unsigned int rights);
+
+/* Close the cache, and turn the result of a call about the key into the exit status. */
+int request_finish(struct request *request, int result);
+
+struct value {
+	char *bytes;
+	size_t len;
+};
+
+/* Read to the end, or to one byte over KLFU_VALUE_MAX. Free @value->bytes in any case. */
+int read_value(int fd, struct value *value);
+
+#endif /* KLFU_CLI_REQUEST_H */

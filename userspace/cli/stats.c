@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: MIT
+/* klfu stats, as text, as JSON and for Prometheus, all from one table of fields. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "commands.h"
+#include "print.h"
+#include "snapshot.h"
+
+enum field_kind {
+	GAUGE,
+	COUNTER,
+	RATIO,
+	SECONDS,
+	ID,
+	MODE,
+	POLICY,
+	UNIT,
+};
+
+#define STAT(name) #name, offsetof(struct snapshot, stats.name)
+#define SETTING(name, member) #name, offsetof(struct snapshot, info.member)
+
+/* Those with a description are metrics too. */
+static const struct field {
+	const char *name;
+	size_t offset;
+	enum field_kind kind;
+	const char *description;
+} fields[] = {
+	{ STAT(entries), GAUGE, "Entries held" },
+	{ STAT(cost), GAUGE, "Their cost, in the unit of the capacity" },
+	{ STAT(bytes), GAUGE, "Kernel memory in use" },
+	{ STAT(peak_entries), GAUGE, "The most entries held since the last reset" },
+	{ STAT(hits), COUNTER, "Gets that found their key" },
+	{ STAT(misses), COUNTER, "Gets that did not find their key" },
+	{ "hit_ratio", 0, RATIO, "Hits over gets since the last reset" },
+	{ STAT(mapped_hits), COUNTER, "Hits served without a system call" },
+	{ STAT(gets_kept), COUNTER, "Hits that the policy was told of" },
+	{ STAT(gets_dropped), COUNTER, "Hits that the policy was not told of" },
+	{ STAT(keys_added), COUNTER, "Writes that stored a new key" },
+	{ STAT(keys_updated), COUNTER, "Writes that replaced a value" },
+	{ STAT(keys_evicted), COUNTER, "Entries removed for room" },
+	{ STAT(keys_expired), COUNTER, "Entries removed at their deadline" },
+	{ STAT(keys_deleted), COUNTER, "Entries removed by a delete, a clear or a failed set" },
+	{ STAT(cost_added), COUNTER, "The cost of the keys added" },
+	{ STAT(cost_evicted), COUNTER, "The cost of the keys evicted" },
+	{ STAT(sets_dropped), COUNTER, "Writes that could not be stored" },
+	{ STAT(sets_rejected), COUNTER, "New entries that the policy would not keep" },
+	{ STAT(notices_lost), COUNTER, "Removal notices that did not fit a listener's queue" },
+	{ STAT(drains), COUNTER, "Batches of deferred work applied" },
+	{ STAT(wakeups), COUNTER, "Times that a drainer thread ran for the cache" },
+	{ SETTING(capacity, capacity), GAUGE, "The limit on the cost" },
+	{ SETTING(unit, unit), UNIT, NULL },
+	{ SETTING(max_bytes, max_bytes), GAUGE, "The limit on kernel memory" },
+	{ SETTING(policy, policy), POLICY, NULL },
+	{ SETTING(ttl, ttl_ns), SECONDS, NULL },
+	{ SETTING(idle, idle_ns), SECONDS, NULL },
+	{ SETTING(uid, uid), ID, NULL },
+	{ SETTING(gid, gid), ID, NULL },
+	{ SETTING(mode, mode), MODE, NULL },
+};
+
+#define FIELDS_END (fields + ARRAY_SIZE(fields))
+
+static void print_value(const struct snapshot *cache, const struct field *field, const char *quote)
+{
+	const void *member = (const char *)cache + field->offset;
+	const uint32_t *small = member;
+	const __u64 *large = member;
+
+	switch (field->kind) {
+	case GAUGE:
+	case COUNTER:
+		printf("%" PRIu64, (uint64_t)*large);
+		break;
+	case RATIO:
+		printf("%.2f", hit_ratio(cache->stats.hits, cache->stats.misses));
+		break;
+	case SECONDS:
+		fputs(format_seconds((int64_t)*large).text, stdout);
+		break;
+	case ID:
+		printf("%u", *small);
+		break;
+	case MODE:
+		printf("%s%04o%s", quote, *small, quote);
+		break;
+	case POLICY:
+		printf("%s%s%s", quote, cli_policy_name(*small), quote);
+		break;
+	case UNIT:
+		printf("%s%s%s", quote, cli_unit_name(*small), quote);
+		break;
+	}
+}
+
+static void print_text(const struct snapshots *all)
+{
+	for (size_t i = 0; i < all->count; i++) {
+		const struct snapshot *cache = &all->caches[i];
+
+		printf("%s%-14s", i ? "\n" : "", "name");
+		print_escaped(stdout, cache->info.name, strlen(cache->info.name));
+		for (const struct field *field = fields; field < FIELDS_END; field++) {
+			printf("\n%-14s", field->name);
+			print_value(cache, field, "");
+		}
+		putchar('\n');
+	}
+}
+
+void print_snapshots_json(const struct snapshots *all, bool one)
+{
+	if (!one)
+		putchar('[');
+	for (size_t i = 0; i < all->count; i++) {
+		const struct snapshot *cache = &all->caches[i];
+
+		fputs(i ? ",\n{" : "{", stdout);
+		print_json_bytes(stdout, "name", cache->info.name, strlen(cache->info.name));
+		for (const struct field *field = fields; field < FIELDS_END; field++) {
+			printf(",\"%s\":", field->name);
+			print_value(cache, field, "\"");
+		}
+		putchar('}');
+	}
+	puts(one ? "" : "]");
+}
+
+static void print_metric(const struct snapshots *all, const struct field *field)
+{
+	const char *suffix = field->kind == COUNTER ? "_total" : "";
+
+	printf("# HELP klfu_%s%s %s.\n", field->name, suffix, field->description);
+	printf("# TYPE klfu_%s%s %s\n", field->name, suffix, *suffix ? "counter" : "gauge");
+	for (size_t i = 0; i < all->count; i++) {
+		const struct snapshot *cache = &all->caches[i];
+
+		printf("klfu_%s%s{cache=\"", field->name, suffix);
+		print_label(stdout, cache->info.name);
+		fputs("\"} ", stdout);
+		/* Prometheus has ratios run from 0 to 1. */
+		if (field->kind == RATIO)
+			printf("%.4f", hit_ratio(cache->stats.hits, cache->stats.misses) / 100);
+		else
+			print_value(cache, field, "");
+		putchar('\n');
+	}
+}
+
+static void print_prometheus(const struct snapshots *all)
+{
+	for (const struct field *field = fields; field < FIELDS_END; field++)
+		if (field->description)
+			print_metric(all, field);
+}
+
+static const struct field *find_field(const char *name)
+{
+	for (const struct field *field = fields; field < FIELDS_END; field++)
+		if (!strcmp(field->name, name))
+			return field;
+	cli_usage_error("unknown field '%s'; 'klfu stats NAME' shows them all", name);
+}
+
+static int reset(const char *name)
+{
+	struct klfu *cache = cli_open(name, KLFU_OPEN_WRITE);
+	int ret = klfu_reset_stats(cache);
+
+	klfu_close(cache);
+	return ret ? cli_fail(name, ret, KLFU_ABOUT_CACHE) : EXIT_DONE;
+}
+
+static const char help[] =
+	"usage: klfu stats [NAME [FIELD]] [--json]\n"
+	"       klfu stats [NAME] --prometheus\n"
+	"       klfu stats NAME --reset\n\n"
+	"Print the statistics and settings of a cache, or of all. FIELD prints one value:\n"
+	"entries, cost, bytes, hits, misses, hit_ratio (in percent), or any other shown.\n\n"
+	"  --json          an object, or without NAME an array of them\n"
+	"  --prometheus    Prometheus's text exposition format\n"
+	"  --reset         zero the counters, and print nothing\n";
+
+int cmd_stats(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "json", no_argument, NULL, 'j' },
+		{ "prometheus", no_argument, NULL, 'p' },
+		{ "reset", no_argument, NULL, 'r' },
+		{ 0 },
+	};
+	const struct field *field = NULL;
+	int option, action = 0;
+	struct snapshots all;
+	char **operands;
+
+	while ((option = cli_next_option(argc, argv, options, help)) != -1) {
+		if (action && action != option)
+			cli_usage_error("give only one of --json, --prometheus and --reset");
+		action = option;
+	}
+	if (action == 'r')
+		return reset(cli_operands(argc, argv, 1, 1)[0]);
+	operands = cli_operands(argc, argv, 0, action == 'p' ? 1 : 2);
+	if (operands[0] && operands[1])
+		field = find_field(operands[1]);
+
+	all = snapshots_or_exit(operands[0]);
+	if (field) {
+		print_value(all.caches, field, action == 'j' ? "\"" : "");
+		putchar('\n');
+	} else if (action == 'j') {
+		print_snapshots_json(&all, operands[0]);
+	} else if (action == 'p') {
+		print_prometheus(&all);
+	} else {
+		print_text(&all);
+	}
+	free(all.caches);
+	return EXIT_DONE;
+}
