@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: MIT
+#
+# Each tests/guest/NAME.c is a program. Those that the scenarios run share its helpers.
+
+GUEST_LIB_SRCS := $(wildcard tests/guest/lib/*.c)
+GUEST_LIB := $(B)/obj/tests/guest/lib/libguest.a
+GUEST_PROGS := $(patsubst %.c,$(B)/%,$(wildcard tests/guest/*.c tests/scenario/programs/*.c))
+
+$(GUEST_LIB): $(GUEST_LIB_SRCS:%.c=$(B)/obj/%.o)
+	rm -f $@
+	$(AR) rcs $@ $^
+
+$(GUEST_PROGS): $(B)/%: $(B)/obj/%.o $(GUEST_LIB) $(B)/libklfu.a
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -pthread -Wl,--as-needed -luring $(GUEST_LIBS)
+
+# The same tests as 32-bit clients. The package that links /usr/include/asm for -m32
+# conflicts with cross compilers, hence -idirafter.
+GUEST_PROGS32 := $(patsubst %.c,$(B)/%32,$(wildcard tests/guest/abi.c tests/guest/model.c))
+GUEST_OBJS32 := $(patsubst %.c,$(B)/obj/m32/%.o,$(GUEST_LIB_SRCS) $(wildcard userspace/lib/*.c))
+
+$(B)/obj/m32/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) -m32 $(CPPFLAGS) -DNO_LIBURING -idirafter /usr/include/x86_64-linux-gnu $(CFLAGS) \
+		-MMD -MP -c -o $@ $<
+
+$(GUEST_PROGS32): $(B)/%32: $(B)/obj/m32/%.o $(GUEST_OBJS32)
+	@mkdir -p $(@D)
+	$(CC) -m32 -static $(CFLAGS) $(LDFLAGS) -o $@ $^ -pthread
+
+TEST_PROGS += $(GUEST_PROGS) $(GUEST_PROGS32)

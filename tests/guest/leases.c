@@ -1,0 +1,308 @@
+// SPDX-License-Identifier: MIT
+/* One loader for each miss, across processes. */
+#include <signal.h>
+#include <sys/syscall.h>
+
+#include "lib/cache.h"
+
+#define LOAD_OPTS(...) (&(struct klfu_load_opts){ __VA_ARGS__ })
+
+static struct klfu *cache;
+
+struct state {
+	atomic_int loads, loading, loader, may_finish;
+	atomic_ullong token;
+};
+
+static struct state *state;
+
+static void set_up(void)
+{
+	cache = CACHE(ROOMY);
+	state = shared(sizeof(*state));
+}
+
+static int fill(const char *key, const char *value, uint64_t token)
+{
+	return klfu_fill(cache, STR(key), STR(value), token, NULL);
+}
+
+static int lease(const char *key, const struct klfu_load_opts *opts)
+{
+	uint64_t token = 0;
+	void *value;
+	int result = klfu_lease(cache, STR(key), opts, &value, NULL, &token);
+
+	if (result == -ENOENT)
+		state->token = token;
+	return result;
+}
+
+static void wait_for_result(long expected)
+{
+	CHECK_EQ(lease("key", LOAD_OPTS(.wait_ns = PATIENCE)), expected);
+}
+
+static pid_t spawn_waiter(void (*run)(long), long expected)
+{
+	pid_t pid = spawn(run, expected);
+
+	EVENTUALLY(sleeps_in(pid, SYS_ioctl));
+	return pid;
+}
+
+static int load_when_told(const void *key UNUSED, size_t key_len UNUSED, struct klfu_loaded *loaded,
+			  void *context UNUSED)
+{
+	CHECK_EQ(state->loading++, 0);
+	state->loader = getpid();
+	state->loads++;
+	EVENTUALLY(state->may_finish);
+	loaded->value_len = asprintf((char **)&loaded->value, "%d", getpid());
+	state->loading--;
+	return 0;
+}
+
+static void get_or_load(long unused UNUSED)
+{
+	void *value;
+
+	OK(klfu_get_or_load(cache, STR("key"), load_when_told, NULL, LOAD_OPTS(.lease_ns = HOUR),
+			    &value, NULL));
+	CHECK_EQ(atoi(value), state->loader);
+}
+
+TEST(killed_loader_hands_over_to_one_of_a_crowd)
+{
+	pid_t crowd[64], first;
+
+	set_up();
+	first = spawn(get_or_load, 0);
+	EVENTUALLY(state->loads);
+	for (size_t i = 1; i < ARRAY_SIZE(crowd); i++)
+		crowd[i] = spawn(get_or_load, 0);
+	for (size_t i = 1; i < ARRAY_SIZE(crowd); i++)
+		EVENTUALLY(sleeps_in(crowd[i], SYS_ioctl));
+	CHECK_EQ(state->loads, 1);
+
+	/* They all share the descriptor, so it is the death that ends the lease, not a close. */
+	state->loading = 0;
+	kill_and_reap(first);
+	EVENTUALLY(state->loads == 2);
+	state->may_finish = true;
+	for (size_t i = 1; i < ARRAY_SIZE(crowd); i++)
+		join(crowd[i]);
+	CHECK_EQ(state->loads, 2);
+}
+
+TEST(lease_of_a_dead_process_is_free_to_take)
+{
+	set_up();
+	in_child(wait_for_result, -ENOENT);
+	CHECK_EQ(lease("key", LOAD_OPTS(.flags = KLFU_LOAD_NO_WAIT)), -ENOENT);
+}
+
+TEST(lease_outlives_the_thread_that_took_it)
+{
+	set_up();
+	pthread_join(start_thread(wait_for_result, -ENOENT), NULL);
+	CHECK_EQ(lease("key", LOAD_OPTS(.flags = KLFU_LOAD_NO_WAIT)), -EINPROGRESS);
+	OK(fill("key", "value", state->token));
+}
+
+TEST(closing_the_descriptor_hands_the_lease_over)
+{
+	struct klfu *own;
+
+	set_up();
+	cache = NAMED("leased", ROOMY);
+	own = open_cache("leased", KLFU_OPEN_RDWR);
+	take_lease(own, "key");
+	CHECK_EQ(lease("key", LOAD_OPTS(.flags = KLFU_LOAD_NO_WAIT)), -EINPROGRESS);
+	klfu_close(own);
+	wait_for_result(-ENOENT);
+}
+
+TEST(slow_loader_is_overtaken_and_its_fill_refused)
+{
+	int64_t start = now();
+	uint64_t slow;
+
+	set_up();
+	CHECK_EQ(lease("key", LOAD_OPTS(.lease_ns = 100 * MSEC)), -ENOENT);
+	slow = state->token;
+	wait_for_result(-ENOENT);
+	CHECK_GE(now() - start, 100 * MSEC);
+	CHECK_EQ(fill("key", "slow", slow), -ESTALE);
+	OK(fill("key", "quick", state->token));
+	CHECK(holds(cache, "key", "quick"));
+}
+
+TEST(abandoned_lease_passes_to_a_waiter)
+{
+	uint64_t token;
+	pid_t waiter;
+
+	set_up();
+	token = take_lease(cache, "key");
+	waiter = spawn_waiter(wait_for_result, -ENOENT);
+	OK(klfu_abandon(cache, STR("key"), token));
+	join(waiter);
+	CHECK_EQ(klfu_abandon(cache, STR("key"), token), -ESTALE);
+}
+
+TEST(waiter_can_time_out_or_not_wait)
+{
+	struct klfu_op op = text_op(KLFU_OP_LEASE, "key", NULL);
+	int64_t start = now();
+
+	set_up();
+	take_lease(cache, "key");
+	CHECK_EQ(lease("key", LOAD_OPTS(.wait_ns = 50 * MSEC)), -ETIMEDOUT);
+	CHECK_GE(now() - start, 50 * MSEC);
+	CHECK_EQ(lease("key", LOAD_OPTS(.flags = KLFU_LOAD_NO_WAIT)), -EINPROGRESS);
+	op.wait_ns = HOUR;
+	OK(klfu_batch(cache, &op, 1));
+	CHECK_EQ(op.result, -EINPROGRESS);
+	op.wait_ns = -1;
+	CHECK_EQ(klfu_exec(cache, &op), -EINVAL);
+	CHECK(lacks(cache, "key"));
+	take_lease(cache, "other");
+}
+
+static void ignore_signal(int number UNUSED)
+{
+}
+
+TEST(signal_ends_a_wait)
+{
+	pid_t waiter;
+
+	set_up();
+	take_lease(cache, "key");
+	SYS(sigaction(SIGUSR1, &(struct sigaction){ .sa_handler = ignore_signal }, NULL));
+	waiter = spawn_waiter(wait_for_result, -EINTR);
+	SYS(kill(waiter, SIGUSR1));
+	join(waiter);
+	kill_and_reap(spawn_waiter(wait_for_result, 0));
+}
+
+enum write {
+	BY_DELETE,
+	BY_CLEAR,
+	BY_PREFIX,
+	BY_FAILED_SET,
+	BY_SET,
+	BY_ADD,
+	BY_INCR,
+	NR_WRITES
+};
+
+static void write_key(long how)
+{
+	if (how == BY_DELETE)
+		CHECK_EQ(klfu_delete(cache, STR("key")), -ENOENT);
+	else if (how == BY_CLEAR || how == BY_PREFIX)
+		OK(klfu_clear(cache, "ke", how == BY_PREFIX ? 2 : 0));
+	else if (how == BY_FAILED_SET)
+		CHECK_EQ(klfu_set(cache, STR("key"), "", KLFU_VALUE_MAX + 1, NULL), -EFBIG);
+	else if (how == BY_SET)
+		set(cache, "key", "1");
+	else if (how == BY_ADD)
+		OK(klfu_add(cache, STR("key"), STR("1"), NULL));
+	else
+		OK(klfu_incr(cache, STR("key"), 1, NULL, NULL));
+}
+
+TEST(any_write_voids_the_fill_and_wakes_the_waiters)
+{
+	for (long how = 0; how < NR_WRITES; how++) {
+		uint64_t token;
+		pid_t waiter;
+
+		context("write %ld", how);
+		set_up();
+		token = take_lease(cache, "key");
+		waiter = spawn_waiter(wait_for_result, how >= BY_SET ? 0 : -ENOENT);
+		in_child(write_key, how);
+		join(waiter);
+		CHECK_EQ(fill("key", "stale", token), -ESTALE);
+		CHECK(how >= BY_SET ? holds(cache, "key", "1") : lacks(cache, "key"));
+	}
+}
+
+TEST(lease_survives_other_keys_and_malformed_fills)
+{
+	uint64_t token;
+
+	set_up();
+	token = take_lease(cache, "key");
+	set(cache, "key2", "value");
+	OK(klfu_clear(cache, STR("key2")));
+	CHECK_EQ(fill("other", "value", token), -ESTALE);
+	CHECK_EQ(fill("key", "value", token + 1), -ESTALE);
+	CHECK_EQ(klfu_fill(cache, STR("key"), STR("value"), token, TTL(-1)), -EINVAL);
+	OK(fill("key", "value", token));
+	CHECK_EQ(fill("key", "again", token), -ESTALE);
+}
+
+TEST(fill_that_cannot_be_stored_ends_the_lease)
+{
+	set_up();
+	CHECK_EQ(klfu_fill(cache, STR("key"), "", KLFU_VALUE_MAX + 1, take_lease(cache, "key"),
+			   NULL),
+		 -EFBIG);
+	take_lease(cache, "key");
+}
+
+static int fail_to_load(const void *key UNUSED, size_t key_len UNUSED,
+			struct klfu_loaded *loaded UNUSED, void *context UNUSED)
+{
+	return 42;
+}
+
+TEST(failed_load_stores_nothing_and_frees_the_lease)
+{
+	void *value;
+
+	set_up();
+	CHECK_EQ(klfu_get_or_load(cache, STR("key"), fail_to_load, NULL, NULL, &value, NULL), 42);
+	take_lease(cache, "key");
+}
+
+static int count_load(const void *key, size_t key_len UNUSED, struct klfu_loaded *loaded,
+		      void *loads)
+{
+	uint64_t number = *(const uint64_t *)key;
+
+	((atomic_int *)loads)[number]++;
+	loaded->value_len = VALUE_MIN + number % 5000;
+	loaded->value = malloc(loaded->value_len);
+	make_value(loaded->value, loaded->value_len, number, 0);
+	return 0;
+}
+
+static atomic_int *loads;
+
+static void load_every_key(long unused UNUSED)
+{
+	for (uint64_t key = 0; key < (uint64_t)effort(1000); key++) {
+		void *value;
+		size_t len;
+
+		OK(klfu_get_or_load(cache, VAR(key), count_load, loads, LOAD_OPTS(.lease_ns = HOUR),
+				    &value, &len));
+		check_value(value, len, key);
+		free(value);
+	}
+}
+
+TEST(racing_processes_load_each_key_once)
+{
+	cache = CACHE(BYTES(512 * MIB));
+	loads = shared(effort(1000) * sizeof(*loads));
+	crew_add(load_every_key, 6);
+	crew_join();
+	for (int key = 0; key < effort(1000); key++)
+		CHECK_EQ(loads[key], 1);
+}

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: MIT
+/* The module can be unloaded exactly when nobody uses it. */
+#include <fcntl.h>
+#include <sys/syscall.h>
+
+#include "lib/churn.h"
+#include "lib/table.h"
+
+static int unload(void)
+{
+	return or_errno(syscall(SYS_delete_module, "klfu", O_NONBLOCK));
+}
+
+static void load(const char *parameters)
+{
+	int image = SYS(open("/modules/klfu.ko", O_RDONLY));
+	int result = or_errno(syscall(SYS_finit_module, image, parameters, 0));
+
+	if (result != -EEXIST)
+		OK(result);
+	close(image);
+}
+
+static void check_unloads(void)
+{
+	EVENTUALLY(!unload());
+	CHECK_EQ(count_tasks(0, "klfu/"), 0);
+	load("");
+}
+
+TEST(unload_is_refused_while_anything_is_open)
+{
+	struct klfu_watch *watch;
+	struct table table;
+	struct klfu *cache;
+	int device;
+
+	defer(load, "");
+	device = open_device();
+	CHECK_EQ(unload(), -EWOULDBLOCK);
+	close(device);
+
+	cache = CACHE(ROOMY);
+	CHECK_EQ(unload(), -EWOULDBLOCK);
+	OK(klfu_watch_open(cache, 0, 0, 0, &watch));
+	klfu_close(cache);
+	CHECK_EQ(unload(), -EWOULDBLOCK);
+	klfu_watch_close(watch);
+
+	cache = CACHE(ROOMY);
+	table = map_table(cache);
+	klfu_close(cache);
+	close(table.fd);
+	CHECK_EQ(unload(), -EWOULDBLOCK);
+	SYS(munmap(table.memory, table.args.table_len));
+	SYS(munmap(table.lanes, table.args.lanes_len));
+	check_unloads();
+	CHECK_EQ(klfu_open("any", 0, &cache), -ENOENT);
+}
+
+static bool destroy_and_unload(void)
+{
+	klfu_destroy(CHURN_CACHE);
+	return !unload();
+}
+
+TEST(module_is_reloaded_among_clients_that_keep_trying)
+{
+	const long long cycles = effort(10);
+
+	churn_start(2, 200);
+	defer(load, "");
+	for (int cycle = 0; cycle < cycles; cycle++) {
+		churn_hold(true);
+		EVENTUALLY(destroy_and_unload());
+		churn_hold(false);
+		load("");
+		churn_wait_for_progress();
+	}
+	churn_stop();
+	tally("unloads and loads", cycles);
+}

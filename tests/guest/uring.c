@@ -1,0 +1,332 @@
+// SPDX-License-Identifier: MIT
+/* Commands through io_uring. The model and the linearizability tests use this route too. */
+#include "lib/route.h"
+
+static struct io_uring ring;
+static struct klfu *cache;
+static int fd;
+
+static void set_up(unsigned int ring_flags)
+{
+	cache = CACHE(ROOMY);
+	fd = klfu_fd(cache);
+	OK(io_uring_queue_init(32, &ring, ring_flags));
+}
+
+static struct io_uring_sqe *next_sqe(void)
+{
+	struct io_uring_sqe *sqe;
+
+	/* A polling thread frees its slots a moment after it has posted their completions. */
+	EVENTUALLY((sqe = io_uring_get_sqe(&ring)));
+	return sqe;
+}
+
+static struct io_uring_sqe *queue(struct klfu_op *op)
+{
+	struct io_uring_sqe *sqe = next_sqe();
+
+	klfu_uring_prep_op(sqe, fd, op);
+	io_uring_sqe_set_data(sqe, op);
+	return sqe;
+}
+
+static int finish(void)
+{
+	OK(io_uring_submit(&ring));
+	return reap(&ring, NULL);
+}
+
+static int run(struct klfu_op *op)
+{
+	int result;
+
+	queue(op);
+	result = finish();
+	CHECK_EQ(op->result, result);
+	return result;
+}
+
+static int run_text(enum klfu_opcode opcode, const char *value, uint64_t version)
+{
+	struct klfu_op op = text_op(opcode, "key", value);
+
+	op.version = version;
+	return run(&op);
+}
+
+static void run_every_operation(void)
+{
+	struct klfu_op op = text_op(KLFU_OP_LEASE, "key", NULL);
+	char buffer[8] = "";
+
+	CHECK_EQ(run(&op), -ENOENT);
+	CHECK_EQ(run_text(KLFU_OP_ABANDON, NULL, op.version), 0);
+	CHECK_EQ(run(&op), -ENOENT);
+	CHECK_EQ(run_text(KLFU_OP_FILL, "1", op.version), 0);
+	CHECK_EQ(run_text(KLFU_OP_ADD, "2", 0), -EEXIST);
+	CHECK_EQ(run_text(KLFU_OP_REPLACE, "3", 0), 0);
+	CHECK_EQ(run_text(KLFU_OP_TOUCH, NULL, 0), 0);
+	CHECK_EQ(run_text(KLFU_OP_CAS, "40", meta(cache, "key").version), 0);
+	klfu_uring_prep_incr(next_sqe(), fd, &op, STR("key"), 2);
+	CHECK_EQ(finish(), 0);
+	CHECK_EQ(op.number, 42);
+	klfu_uring_prep_get(next_sqe(), fd, &op, STR("key"), VAR(buffer));
+	CHECK_EQ(finish(), 0);
+	CHECK(op.found_len == 2 && !strcmp(buffer, "42"));
+	CHECK_EQ(run_text(KLFU_OP_CAD, NULL, meta(cache, "key").version), 0);
+	CHECK_EQ(run_text(KLFU_OP_GET, NULL, 0), -ENOENT);
+	klfu_uring_prep_set(next_sqe(), fd, &op, STR("key"), STR("value"));
+	CHECK_EQ(finish(), 0);
+	CHECK(holds(cache, "key", "value"));
+	klfu_uring_prep_delete(next_sqe(), fd, &op, STR("key"));
+	CHECK_EQ(finish(), 0);
+	CHECK(lacks(cache, "key"));
+}
+
+static void run_a_batch(void)
+{
+	struct klfu_op ops[] = { text_op(KLFU_OP_SET, "a", "1"), text_op(KLFU_OP_ADD, "a", "2"),
+				 text_op(KLFU_OP_SET, "b", "3") };
+	struct klfu_batch_args batch;
+
+	klfu_uring_prep_batch(next_sqe(), fd, &batch, ops, ARRAY_SIZE(ops));
+	CHECK_EQ(finish(), 0);
+	CHECK_EQ(batch.done, 3);
+	CHECK_EQ(ops[1].result, -EEXIST);
+	CHECK(holds(cache, "a", "1") && holds(cache, "b", "3"));
+}
+
+static struct klfu_op waiting_lease(int64_t wait_ns, void *buffer, size_t len)
+{
+	struct klfu_op op;
+
+	klfu_op_init(&op, KLFU_OP_LEASE, STR("loading"), buffer, len);
+	op.wait_ns = wait_ns;
+	return op;
+}
+
+static void wait_beside_other_commands(void)
+{
+	uint64_t token = take_lease(cache, "loading"), done;
+	char buffer[8] = "";
+	struct klfu_op wait = waiting_lease(HOUR, VAR(buffer));
+
+	queue(&wait);
+	for (int i = 0; i < 100; i++)
+		CHECK_EQ(run_text(KLFU_OP_GET, NULL, 0), -ENOENT);
+	OK(klfu_fill(cache, STR("loading"), STR("loaded"), token, NULL));
+	CHECK_EQ(reap(&ring, &done), 0);
+	CHECK(done == (uintptr_t)&wait && !strcmp(buffer, "loaded"));
+}
+
+TEST(every_operation_works_on_every_kind_of_ring)
+{
+	static const unsigned int kinds[] = { 0, IORING_SETUP_SQPOLL,
+					      IORING_SETUP_SQE128 | IORING_SETUP_CQE32,
+					      IORING_SETUP_SINGLE_ISSUER |
+						      IORING_SETUP_DEFER_TASKRUN };
+
+	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
+		context("ring flags %#x", kinds[i]);
+		set_up(kinds[i]);
+		run_every_operation();
+		run_a_batch();
+		wait_beside_other_commands();
+		io_uring_queue_exit(&ring);
+	}
+}
+
+TEST(ordinary_commands_complete_inline_with_no_worker)
+{
+	static char values[32][1000];
+	struct klfu_op ops[32];
+	uint64_t keys[32];
+
+	set_up(0);
+	for (int round = 0; round < effort(200); round++) {
+		for (int i = 0; i < 32; i++) {
+			keys[i] = rnd_below(2000);
+			make_value(values[i], sizeof(values[i]), keys[i], round);
+			klfu_op_init(&ops[i], i % 2 ? KLFU_OP_GET : KLFU_OP_SET, VAR(keys[i]),
+				     VAR(values[i]));
+			queue(&ops[i]);
+		}
+		CHECK_EQ(io_uring_submit(&ring), 32);
+		CHECK_EQ(io_uring_cq_ready(&ring), 32);
+		for (int i = 0; i < 32; i++) {
+			CHECK_EQ(reap(&ring, NULL), ops[i].result);
+			CHECK(!ops[i].result || (i % 2 && ops[i].result == -ENOENT));
+			check_value(VAR(values[i]), keys[i]);
+		}
+	}
+	run_every_operation();
+	run_a_batch();
+	CHECK_EQ(count_tasks(getpid(), "iou-wrk"), 0);
+}
+
+TEST(command_forced_onto_a_worker_completes)
+{
+	struct klfu_op op = text_op(KLFU_OP_SET, "key", "value");
+	char buffer[8];
+
+	set_up(0);
+	queue(&op)->flags |= IOSQE_ASYNC;
+	CHECK_EQ(finish(), 0);
+	klfu_op_init(&op, KLFU_OP_GET, STR("key"), VAR(buffer));
+	queue(&op)->flags |= IOSQE_ASYNC;
+	CHECK_EQ(finish(), 0);
+	CHECK_EQ(op.found_len, 5);
+}
+
+static void run_chain(struct klfu_op *ops, const int *results, size_t count, bool by_helper)
+{
+	struct io_uring_sqe *previous = queue(&ops[0]);
+	uint64_t done;
+
+	for (size_t i = 1; i < count; i++) {
+		struct io_uring_sqe *sqe = queue(&ops[i]);
+
+		if (by_helper)
+			klfu_uring_link(previous, sqe);
+		else
+			previous->flags |= IOSQE_IO_LINK;
+		previous = sqe;
+	}
+	OK(io_uring_submit(&ring));
+	for (size_t i = 0; i < count; i++) {
+		int result = reap(&ring, &done);
+
+		CHECK_EQ(result, results[(struct klfu_op *)(uintptr_t)done - ops]);
+	}
+}
+
+TEST(linked_commands_run_in_order_until_one_fails)
+{
+	static const int results[] = { 0, 0, 0, -ENOENT, -ECANCELED };
+
+	for (int kind = 0; kind < 4; kind++) {
+		char buffer[8] = "";
+		struct klfu_op ops[] = { text_op(KLFU_OP_SET, "key", "value"),
+					 {},
+					 text_op(KLFU_OP_DELETE, "key", NULL),
+					 text_op(KLFU_OP_GET, "key", NULL),
+					 text_op(KLFU_OP_SET, "key", "never") };
+
+		context("kind %d", kind);
+		set_up(kind / 2 ? IORING_SETUP_SQPOLL : 0);
+		klfu_op_init(&ops[1], KLFU_OP_GET, STR("key"), VAR(buffer));
+		run_chain(ops, results, ARRAY_SIZE(ops), kind % 2);
+		CHECK(!strcmp(buffer, "value") && lacks(cache, "key"));
+		io_uring_queue_exit(&ring);
+	}
+}
+
+TEST(command_linked_to_a_wait_survives_the_reuse_of_its_slot)
+{
+	struct klfu_op after = text_op(KLFU_OP_SET, "after", "ran"), wait;
+	struct io_uring_sqe *first;
+	char buffer[8];
+
+	set_up(0);
+	take_lease(cache, "loading");
+	wait = waiting_lease(HOUR, VAR(buffer));
+	first = queue(&wait);
+	klfu_uring_link(first, queue(&after));
+	for (int i = 0; i < 100; i++)
+		CHECK_EQ(run_text(KLFU_OP_GET, NULL, 0), -ENOENT);
+	CHECK(lacks(cache, "after"));
+	set(cache, "loading", "done");
+	CHECK_EQ(reap(&ring, NULL), 0);
+	CHECK_EQ(reap(&ring, NULL), 0);
+	CHECK(holds(cache, "after", "ran"));
+}
+
+TEST(wait_times_out_or_inherits_the_lease)
+{
+	struct klfu_op wait = waiting_lease(50 * MSEC, NULL, 0);
+	int64_t start = now();
+	uint64_t token;
+
+	set_up(0);
+	token = take_lease(cache, "loading");
+	CHECK_EQ(run(&wait), -ETIMEDOUT);
+	CHECK_GE(now() - start, 50 * MSEC);
+	wait.wait_ns = HOUR;
+	queue(&wait);
+	OK(io_uring_submit(&ring));
+	OK(klfu_abandon(cache, STR("loading"), token));
+	CHECK_EQ(reap(&ring, NULL), -ENOENT);
+	OK(klfu_fill(cache, STR("loading"), STR("mine"), wait.version, NULL));
+}
+
+TEST(many_waits_do_not_hold_up_the_fill_on_the_same_ring)
+{
+	struct klfu_op waits[20], fill = text_op(KLFU_OP_FILL, "loading", "");
+
+	set_up(0);
+	fill.version = take_lease(cache, "loading");
+	for (size_t i = 0; i < ARRAY_SIZE(waits); i++) {
+		waits[i] = waiting_lease(HOUR, NULL, 0);
+		queue(&waits[i]);
+	}
+	OK(io_uring_submit(&ring));
+	nap(50 * MSEC);
+	queue(&fill);
+	for (size_t i = 0; i <= ARRAY_SIZE(waits); i++)
+		CHECK_EQ(finish(), 0);
+}
+
+static long long module_users(void)
+{
+	return read_number("/sys/module/klfu/refcnt");
+}
+
+static void leave_a_wait_behind(long close_ring)
+{
+	static struct klfu_op wait;
+	struct klfu *own = open_cache("waited", KLFU_OPEN_RDWR);
+
+	OK(io_uring_queue_init(4, &ring, 0));
+	fd = klfu_fd(own);
+	wait = waiting_lease(HOUR, NULL, 0);
+	queue(&wait);
+	CHECK_EQ(run_text(KLFU_OP_GET, NULL, 0), -ENOENT);
+	nap(20 * MSEC);
+	klfu_close(own);
+	if (close_ring)
+		io_uring_queue_exit(&ring);
+}
+
+/* The command holds a descriptor, and that a reference to the module. */
+TEST(wait_ends_with_its_ring_or_its_process)
+{
+	long long users;
+	uint64_t token;
+
+	EVENTUALLY(!module_users());
+	cache = NAMED("waited", ROOMY);
+	token = take_lease(cache, "loading");
+	users = module_users();
+	in_child(leave_a_wait_behind, false);
+	EVENTUALLY(module_users() == users);
+	leave_a_wait_behind(true);
+	EVENTUALLY(module_users() == users);
+	OK(klfu_fill(cache, STR("loading"), STR("value"), token, NULL));
+}
+
+TEST(malformed_command_is_refused)
+{
+	struct klfu_op op = text_op(KLFU_OP_SET, "key", "value");
+	struct io_uring_sqe *sqe;
+
+	set_up(0);
+	CHECK_EQ(uring_command(fd, KLFU_IOC_NOP, NULL), 0);
+	CHECK_EQ(uring_command(fd, KLFU_IOC_OP, NULL), -EFAULT);
+	CHECK_EQ(uring_command(fd, KLFU_IOC_CLEAR, &op), -ENOTTY);
+	CHECK_EQ(uring_command(open_device(), KLFU_IOC_OP, &op), -EOPNOTSUPP);
+	sqe = queue(&op);
+	memset((char *)sqe + offsetof(struct io_uring_sqe, cmd) + 8, 1, 8);
+	CHECK_EQ(finish(), -EINVAL);
+	CHECK(lacks(cache, "key"));
+}
