@@ -3,7 +3,7 @@
 #include "lib/route.h"
 
 static struct klfu *cache;
-static atomic_int *wins;
+static _Atomic int *wins;
 
 static int incr(const char *key, int64_t step, int64_t *sum)
 {

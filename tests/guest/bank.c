@@ -21,7 +21,7 @@ struct step {
 };
 
 static struct klfu *cache;
-static atomic_ullong *next_steps;
+static _Atomic uint64_t *next_steps;
 
 static struct step plan(long teller, uint64_t step)
 {

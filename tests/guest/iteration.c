@@ -46,7 +46,7 @@ static uint64_t stable_keys(void)
 	return instrumented() ? 1000 : 10000;
 }
 
-static atomic_int *swings;
+static _Atomic int *swings;
 
 static void grow_and_shrink_the_table(long unused UNUSED)
 {

@@ -282,7 +282,7 @@ static int count_load(const void *key, size_t key_len UNUSED, struct klfu_loaded
 	return 0;
 }
 
-static atomic_int *loads;
+static _Atomic int *loads;
 
 static void load_every_key(long unused UNUSED)
 {

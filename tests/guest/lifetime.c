@@ -77,7 +77,7 @@ TEST(racing_creators_get_the_same_cache)
 	}
 }
 
-static atomic_int *started;
+static _Atomic int *started;
 
 static void work_until_destroyed(long route)
 {

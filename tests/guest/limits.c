@@ -46,7 +46,7 @@ static int take_bytes(struct klfu *cache)
 	return klfu_set(cache, STR("key"), cliff(len) - len, len, NULL);
 }
 
-static atomic_int *holding;
+static _Atomic int *holding;
 
 static struct klfu *take_lots(long user, int count)
 {

@@ -90,8 +90,10 @@ static bool can_finish(uint8_t *done, int state)
 
 static bool is_linearizable(int first_state)
 {
+	uint8_t done[NR_CLIENTS] = {};
+
 	memset(dead_ends, 0, sizeof(dead_ends));
-	return can_finish((uint8_t[NR_CLIENTS]){}, first_state);
+	return can_finish(done, first_state);
 }
 
 TEST(checker_tells_a_stale_read_from_a_concurrent_one)

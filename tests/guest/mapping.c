@@ -41,7 +41,7 @@ static void refuse_ioctl(unsigned int request, int error)
 
 static void hit_without_the_kernel(long unused UNUSED)
 {
-	refuse_ioctl(KLFU_IOC_OP, ENOSYS);
+	refuse_ioctl(KLFU_IOC_OP, EIO);
 	for (int i = 0; i < 1000; i++)
 		CHECK(fetch(cache, 1));
 }
@@ -94,7 +94,7 @@ TEST(every_write_reaches_the_mapping_before_it_returns)
 }
 
 /* For each key, the stamp below which every value has been replaced or deleted. */
-static atomic_ullong *floors;
+static _Atomic uint64_t *floors;
 
 static void write_rising_stamps(long first_key)
 {
