@@ -9,7 +9,7 @@
 ends() {
 	local status=0
 
-	tests/vm/run --bare --cpus 1 "${@:3}" >"$tmp/out" 2>"$tmp/err" || status=$?
+	tests/vm/run --bare --cpus 1 --mem 320 "${@:3}" >"$tmp/out" 2>"$tmp/err" || status=$?
 	[ $status -eq "$1" ] && grep -qE "$2" "$tmp/err" && return
 	echo "status $status"
 	cat "$tmp/err"
