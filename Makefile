@@ -25,15 +25,18 @@ KLFU_LIBS :=
 .SUFFIXES:
 
 include $(wildcard userspace/*/build.mk tests/*/build.mk kmod/examples/build.mk)
+include packaging/install.mk
 
-TOOL := $(if $(wildcard userspace/cli/main.c),$(B)/klfu)
 TOOL_PACKAGES := $(wildcard $(patsubst %,userspace/%/packages.txt,lib cli sim trace serve))
 USERSPACE_PACKAGES := $(wildcard userspace/*/packages.txt kmod/examples/packages.txt)
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-all: userspace module
+all: name-missing-packages userspace module
 
-userspace: $(ALL) $(TOOL)
+name-missing-packages:
+	@scripts/deps --check $(TOOL_PACKAGES) || echo "On Debian 12, 'make deps' installs them." >&2
+
+userspace: $(ALL) $(B)/klfu
 
 # What tests/vm/run puts in every guest.
 guest-tools:
@@ -54,7 +57,7 @@ $(B)/obj/%.o: %.c
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
 
-$(B)/klfu: $(KLFU_OBJS) $(if $(wildcard userspace/lib/build.mk),$(B)/libklfu.a)
+$(B)/klfu: $(KLFU_OBJS) $(B)/libklfu.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(KLFU_LIBS)
 
 deps:
@@ -83,4 +86,5 @@ print-%:
 
 -include $(shell find $(B)/obj -name '*.d' 2>/dev/null)
 
-.PHONY: all userspace guest-tools test-programs module deps demo test soak lint clean
+.PHONY: all name-missing-packages userspace guest-tools test-programs module
+.PHONY: deps demo test soak lint clean
