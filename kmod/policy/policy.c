@@ -1,20 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* W-TinyLFU with a fixed window. LRU is the same with nothing but window. */
-#include "queue.h"
-#include "sketch.h"
+/* The host's interface, and what is the same for every policy. */
+#include "internal.h"
 
-enum { WINDOW = 1, PROBATION, PROTECTED, NR_QUEUES };
+/*
+ * A cache with room to spare has nothing to decide. It gets its workspace, sized
+ * for when it is full, once that is at most this much for each entry it has.
+ */
+#define WORKSPACE_BUDGET 20
+/* Enough for a unit of each part. */
+#define MIN_PLANNED_ENTRIES 32
+/* Keeps the sizes within 32-bit counts of words. */
+#define MAX_PLANNED_ENTRIES (1U << 30)
 
-struct klfu_policy {
-	struct klfu_queue queues[NR_QUEUES];
-	struct klfu_sketch sketch;
-	const void *host;
-	u64 capacity;
-	u64 cost;
-	size_t entries;
-	size_t counted;
-	size_t workspace_size;
-	bool lru;
+/* A popularity is a frequency, and above it a segment. */
+#define POPULARITY_SEGMENT_SHIFT 4
+
+static const struct klfu_policy_ops *const policies[] = {
+	[KLFU_POLICY_DEFAULT] = &klfu_adaptive_ops,
+	[KLFU_POLICY_WTINYLFU] = &klfu_wtinylfu_ops,
+	[KLFU_POLICY_SAMPLED_LFU] = &klfu_sampled_ops,
+	[KLFU_POLICY_LRU] = &klfu_lru_ops,
 };
 
 size_t klfu_policy_size(void)
@@ -24,144 +29,136 @@ size_t klfu_policy_size(void)
 
 void klfu_policy_init(struct klfu_policy *policy, const struct klfu_policy_config *config)
 {
-	unsigned int i;
+	policy->ops = policies[config->kind];
+	policy->random = config->seed;
+	policy->expected_entries = min_t(u64, config->expected_entries, config->capacity);
+	klfu_queues_init(&policy->queues, config->host, config->capacity);
+	if (policy->ops->init)
+		policy->ops->init(policy, config->tuning);
+}
 
-	for (i = 0; i < NR_QUEUES; i++)
-		klfu_queue_init(&policy->queues[i]);
-	policy->host = config->host;
-	policy->capacity = config->capacity;
-	policy->lru = config->kind == KLFU_POLICY_LRU;
+/* How many entries to size the workspace for, were it to be sized now. */
+static u64 planned_entries(const struct klfu_policy *policy)
+{
+	const struct klfu_queues *queues = &policy->queues;
+	u64 fullness; /* in 65536ths */
+	int excess;
+
+	if (!policy->ops->bytes_per_entry)
+		return 0;
+	if (policy->filled || klfu_queues_over(queues))
+		return queues->entries;
+	if (policy->expected_entries)
+		return policy->expected_entries;
+	if (!queues->cost ||
+	    queues->cost * WORKSPACE_BUDGET < queues->capacity * policy->ops->bytes_per_entry)
+		return 0;
+	excess = max_t(int, fls64(queues->capacity) - 47, 0);
+	fullness = div64_u64(queues->cost >> excess << 16, queues->capacity >> excess);
+	return div64_u64((u64)queues->entries << 16, fullness);
 }
 
 size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit)
 {
-	size_t need = policy->entries * 8, size = policy->workspace_size;
+	u64 have = policy->workspace_size, want = planned_entries(policy);
+	u64 present = (u64)policy->queues.entries * policy->ops->bytes_per_entry;
 
-	if (policy->lru)
-		return 0;
-	if (size < need || size > need * 8 + 512)
-		size = max_t(size_t, 512, 1ULL << fls64(need));
-	return min_t(size_t, size, limit ? 1ULL << (fls64(limit) - 1) : 0);
+	if (want)
+		want = clamp_t(u64, want, MIN_PLANNED_ENTRIES, MAX_PLANNED_ENTRIES);
+	want = klfu_whole_units(min_t(u64, want * policy->ops->bytes_per_entry, limit));
+
+	/* A move forgets some of the past, so it has to be worth making. */
+	if (have > limit || want > have + have / 4)
+		return want;
+	if (want)
+		return want < have - have / 4 ? want : have;
+	return present < have / 2 ? 0 : have;
 }
 
 void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size)
 {
-	klfu_sketch_move(&policy->sketch, workspace, size);
 	policy->workspace_size = size;
+	if (policy->ops->move)
+		policy->ops->move(policy, workspace, size);
+}
+
+/* Once half empty, a cache is as one that has yet to fill. */
+static void note_room(struct klfu_policy *policy)
+{
+	if (policy->queues.cost < policy->queues.capacity / 2)
+		policy->filled = false;
 }
 
 void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity)
 {
-	policy->capacity = capacity;
-}
-
-static void count(struct klfu_policy *policy, u32 hash)
-{
-	if (klfu_sketch_increment(&policy->sketch, hash) &&
-	    ++policy->counted >= policy->workspace_size) {
-		klfu_sketch_halve(&policy->sketch);
-		policy->counted /= 2;
-	}
-}
-
-static void add(struct klfu_policy *policy, struct klfu_node *node, u8 queue)
-{
-	u32 cost = klfu_host_cost(policy->host, node);
-
-	klfu_queue_add(&policy->queues[queue], node, cost);
-	node->queue = queue;
-	policy->cost += cost;
-	policy->entries++;
-}
-
-void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node)
-{
-	u32 cost = klfu_host_cost(policy->host, node);
-
-	klfu_queue_del(&policy->queues[node->queue], node, cost);
-	node->queue = 0;
-	policy->cost -= cost;
-	policy->entries--;
-}
-
-static void move(struct klfu_policy *policy, struct klfu_node *node, u8 queue)
-{
-	klfu_policy_remove(policy, node);
-	add(policy, node, queue);
+	klfu_queues_set_limits(&policy->queues, capacity, policy->queues.window_share);
+	note_room(policy);
 }
 
 void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 popularity)
 {
-	count(policy, node->hash);
-	klfu_sketch_raise(&policy->sketch, node->hash, popularity);
-	add(policy, node, WINDOW);
+	unsigned int segment = popularity >> POPULARITY_SEGMENT_SHIFT;
+
+	/* In a full cache, even a restored entry has to earn its place. */
+	if (segment < KLFU_WINDOW || segment > KLFU_PROTECTED ||
+	    policy->queues.cost >= policy->queues.capacity)
+		segment = KLFU_WINDOW;
+	policy->ops->insert(policy, node, segment);
+	klfu_frequency_restore(&policy->frequency, node->hash, popularity & KLFU_SKETCH_MAX);
 }
 
 void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node)
 {
-	struct klfu_queue *protected = &policy->queues[PROTECTED];
-
-	count(policy, node->hash);
-	if (node->queue != PROBATION) {
-		klfu_queue_renew(&policy->queues[node->queue], node);
-		return;
-	}
-	move(policy, node, PROTECTED);
-	while (protected->cost > policy->capacity * 13 >> 4)
-		move(policy, klfu_queue_oldest(protected), PROBATION);
+	INDIRECT_CALL_1(policy->ops->access, klfu_adaptive_access, policy, node);
 }
 
 void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, struct klfu_node *node)
 {
-	add(policy, node, old->queue);
-	klfu_policy_remove(policy, old);
+	if (policy->admitted == old)
+		policy->admitted = NULL;
+	klfu_queues_replace(&policy->queues, old, node);
 	klfu_policy_access(policy, node);
 }
 
-static struct klfu_node *coldest(const struct klfu_policy *policy)
+void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node)
 {
-	return klfu_queue_oldest(&policy->queues[PROBATION]) ?:
-		       klfu_queue_oldest(&policy->queues[PROTECTED]) ?:
-			       klfu_queue_oldest(&policy->queues[WINDOW]);
+	if (policy->admitted == node)
+		policy->admitted = NULL;
+	klfu_queues_remove(&policy->queues, node);
+	note_room(policy);
+}
+
+struct klfu_node *klfu_policy_evict(struct klfu_policy *policy, bool *rejected)
+{
+	struct klfu_node *node;
+
+	*rejected = false;
+	node = INDIRECT_CALL_1(policy->ops->choose, klfu_adaptive_choose, policy, rejected);
+	if (!node) {
+		policy->admitted = NULL;
+		return NULL;
+	}
+	policy->filled = true;
+	policy->expected_entries = 0;
+	klfu_policy_remove(policy, node);
+	return node;
 }
 
 struct klfu_node *klfu_policy_evict_coldest(struct klfu_policy *policy)
 {
-	struct klfu_node *node = coldest(policy);
+	struct klfu_node *node = klfu_segments_coldest(&policy->queues);
 
 	if (node)
 		klfu_policy_remove(policy, node);
 	return node;
 }
 
-struct klfu_node *klfu_policy_evict(struct klfu_policy *policy, bool *rejected)
-{
-	struct klfu_queue *window = &policy->queues[WINDOW];
-
-	*rejected = false;
-	while (!policy->lru && window->cost > (policy->capacity >> 7) + 1) {
-		struct klfu_node *candidate = klfu_queue_oldest(window);
-
-		if (policy->cost > policy->capacity &&
-		    klfu_sketch_estimate(&policy->sketch, candidate->hash) <=
-			    klfu_sketch_estimate(&policy->sketch, coldest(policy)->hash)) {
-			*rejected = true;
-			klfu_policy_remove(policy, candidate);
-			return candidate;
-		}
-		move(policy, candidate, PROBATION);
-		if (policy->cost > policy->capacity)
-			break;
-	}
-	return policy->cost > policy->capacity ? klfu_policy_evict_coldest(policy) : NULL;
-}
-
 u8 klfu_policy_popularity(const struct klfu_policy *policy, const struct klfu_node *node)
 {
-	return klfu_sketch_estimate(&policy->sketch, node->hash);
+	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT | klfu_frequency_of(policy, node);
 }
 
 u32 klfu_policy_tuning(const struct klfu_policy *policy)
 {
-	return 0;
+	return policy->ops->tuning ? policy->ops->tuning(policy) : 0;
 }

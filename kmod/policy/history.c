@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "history.h"
+
+void klfu_history_move(struct klfu_history *history, void *memory, size_t size)
+{
+	history->sets = memory;
+	history->nr_sets = size / sizeof(*history->sets);
+}
+
+static struct klfu_ghost *ways_of(const struct klfu_history *history, u32 hash)
+{
+	return history->sets[reciprocal_scale(hash, history->nr_sets)].ways;
+}
+
+struct klfu_ghost *klfu_history_find(const struct klfu_history *history, u32 hash)
+{
+	struct klfu_ghost *ways;
+	unsigned int way;
+
+	if (!history->nr_sets)
+		return NULL;
+	ways = ways_of(history, hash);
+	for (way = 0; way < KLFU_HISTORY_WAYS; way++)
+		if (ways[way].tag == klfu_tag_of(hash))
+			return &ways[way];
+	return NULL;
+}
+
+/* The key has no record yet. It takes a free way, or else the oldest. */
+void klfu_history_add(struct klfu_history *history, u32 hash, u16 stamp, u16 now)
+{
+	struct klfu_ghost *ways, *oldest;
+	unsigned int way;
+
+	if (!history->nr_sets)
+		return;
+	ways = ways_of(history, hash);
+	oldest = ways;
+	for (way = 1; way < KLFU_HISTORY_WAYS && oldest->tag; way++)
+		if (!ways[way].tag || (u16)(now - ways[way].stamp) > (u16)(now - oldest->stamp))
+			oldest = &ways[way];
+	*oldest = (struct klfu_ghost){ .tag = klfu_tag_of(hash), .stamp = stamp };
+}

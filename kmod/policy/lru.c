@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* LRU: one queue, and no key is refused. */
+#include "internal.h"
+
+static void lru_insert(struct klfu_policy *policy, struct klfu_node *node, unsigned int segment)
+{
+	klfu_queues_add(&policy->queues, node, KLFU_WINDOW);
+}
+
+static void lru_access(struct klfu_policy *policy, struct klfu_node *node)
+{
+	klfu_queues_renew(&policy->queues, node);
+}
+
+static struct klfu_node *lru_choose(struct klfu_policy *policy, bool *rejected)
+{
+	if (!klfu_queues_over(&policy->queues))
+		return NULL;
+	return klfu_queues_oldest(&policy->queues, KLFU_WINDOW);
+}
+
+const struct klfu_policy_ops klfu_lru_ops = {
+	.insert = lru_insert,
+	.access = lru_access,
+	.choose = lru_choose,
+};

@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * Sampled LFU, as in Ristretto: the victim is the least frequent of five entries,
+ * and a new key gets in only if it is more frequent than that.
+ *
+ * Nodes are in no array to draw from. They are dealt into piles at random, and a
+ * draw takes the bottom node of a random pile and deals it again. A new node waits
+ * in the window until it is judged.
+ */
+#include "internal.h"
+
+#define SAMPLES 5
+#define SKETCH_BYTES 8
+#define DOOR_BYTES 8
+#define PERIOD 20 /* accesses for each entry */
+
+#define FIRST_PILE (KLFU_WINDOW + 1)
+#define NR_PILES (KLFU_LAST_QUEUE - KLFU_WINDOW)
+
+static void sampled_move(struct klfu_policy *policy, void *workspace, size_t size)
+{
+	size_t entries = size / (SKETCH_BYTES + DOOR_BYTES);
+	size_t door = klfu_whole_units(entries * DOOR_BYTES);
+
+	klfu_frequency_move(&policy->frequency, workspace, size - door, door, (u64)entries * PERIOD);
+}
+
+static void sampled_access(struct klfu_policy *policy, struct klfu_node *node)
+{
+	klfu_frequency_record(&policy->frequency, node->hash);
+}
+
+static void sampled_insert(struct klfu_policy *policy, struct klfu_node *node, unsigned int segment)
+{
+	klfu_queues_add(&policy->queues, node, KLFU_WINDOW);
+	sampled_access(policy, node);
+}
+
+static void deal(struct klfu_policy *policy, struct klfu_node *node)
+{
+	klfu_queues_move(&policy->queues, node, FIRST_PILE + klfu_policy_random(policy, NR_PILES));
+}
+
+static struct klfu_node *draw(struct klfu_policy *policy)
+{
+	unsigned int pile = FIRST_PILE + klfu_policy_random(policy, NR_PILES);
+	struct klfu_node *node = klfu_queues_oldest(&policy->queues, pile) ?:
+					 klfu_segments_victim(&policy->queues, NULL);
+
+	if (node)
+		deal(policy, node);
+	return node;
+}
+
+/* Returns NULL if the piles are empty. */
+static struct klfu_node *sample(struct klfu_policy *policy)
+{
+	unsigned int i, least = KLFU_SKETCH_MAX + 1;
+	struct klfu_node *node, *victim = NULL;
+
+	for (i = 0; i < SAMPLES && (node = draw(policy)); i++) {
+		unsigned int frequency = klfu_frequency_of(policy, node);
+
+		if (frequency < least) {
+			least = frequency;
+			victim = node;
+		}
+	}
+	return victim;
+}
+
+/* A large candidate needs several victims, for which the one at hand stands. */
+static bool admit(struct klfu_policy *policy, struct klfu_node *candidate, struct klfu_node *victim)
+{
+	struct klfu_displaced displaced = klfu_weigh_displaced(policy, victim, 1);
+
+	return klfu_tinylfu_admits(&displaced, klfu_frequency_of(policy, candidate),
+				   klfu_cost_of(&policy->queues, candidate));
+}
+
+static struct klfu_node *sampled_choose(struct klfu_policy *policy, bool *rejected)
+{
+	struct klfu_node *candidate = klfu_queues_oldest(&policy->queues, KLFU_WINDOW);
+
+	if (!klfu_queues_over(&policy->queues)) {
+		while ((candidate = klfu_queues_oldest(&policy->queues, KLFU_WINDOW)))
+			deal(policy, candidate);
+		return NULL;
+	}
+	return klfu_judge(policy, candidate, sample(policy) ?: candidate, admit, rejected);
+}
+
+const struct klfu_policy_ops klfu_sampled_ops = {
+	.bytes_per_entry = SKETCH_BYTES + DOOR_BYTES,
+	.move = sampled_move,
+	.insert = sampled_insert,
+	.access = sampled_access,
+	.choose = sampled_choose,
+};
