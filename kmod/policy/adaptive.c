@@ -55,7 +55,7 @@ enum {
 #define EITHER_WAY(kind) (BIT(kind) | BIT((kind) | KIND_WINDOW_HIT))
 
 /* Until the duels say otherwise: a clear lead in frequency, or reuse and no deficit. */
-#define PRESUMED                                                                          \
+#define PRESUMED                                                                         \
 	(EITHER_WAY(KIND_MORE_FREQUENT) | EITHER_WAY(KIND_MORE_FREQUENT | KIND_REUSED) | \
 	 EITHER_WAY(KIND_ONE_MORE | KIND_REUSED) | EITHER_WAY(KIND_AS_FREQUENT | KIND_REUSED))
 
@@ -107,7 +107,8 @@ static bool just_missed_window(const struct klfu_policy *policy, u16 stamp)
 	return beyond * MARGIN < turn;
 }
 
-static void adaptive_insert(struct klfu_policy *policy, struct klfu_node *node, unsigned int segment)
+static void adaptive_insert(struct klfu_policy *policy, struct klfu_node *node,
+			    unsigned int segment)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 	const struct klfu_ghost *ghost = klfu_history_find(&adaptive->history, node->hash);
@@ -183,7 +184,8 @@ static struct klfu_node *next_victim(struct klfu_policy *policy)
 static bool admit_similar(struct klfu_policy *policy, struct klfu_node *candidate,
 			  struct klfu_node *victim, unsigned int interval)
 {
-	int lead = (int)klfu_frequency_of(policy, candidate) - (int)klfu_frequency_of(policy, victim);
+	int lead =
+		(int)klfu_frequency_of(policy, candidate) - (int)klfu_frequency_of(policy, victim);
 	unsigned int kind, idle = age_of(policy, victim->stamp);
 	struct klfu_duels *duels = &policy->adaptive.duels;
 

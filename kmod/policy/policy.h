@@ -59,8 +59,7 @@ struct klfu_policy_config {
 
 /* The zeroed memory that klfu_policy_init() needs: under a page. */
 size_t klfu_policy_size(void);
-void klfu_policy_init(struct klfu_policy *policy,
-		      const struct klfu_policy_config *config);
+void klfu_policy_init(struct klfu_policy *policy, const struct klfu_policy_config *config);
 
 /*
  * All that grows with the cache lives in one workspace, which the host provides.
@@ -77,13 +76,11 @@ void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size);
 void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity);
 
 /* A new key, which counts as an access. @popularity is 0 unless restored. */
-void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node,
-			u8 popularity);
+void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 popularity);
 /* A hit. */
 void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node);
 /* @node takes the place of @old, which has its key; counts as an access. */
-void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old,
-			 struct klfu_node *node);
+void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, struct klfu_node *node);
 void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node);
 
 /*
@@ -98,8 +95,7 @@ struct klfu_node *klfu_policy_evict_coldest(struct klfu_policy *policy);
  * What a warm restart carries over. Dumps store both, so their meanings must
  * last, and any value must be safe to be given back.
  */
-u8 klfu_policy_popularity(const struct klfu_policy *policy,
-			  const struct klfu_node *node);
+u8 klfu_policy_popularity(const struct klfu_policy *policy, const struct klfu_node *node);
 u32 klfu_policy_tuning(const struct klfu_policy *policy);
 
 #endif /* _KLFU_POLICY_H */

@@ -22,7 +22,8 @@ static void sampled_move(struct klfu_policy *policy, void *workspace, size_t siz
 	size_t entries = size / (SKETCH_BYTES + DOOR_BYTES);
 	size_t door = klfu_whole_units(entries * DOOR_BYTES);
 
-	klfu_frequency_move(&policy->frequency, workspace, size - door, door, (u64)entries * PERIOD);
+	klfu_frequency_move(&policy->frequency, workspace, size - door, door,
+			    (u64)entries * PERIOD);
 }
 
 static void sampled_access(struct klfu_policy *policy, struct klfu_node *node)

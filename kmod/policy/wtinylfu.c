@@ -67,7 +67,8 @@ static void record(struct klfu_policy *policy, const struct klfu_node *node, boo
 		climb(policy);
 }
 
-static void wtinylfu_insert(struct klfu_policy *policy, struct klfu_node *node, unsigned int segment)
+static void wtinylfu_insert(struct klfu_policy *policy, struct klfu_node *node,
+			    unsigned int segment)
 {
 	klfu_segments_insert(&policy->queues, node, segment);
 	record(policy, node, false);
@@ -95,7 +96,8 @@ static struct klfu_node *wtinylfu_choose(struct klfu_policy *policy, bool *rejec
 
 	if (!klfu_queues_over(&policy->queues))
 		return NULL;
-	return klfu_judge(policy, candidate, klfu_segments_coldest(&policy->queues), admit, rejected);
+	return klfu_judge(policy, candidate, klfu_segments_coldest(&policy->queues), admit,
+			  rejected);
 }
 
 static u32 wtinylfu_tuning(const struct klfu_policy *policy)

@@ -28,7 +28,8 @@ typedef int64_t s64;
 #define container_of(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 
 #define BIT(number) (1UL << (number))
-#define INDIRECT_CALL_1(function, likeliest, ...) ((function)(__VA_ARGS__))
+#define INDIRECT_CALL_1(function, likeliest, ...) \
+	((function) == (likeliest) ? (likeliest)(__VA_ARGS__) : (function)(__VA_ARGS__))
 
 #define min_t(type, a, b)                      \
 	({                                     \

@@ -19,7 +19,6 @@ static const char help[] =
 	"  --sync           let the policy catch up after each set\n" WORKLOAD_HELP;
 
 static const struct option options[] = {
-	WORKLOAD_OPTIONS,
 	{ "policy", required_argument, NULL, 'p' },
 	{ "sync", no_argument, NULL, 's' },
 	{},
@@ -108,15 +107,12 @@ int cmd_replay(int argc, char **argv)
 	int64_t start;
 	int option, ret;
 
-	while ((option = cli_next_option(argc, argv, options, help)) != -1) {
+	while ((option = workload_next_option(&replay.workload, argc, argv, options, help)) != -1) {
 		if (option == 'p')
 			config.policy = cli_policy(optarg);
 		else if (option == 's')
 			replay.sync = true;
-		else
-			workload_option(&replay.workload, option, optarg);
 	}
-	workload_operand(&replay.workload, argc, argv);
 	if (replay.workload.nr_capacities > 1)
 		cli_usage_error("give one capacity; `klfu sim` compares several");
 

@@ -29,7 +29,6 @@ static const char help[] =
 	"  --seed N         vary the hashes, as the module does for each cache\n" WORKLOAD_HELP;
 
 static const struct option options[] = {
-	WORKLOAD_OPTIONS,
 	{ "policy", required_argument, NULL, 'p' },
 	{ "svg", required_argument, NULL, 'g' },
 	{ "seed", required_argument, NULL, 's' },
@@ -76,17 +75,14 @@ static void parse(struct sim *sim, int argc, char **argv)
 {
 	int option;
 
-	while ((option = cli_next_option(argc, argv, options, help)) != -1) {
+	while ((option = workload_next_option(&sim->workload, argc, argv, options, help)) != -1) {
 		if (option == 'p')
 			add_policies(sim, optarg);
 		else if (option == 'g')
 			sim->svg = optarg;
 		else if (option == 's')
 			sim->seed = cli_number("--seed", optarg, 0, UINT32_MAX);
-		else
-			workload_option(&sim->workload, option, optarg);
 	}
-	workload_operand(&sim->workload, argc, argv);
 	if (sim->has_opt && sim->workload.options.need_sizes)
 		cli_usage_error("opt is the optimum only for entries of equal cost: use --entries");
 	if (!sim->nr_policies)

@@ -9,6 +9,17 @@
 #include "workload.h"
 
 #define REQUESTS_PER_UPDATE 4096
+#define MAX_OWN_OPTIONS 4
+
+static const struct option shared_options[] = {
+	{ "entries", required_argument, NULL, 'e' },
+	{ "cost", required_argument, NULL, 'c' },
+	{ "format", required_argument, NULL, 'f' },
+	{ "column", required_argument, NULL, 'k' },
+	{ "size-column", required_argument, NULL, 'z' },
+	{ "skip", required_argument, NULL, 'n' },
+	{ "csv", no_argument, NULL, 'v' },
+};
 
 static void add_capacities(struct workload *workload, bool costs, char *list)
 {
@@ -33,7 +44,7 @@ static void add_capacities(struct workload *workload, bool costs, char *list)
 	}
 }
 
-void workload_option(struct workload *workload, int option, char *argument)
+static bool take_option(struct workload *workload, int option, char *argument)
 {
 	switch (option) {
 	case 'e':
@@ -56,7 +67,10 @@ void workload_option(struct workload *workload, int option, char *argument)
 	case 'v':
 		workload->csv = true;
 		break;
+	default:
+		return false;
 	}
+	return true;
 }
 
 static void note(const char *message)
@@ -64,12 +78,24 @@ static void note(const char *message)
 	cli_error("warning: %s", message);
 }
 
-void workload_operand(struct workload *workload, int argc, char **argv)
+int workload_next_option(struct workload *workload, int argc, char **argv, const struct option *own,
+			 const char *help)
 {
+	struct option options[ARRAY_SIZE(shared_options) + MAX_OWN_OPTIONS + 1] = {};
+	int i, option;
+
+	memcpy(options, shared_options, sizeof(shared_options));
+	for (i = 0; i < MAX_OWN_OPTIONS && own[i].name; i++)
+		options[ARRAY_SIZE(shared_options) + i] = own[i];
+	while ((option = cli_next_option(argc, argv, options, help)) != -1)
+		if (!take_option(workload, option, optarg))
+			return option;
+
 	workload->name = cli_operands(argc, argv, 1, 1)[0];
 	workload->options.note = note;
 	if (!workload->nr_capacities)
 		cli_usage_error("give the capacity with --entries or --cost");
+	return -1;
 }
 
 int workload_run(struct workload *workload, workload_fn *handle, void *context)

@@ -8,17 +8,6 @@
 
 #define WORKLOAD_MAX_CAPACITIES 256
 
-/* clang-format off */
-#define WORKLOAD_OPTIONS					\
-	{ "entries", required_argument, NULL, 'e' },		\
-	{ "cost", required_argument, NULL, 'c' },		\
-	{ "format", required_argument, NULL, 'f' },		\
-	{ "column", required_argument, NULL, 'k' },		\
-	{ "size-column", required_argument, NULL, 'z' },	\
-	{ "skip", required_argument, NULL, 'n' },		\
-	{ "csv", no_argument, NULL, 'v' }
-/* clang-format on */
-
 #define WORKLOAD_HELP                                                                    \
 	"  --csv            print CSV\n"                                                 \
 	"  --format F       keys (one a line), sized (a key and a size), csv, tsv,\n"    \
@@ -51,9 +40,12 @@ struct score {
 	uint64_t byte_hits;
 };
 
-/* Take one of WORKLOAD_OPTIONS, and then the operand. Both exit on a mistake. */
-void workload_option(struct workload *workload, int option, char *argument);
-void workload_operand(struct workload *workload, int argc, char **argv);
+/*
+ * As cli_next_option(), for a command with at most four options of its @own. Takes
+ * the shared options itself, and the operand after the last. Exits on a mistake.
+ */
+int workload_next_option(struct workload *workload, int argc, char **argv, const struct option *own,
+			 const char *help);
 
 /* Handles a request, and returns 0 or else an exit status. */
 typedef int workload_fn(struct trace *trace, const struct trace_request *request, void *context);

@@ -108,13 +108,14 @@ static int set_parameter(struct trace *trace, struct span name, struct span valu
 		count = &gen->random;
 		min = 0;
 	} else {
-		return trace_fail(trace, "has no parameter '%.*s'; there are %s", SPAN_ARG(name),
+		return trace_fail(trace, "has no parameter '%.*s'; there are %s", span_shown(name),
+				  name.text,
 				  "requests, keys, size, skew and seed (not loop), length (scan)");
 	}
 	if (span_to_number(value, count) && *count >= min && *count <= max)
 		return 0;
-	return trace_fail(trace, "%.*s must be a whole number from %ju to %ju", SPAN_ARG(name),
-			  (uintmax_t)min, (uintmax_t)max);
+	return trace_fail(trace, "%.*s must be a whole number from %ju to %ju", span_shown(name),
+			  name.text, (uintmax_t)min, (uintmax_t)max);
 }
 
 static int set_parameters(struct trace *trace)

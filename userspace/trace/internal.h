@@ -32,7 +32,10 @@ struct span {
 };
 
 /* For "%.*s": enough of a span to recognise it by. */
-#define SPAN_ARG(span) (int)((span).len < 40 ? (span).len : 40), (span).text
+static inline int span_shown(struct span span)
+{
+	return span.len < 40 ? (int)span.len : 40;
+}
 
 struct line {
 	struct span span;

@@ -196,7 +196,7 @@ static void skip_preamble(struct trace *trace, const struct pattern *pattern, st
 		trace->line = line->number;
 		if (trace->layout.width == 1 || !names_columns(trace, &row))
 			trace_note(trace, "skipping '%.*s' as a title or header; see --skip",
-				   SPAN_ARG(line->span));
+				   span_shown(line->span), line->span.text);
 	}
 }
 

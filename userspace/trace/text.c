@@ -25,7 +25,8 @@ static int next_row(struct trace *trace, struct span *fields, int needed)
 		return trace_fail(trace, "has over %d fields", TRACE_MAX_FIELDS);
 	if (count < needed || count > width)
 		return trace_fail(trace, "expected %d field%s but found %d in '%.*s'", width,
-				  width == 1 ? "" : "s", count, SPAN_ARG(line.span));
+				  width == 1 ? "" : "s", count, span_shown(line.span),
+				  line.span.text);
 	return count;
 }
 
@@ -35,7 +36,7 @@ static int parse_number(struct trace *trace, struct span field, const char *what
 	if (span_to_number(field, number) && *number <= max)
 		return 0;
 	return trace_fail(trace, "the %s '%.*s' is not a whole number from 0 to %ju", what,
-			  SPAN_ARG(field), (uintmax_t)max);
+			  span_shown(field), field.text, (uintmax_t)max);
 }
 
 /* Such as 4.11532E+18, which many different keys become. */
@@ -52,11 +53,11 @@ static int check_key(struct trace *trace, struct span key)
 	if (is_rounded(key))
 		return trace_fail(trace,
 				  "a spreadsheet has rounded the key '%.*s'; save keys as text",
-				  SPAN_ARG(key));
+				  span_shown(key), key.text);
 	if (trace->layout.numeric_keys && !span_is_digits(key)) {
 		trace->layout.numeric_keys = false;
 		trace_note(trace, "counting '%.*s' as a key, though the others are numbers",
-			   SPAN_ARG(key));
+			   span_shown(key), key.text);
 	}
 	return 0;
 }
