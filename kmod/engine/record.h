@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* An entry as scans and notices give it to userspace. */
+#ifndef _KLFU_RECORD_H
+#define _KLFU_RECORD_H
+
+#include "cache.h"
+
+static inline u32 klfu_record_size(const struct klfu_entry *entry, bool with_value)
+{
+	return ALIGN(sizeof(struct klfu_record) + entry->key_len +
+			     (with_value ? klfu_value_len(entry) : 0),
+		     8);
+}
+
+static inline struct klfu_record klfu_record_of(const struct klfu_cache *cache,
+						const struct klfu_entry *entry, bool with_value)
+{
+	return (struct klfu_record){
+		.size = klfu_record_size(entry, with_value),
+		.key_offset = sizeof(struct klfu_record),
+		.key_len = entry->key_len,
+		.value_len = klfu_value_len(entry),
+		.cost = klfu_entry_cost(cache, entry),
+		.version = entry->version,
+		.tag = klfu_entry_tag(entry),
+		.flags = with_value ? KLFU_RECORD_VALUE : 0,
+	};
+}
+
+#endif /* _KLFU_RECORD_H */
