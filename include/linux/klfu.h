@@ -11,7 +11,9 @@
  * Errors mean what <uapi/linux/klfu.h> says. Every keyed call may also fail with
  * -EINVAL or -ENAMETOOLONG for the key's length, and -EIDRM once the cache is
  * destroyed. Every write may fail with -EFBIG, -ENOMEM, -EDQUOT and -EBUSY, the
- * last when the drainer is behind and the caller cannot sleep.
+ * last when the drainer is behind and the caller cannot sleep, or when the callbacks
+ * are; and with -EINTR if the task is killed while it waits. Calls that are for a
+ * cache of bytes give -EINVAL for one of objects.
  */
 #ifndef _LINUX_KLFU_H
 #define _LINUX_KLFU_H
@@ -26,11 +28,11 @@ struct klfu_entry; /* a counted reference to a key and its value */
 
 /**
  * struct klfu_ops - the owner's callbacks, all optional
- * @hash: hashes a key in place of the built-in function; equal keys must hash
- *	alike. The result is mixed with the cache's secret. About 200 keys can
- *	share one hash; a write of more fails with -EBUSY. Any context.
+ * @hash: hashes a key in place of the built-in function; keys are still compared
+ *	as bytes. The result is mixed with the cache's secret. About 200 keys can
+ *	share one hash; a write of more fails with -EBUSY. It must not sleep.
  * @cost: gives the cost of a write that names none, in a %KLFU_UNIT_COST cache.
- *	Runs in the writer's context.
+ *	Runs in the writer's context, for writes through the creator's handle.
  * @removed: an entry has left the cache for @cause. Runs once for each value.
  * @release: an object has left the cache and its last reference is gone. Runs
  *	once for each object that was stored, after @removed. A cache with this
@@ -42,10 +44,9 @@ struct klfu_entry; /* a counted reference to a key and its value */
  */
 struct klfu_ops {
 	u64 (*hash)(void *priv, const void *key, size_t key_len);
-	u32 (*cost)(void *priv, const void *key, size_t key_len,
-		    const void *value, size_t value_len);
-	void (*removed)(void *priv, const struct klfu_entry *entry,
-			enum klfu_cause cause);
+	u32 (*cost)(void *priv, const void *key, size_t key_len, const void *value,
+		    size_t value_len);
+	void (*removed)(void *priv, const struct klfu_entry *entry, enum klfu_cause cause);
 	void (*release)(void *priv, void *object);
 };
 
@@ -142,8 +143,7 @@ void klfu_release(struct klfu *klfu);
  * Context: any.
  * Return: the value's length, -ENOENT, or -ERANGE if @buf is too small.
  */
-ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf,
-		 size_t buf_len);
+ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, size_t buf_len);
 
 /**
  * klfu_get_entry() - find a value without copying it
@@ -157,8 +157,8 @@ ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf,
  * Context: any.
  * Return: a reference, or ERR_PTR(-ENOENT).
  */
-struct klfu_entry *klfu_get_entry(struct klfu *klfu, const void *key,
-				  size_t key_len, unsigned int flags);
+struct klfu_entry *klfu_get_entry(struct klfu *klfu, const void *key, size_t key_len,
+				  unsigned int flags);
 
 /**
  * klfu_put_entry() - drop a reference
@@ -209,8 +209,8 @@ u64 klfu_entry_version(const struct klfu_entry *entry);
  * Context: any that suits @gfp.
  * Return: 0 or a write's error, after which the key's old value is gone too.
  */
-int klfu_set(struct klfu *klfu, const void *key, size_t key_len,
-	     const struct klfu_value *value, gfp_t gfp);
+int klfu_set(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
+	     gfp_t gfp);
 
 /**
  * klfu_add() - store a value if the key is absent
@@ -223,8 +223,8 @@ int klfu_set(struct klfu *klfu, const void *key, size_t key_len,
  * Context: any that suits @gfp.
  * Return: 0, -EEXIST or a write's error.
  */
-int klfu_add(struct klfu *klfu, const void *key, size_t key_len,
-	     const struct klfu_value *value, gfp_t gfp);
+int klfu_add(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
+	     gfp_t gfp);
 
 /**
  * klfu_cas() - store a value if the key's has not changed
@@ -238,8 +238,8 @@ int klfu_add(struct klfu *klfu, const void *key, size_t key_len,
  * Context: any that suits @gfp.
  * Return: 0, -ENOENT, -ESTALE or a write's error.
  */
-int klfu_cas(struct klfu *klfu, const void *key, size_t key_len,
-	     const struct klfu_value *value, u64 version, gfp_t gfp);
+int klfu_cas(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
+	     u64 version, gfp_t gfp);
 
 /**
  * klfu_incr() - add to a counter, which is kept as decimal text
@@ -254,8 +254,8 @@ int klfu_cas(struct klfu *klfu, const void *key, size_t key_len,
  * Context: any that suits @gfp.
  * Return: 0, -EDOM, -EOVERFLOW or a write's error.
  */
-int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta,
-	      s64 ttl_ns, s64 *sum, gfp_t gfp);
+int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta, s64 ttl_ns, s64 *sum,
+	      gfp_t gfp);
 
 /**
  * klfu_touch() - give an entry a new lifetime, and restart its idle time
@@ -268,8 +268,7 @@ int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta,
  * Context: any that suits @gfp.
  * Return: 0, -ENOENT or a write's error.
  */
-int klfu_touch(struct klfu *klfu, const void *key, size_t key_len, s64 ttl_ns,
-	       gfp_t gfp);
+int klfu_touch(struct klfu *klfu, const void *key, size_t key_len, s64 ttl_ns, gfp_t gfp);
 
 /**
  * klfu_delete() - remove a key, and void a load of it
@@ -291,8 +290,7 @@ int klfu_delete(struct klfu *klfu, const void *key, size_t key_len);
  *
  * Return: 0 or a negative errno.
  */
-typedef int (*klfu_load_fn)(void *arg, const void *key, size_t key_len,
-			    struct klfu_value *value);
+typedef int (*klfu_load_fn)(void *arg, const void *key, size_t key_len, struct klfu_value *value);
 
 /**
  * klfu_get_or_load() - find a value, or be the one caller that loads it
@@ -306,15 +304,15 @@ typedef int (*klfu_load_fn)(void *arg, const void *key, size_t key_len,
  *
  * The loader gets its value even if a write to the key voided the load or the
  * cache had no room, and it is then not cached. An object that @load made is
- * always the cache's to release, also when this fails.
+ * always the cache's to release, also when this fails, which then runs the
+ * callback itself.
  *
  * Context: sleeps, killably while it waits.
  * Return: a reference, or ERR_PTR() of @load's error, -EINPROGRESS if @wait_ns is
  * 0, -ETIMEDOUT, -EINTR, -EFBIG, -ENOMEM or -EDQUOT.
  */
-struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key,
-				    size_t key_len, klfu_load_fn load,
-				    void *arg, s64 wait_ns, gfp_t gfp);
+struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t key_len,
+				    klfu_load_fn load, void *arg, s64 wait_ns, gfp_t gfp);
 
 /**
  * klfu_clear() - remove every key that has a prefix
@@ -343,7 +341,7 @@ int klfu_resize(struct klfu *klfu, u64 capacity, u64 max_bytes);
  * @klfu: the cache
  *
  * Context: sleeps; hold no lock that a callback takes.
- * Return: 0 or -EIDRM.
+ * Return: 0, -EINTR or -EIDRM.
  */
 int klfu_sync(struct klfu *klfu);
 

@@ -1,0 +1,19 @@
+# SPDX-License-Identifier: GPL-2.0
+
+include $(src)/kmod/policy/objects.mk
+
+# The second path lets <trace/define_trace.h> find the tracepoints.
+subdir-ccflags-y := -I$(src)/include -I$(src)/kmod/engine
+
+obj-m := klfu.o
+
+klfu-y := kmod/main.o $(klfu-policy-objs)
+klfu-y += $(addprefix kmod/dev/, api.o args.o cache_file.o device.o handle.o map_file.o op.o \
+	registry.o scan.o watch_file.o)
+klfu-y += $(addprefix kmod/engine/, admit.o cache.o callback.o drain.o drainer.o entry.o lease.o \
+	map.o memory.o quota.o remove.o retire.o scan.o shrinker.o stats.o table.o trace.o \
+	update.o watch.o wheel.o write.o)
+
+# The example, test and benchmark modules.
+obj-$(KLFU_EXTRAS:y=m) += $(patsubst $(src)/%Kbuild,%, \
+	$(wildcard $(addprefix $(src)/, kmod/examples/Kbuild tests/kunit/Kbuild tests/bench/kmod/Kbuild)))

@@ -1,0 +1,381 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The front end for other modules. <linux/klfu.h> documents it. */
+#include <linux/export.h>
+
+#include "../engine/drain.h"
+#include "../engine/lease.h"
+#include "../engine/read.h"
+#include "../engine/remove.h"
+#include "../engine/stats.h"
+#include "../engine/update.h"
+#include "handle.h"
+#include "registry.h"
+
+static int check_params(const struct klfu_params *params, const struct klfu_config *config)
+{
+	if ((params->mode & ~0777) || !gid_valid(params->gid))
+		return -EINVAL;
+	/* No pointer ever leaves its owner. */
+	if (params->ops && params->ops->release && params->mode)
+		return -EINVAL;
+	return klfu_name_check(params->name ?: "") ?: klfu_config_check(config);
+}
+
+struct klfu *klfu_create(const struct klfu_params *params)
+{
+	struct klfu_config config = {
+		.policy = params->policy,
+		.unit = params->unit,
+		.capacity = params->capacity,
+		.max_bytes = params->max_bytes,
+		.expected_entries = params->expected_entries,
+		.ttl_ns = params->ttl_ns,
+		.idle_ns = params->idle_ns,
+	};
+	struct klfu_identity identity = {
+		.uid = GLOBAL_ROOT_UID,
+		.gid = params->gid,
+		.mode = params->mode,
+		.kernel = true,
+	};
+	struct klfu_cache *cache;
+	struct klfu *klfu;
+	int err;
+
+	err = check_params(params, &config);
+	if (err)
+		return ERR_PTR(err);
+	strscpy(identity.name, params->name ?: "", sizeof(identity.name));
+	klfu = klfu_handle_alloc(NULL);
+	if (!klfu)
+		return ERR_PTR(-ENOMEM);
+	cache = klfu_cache_create(&config, &identity, NULL, params->ops, params->priv);
+	err = PTR_ERR_OR_ZERO(cache);
+	if (!err) {
+		klfu->cache = cache;
+		klfu->rights = KLFU_RIGHTS_RDWR | KLFU_RIGHT_CONTROL;
+		klfu->is_creator = true;
+		klfu->ops = params->ops;
+		if (identity.name[0])
+			err = klfu_registry_add(cache);
+	}
+	if (!err)
+		return klfu;
+	klfu_handle_free(klfu);
+	return ERR_PTR(err);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_create, KLFU);
+
+static int open_cache(struct klfu *klfu, const char *name, unsigned int flags)
+{
+	unsigned int allowed;
+
+	klfu->cache = klfu_registry_find(name);
+	if (!klfu->cache)
+		return -ENOENT;
+	allowed = klfu_rights_of_kernel(klfu->cache);
+	klfu->rights = flags & KLFU_OPEN_RDWR;
+	if (klfu->rights & ~allowed)
+		return -EACCES;
+	if (klfu->rights & KLFU_RIGHT_WRITE)
+		klfu->rights |= allowed & KLFU_RIGHT_CONTROL;
+	if ((flags & KLFU_OPEN_OWNER) && !uid_eq(klfu->cache->identity.uid, GLOBAL_ROOT_UID))
+		return -EPERM;
+	return 0;
+}
+
+struct klfu *klfu_open(const char *name, unsigned int flags)
+{
+	struct klfu *klfu;
+	int err;
+
+	if ((flags & ~(KLFU_OPEN_RDWR | KLFU_OPEN_OWNER)) || !name || !name[0])
+		return ERR_PTR(-EINVAL);
+	err = klfu_name_check(name);
+	if (err)
+		return ERR_PTR(err);
+	klfu = klfu_handle_alloc(NULL);
+	if (!klfu)
+		return ERR_PTR(-ENOMEM);
+	err = open_cache(klfu, name, flags);
+	if (!err)
+		return klfu;
+	klfu_handle_free(klfu);
+	return ERR_PTR(err);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_open, KLFU);
+
+void klfu_release(struct klfu *klfu)
+{
+	if (!klfu)
+		return;
+	if (klfu->is_creator) {
+		klfu_registry_remove(klfu->cache);
+		klfu_cache_kill(klfu->cache);
+		klfu_callbacks_disown(klfu->cache);
+	}
+	klfu_handle_free(klfu);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_release, KLFU);
+
+static __always_inline int begin(struct klfu *klfu, unsigned int rights, struct klfu_key *key,
+				 const void *data, size_t len)
+{
+	int err = klfu_check_key_len(len) ?: klfu_need(klfu, rights);
+
+	if (likely(!err))
+		klfu_key_init(key, klfu->cache, data, len);
+	return err;
+}
+
+ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, size_t buf_len)
+{
+	struct klfu_cache *cache = klfu->cache;
+	struct klfu_entry *entry;
+	struct klfu_key hashed;
+	ssize_t len;
+
+	len = cache->holds_objects ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
+	if (unlikely(len))
+		return len;
+	rcu_read_lock();
+	entry = klfu_lookup(cache, &hashed, false);
+	if (unlikely(!entry)) {
+		len = klfu_miss_error(cache);
+	} else {
+		len = klfu_value_len(entry);
+		if (likely(len <= buf_len))
+			klfu_bytes_copy(buf, klfu_value_of(entry), len);
+		else
+			len = -ERANGE;
+	}
+	rcu_read_unlock();
+	return len;
+}
+EXPORT_SYMBOL_NS_GPL(klfu_get, KLFU);
+
+struct klfu_entry *klfu_get_entry(struct klfu *klfu, const void *key, size_t key_len,
+				  unsigned int flags)
+{
+	struct klfu_key hashed;
+	int err;
+
+	err = flags & ~KLFU_F_PEEK ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
+	return err ? ERR_PTR(err) : klfu_lookup_ref(klfu->cache, &hashed, flags);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_get_entry, KLFU);
+
+void klfu_put_entry(struct klfu *klfu, struct klfu_entry *entry)
+{
+	klfu_entry_put(klfu->cache, entry);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_put_entry, KLFU);
+
+const void *klfu_entry_key(const struct klfu_entry *entry, size_t *len)
+{
+	*len = entry->key_len;
+	return klfu_key_of(entry);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_entry_key, KLFU);
+
+void *klfu_entry_value(const struct klfu_entry *entry, size_t *len)
+{
+	if (len)
+		*len = klfu_value_len(entry);
+	return klfu_value_of(entry);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_entry_value, KLFU);
+
+u64 klfu_entry_version(const struct klfu_entry *entry)
+{
+	return entry->version;
+}
+EXPORT_SYMBOL_NS_GPL(klfu_entry_version, KLFU);
+
+/* Complete @write, which has its key, from @value. */
+static int describe_write(struct klfu *klfu, struct klfu_write *write,
+			  const struct klfu_value *value)
+{
+	if (value->flags & ~(KLFU_F_TTL | KLFU_F_KEEP_TTL))
+		return -EINVAL;
+	write->flags = value->flags;
+	write->ttl_ns = value->ttl_ns;
+	write->cost = value->cost;
+	if (!write->cost && klfu->cache->unit == KLFU_UNIT_COST && klfu->ops && klfu->ops->cost)
+		write->cost = klfu->ops->cost(klfu->cache->callbacks.priv, write->key->data,
+					      write->key->len, value->data, value->len);
+	return klfu_check_ttl(value->flags, value->ttl_ns);
+}
+
+static int store(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
+		 enum klfu_condition condition, u64 version, gfp_t gfp)
+{
+	struct klfu_key hashed;
+	struct klfu_write write = {
+		.key = &hashed,
+		.condition = condition,
+		.version = version,
+		.gfp = gfp,
+	};
+
+	might_alloc(gfp);
+	return begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
+		       describe_write(klfu, &write, value)	    ?:
+		       klfu_write_value(klfu->cache, &write, value->data, value->len);
+}
+
+int klfu_set(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
+	     gfp_t gfp)
+{
+	return store(klfu, key, key_len, value, KLFU_ALWAYS, 0, gfp);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_set, KLFU);
+
+int klfu_add(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
+	     gfp_t gfp)
+{
+	return store(klfu, key, key_len, value, KLFU_IF_ABSENT, 0, gfp);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_add, KLFU);
+
+int klfu_cas(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
+	     u64 version, gfp_t gfp)
+{
+	return store(klfu, key, key_len, value, KLFU_IF_VERSION, version, gfp);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_cas, KLFU);
+
+int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta, s64 ttl_ns, s64 *sum,
+	      gfp_t gfp)
+{
+	struct klfu_key hashed;
+	struct klfu_write write = {
+		.key = &hashed,
+		.flags = ttl_ns ? KLFU_F_TTL : 0,
+		.ttl_ns = ttl_ns,
+		.gfp = gfp,
+	};
+	int err;
+
+	if (klfu->cache->holds_objects)
+		return -EINVAL;
+	err = klfu_check_duration(ttl_ns)				   ?:
+		      begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
+		      klfu_update_counter(klfu->cache, &write, &delta);
+	if (!err)
+		*sum = delta;
+	return err;
+}
+EXPORT_SYMBOL_NS_GPL(klfu_incr, KLFU);
+
+int klfu_touch(struct klfu *klfu, const void *key, size_t key_len, s64 ttl_ns, gfp_t gfp)
+{
+	struct klfu_key hashed;
+	struct klfu_write write = {
+		.key = &hashed,
+		.flags = KLFU_F_TTL,
+		.ttl_ns = ttl_ns,
+		.gfp = gfp,
+	};
+
+	return klfu_check_duration(ttl_ns)				    ?:
+		       begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
+		       klfu_update_touch(klfu->cache, &write);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_touch, KLFU);
+
+int klfu_delete(struct klfu *klfu, const void *key, size_t key_len)
+{
+	struct klfu_key hashed;
+
+	return begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
+		       klfu_remove_key(klfu->cache, &hashed, NULL, GFP_NOWAIT);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_delete, KLFU);
+
+/* Store what a loader made, and return it even if it is not kept. Ends the lease. */
+static struct klfu_entry *fill(struct klfu *klfu, struct klfu_write *write,
+			       const struct klfu_value *value)
+{
+	struct klfu_cache *cache = klfu->cache;
+	struct klfu_entry *entry;
+	int err;
+
+	err = describe_write(klfu, write, value);
+	entry = err ? ERR_PTR(err) : klfu_write_begin(cache, write, value->len, value->data);
+	if (IS_ERR(entry)) {
+		klfu_lease_abandon(cache, write->key, write->version);
+		if (cache->holds_objects)
+			klfu->ops->release(cache->callbacks.priv, (void *)value->data);
+		return entry;
+	}
+	if (cache->holds_objects)
+		klfu_entry_blob(entry)->owned = true;
+	else if (value->len)
+		memcpy(klfu_value_of(entry), value->data, value->len);
+	klfu_write_commit(cache, write, klfu_entry_get(entry));
+	return entry;
+}
+
+struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t key_len,
+				    klfu_load_fn load, void *arg, s64 wait_ns, gfp_t gfp)
+{
+	struct klfu_lease_request lease = {
+		.holder = klfu,
+		.wait_ns = wait_ns,
+		.how = KLFU_WAIT_KILLABLE,
+		.gfp = gfp,
+	};
+	struct klfu_key hashed;
+	struct klfu_write write = { .key = &hashed, .condition = KLFU_IF_LEASED, .gfp = gfp };
+	struct klfu_value value = {};
+	struct klfu_entry *entry;
+	int err;
+
+	might_sleep();
+	err = klfu_check_duration(wait_ns) ?: begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len);
+	if (err)
+		return ERR_PTR(err);
+	entry = klfu_lease_get(klfu->cache, &hashed, &lease);
+	if (entry != ERR_PTR(-ENOENT))
+		return entry;
+
+	write.version = lease.token;
+	err = load(arg, key, key_len, &value);
+	if (!err)
+		return fill(klfu, &write, &value);
+	klfu_lease_abandon(klfu->cache, &hashed, lease.token);
+	return ERR_PTR(err);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_get_or_load, KLFU);
+
+int klfu_clear(struct klfu *klfu, const void *prefix, size_t prefix_len)
+{
+	struct klfu_key bytes = { .data = prefix, .len = prefix_len };
+
+	if (prefix_len > KLFU_KEY_MAX)
+		return -ENAMETOOLONG;
+	return klfu_need(klfu, KLFU_RIGHT_WRITE) ?: klfu_remove_prefix(klfu->cache, &bytes, false);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_clear, KLFU);
+
+int klfu_resize(struct klfu *klfu, u64 capacity, u64 max_bytes)
+{
+	return klfu_handle_resize(klfu, capacity, max_bytes);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_resize, KLFU);
+
+int klfu_sync(struct klfu *klfu)
+{
+	int err = klfu_drain_sync(klfu->cache);
+
+	klfu_callbacks_flush(klfu->cache);
+	return err;
+}
+EXPORT_SYMBOL_NS_GPL(klfu_sync, KLFU);
+
+void klfu_get_stats(struct klfu *klfu, struct klfu_stats *stats)
+{
+	klfu_stats_read(klfu->cache, stats);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_get_stats, KLFU);

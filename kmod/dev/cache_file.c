@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A cache descriptor: its ioctls and io_uring commands. */
+#include <linux/module.h>
+#include <linux/seq_file.h>
+
+#include "../engine/drain.h"
+#include "../engine/remove.h"
+#include "../engine/stats.h"
+#include "files.h"
+#include "op.h"
+
+static int ioctl_info(struct klfu_call *call)
+{
+	if (klfu_cache_dead(call->klfu->cache))
+		return -EIDRM;
+	klfu_describe(call->klfu->cache, call->klfu->rights, &call->args.info);
+	return klfu_reply(call);
+}
+
+static int ioctl_stats(struct klfu_call *call)
+{
+	if (klfu_cache_dead(call->klfu->cache))
+		return -EIDRM;
+	klfu_stats_read(call->klfu->cache, &call->args.stats);
+	return klfu_reply(call);
+}
+
+static int ioctl_clear(struct klfu_call *call)
+{
+	const struct klfu_clear_args *args = &call->args.clear;
+	struct klfu_key prefix;
+	int err;
+
+	if (args->flags || args->reserved)
+		return -EINVAL;
+	err = klfu_copy_prefix(&prefix, args->prefix, args->prefix_len);
+	if (err)
+		return err;
+	err = klfu_remove_prefix(call->klfu->cache, &prefix, true);
+	kfree(prefix.data);
+	return err;
+}
+
+static int ioctl_resize(struct klfu_call *call)
+{
+	const struct klfu_resize_args *args = &call->args.resize;
+
+	if (args->flags)
+		return -EINVAL;
+	return klfu_handle_resize(call->klfu, args->capacity, args->max_bytes);
+}
+
+static int ioctl_sync(struct klfu_call *call)
+{
+	return klfu_drain_sync(call->klfu->cache);
+}
+
+static int ioctl_reset_stats(struct klfu_call *call)
+{
+	return klfu_stats_reset(call->klfu->cache);
+}
+
+static int ioctl_kick(struct klfu_call *call)
+{
+	klfu_job_nudge(&call->klfu->cache->job);
+	return 0;
+}
+
+static const struct klfu_command commands[] = {
+	KLFU_COMMAND(KLFU_IOC_INFO, info, name, 0, ioctl_info),
+	KLFU_COMMAND(KLFU_IOC_STATS, stats, wakeups, 0, ioctl_stats),
+	KLFU_COMMAND(KLFU_IOC_SCAN, scan, used, KLFU_RIGHT_READ, klfu_ioctl_scan),
+	KLFU_COMMAND(KLFU_IOC_CLEAR, clear, reserved, KLFU_RIGHT_WRITE, ioctl_clear),
+	KLFU_COMMAND(KLFU_IOC_RESIZE, resize, max_bytes, 0, ioctl_resize),
+	KLFU_COMMAND(KLFU_IOC_WATCH, watch, queue_bytes, KLFU_RIGHT_READ, klfu_ioctl_watch),
+	KLFU_COMMAND(KLFU_IOC_MAP, map, clock_offset_ns, KLFU_RIGHT_READ, klfu_ioctl_map),
+	KLFU_PLAIN_COMMAND(KLFU_IOC_SYNC, 0, ioctl_sync),
+	KLFU_PLAIN_COMMAND(KLFU_IOC_RESET_STATS, KLFU_RIGHT_WRITE, ioctl_reset_stats),
+	KLFU_PLAIN_COMMAND(KLFU_IOC_KICK, KLFU_RIGHT_READ, ioctl_kick),
+};
+
+/* The commands whose speed matters, which are also those of io_uring. */
+static __always_inline int run_fast(struct klfu *klfu, unsigned int number, unsigned long arg,
+				    enum klfu_lease_wait how)
+{
+	if (likely(number == KLFU_IOC_OP))
+		return klfu_op_single(klfu, (void __user *)arg, how);
+	if (number == KLFU_IOC_BATCH)
+		return klfu_op_batch(klfu, (void __user *)arg);
+	return arg ? -EINVAL : 0;
+}
+
+static bool is_fast(unsigned int number)
+{
+	return number == KLFU_IOC_OP || number == KLFU_IOC_BATCH || number == KLFU_IOC_NOP;
+}
+
+static long cache_ioctl(struct file *file, unsigned int number, unsigned long arg)
+{
+	if (likely(is_fast(number)))
+		return run_fast(file->private_data, number, arg, KLFU_WAIT_INTERRUPTIBLE);
+	return klfu_dispatch(commands, ARRAY_SIZE(commands), file->private_data, number, arg);
+}
+
+/*
+ * Everything completes inline, where a page fault or an allocation may sleep briefly
+ * as in a system call. Only a wait for another's load answers -EAGAIN, to be run again
+ * on an io-wq thread; closing the ring signals that thread, which ends the wait.
+ * The result is never positive, which 6.1 mishandles.
+ */
+static int cache_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags)
+{
+	/* It is in the ring, where the client can still write it. */
+	const struct klfu_uring_cmd *payload = klfu_uring_payload(cmd);
+	u64 arg = READ_ONCE(payload->arg);
+
+	if (!is_fast(cmd->cmd_op))
+		return -ENOTTY;
+	if (READ_ONCE(payload->reserved) || (cmd->flags & IORING_URING_CMD_FIXED))
+		return -EINVAL;
+	return run_fast(cmd->file->private_data, cmd->cmd_op, arg,
+			issue_flags & IO_URING_F_NONBLOCK ? KLFU_WAIT_ELSEWHERE :
+							    KLFU_WAIT_INTERRUPTIBLE);
+}
+
+static void cache_show_fdinfo(struct seq_file *seq, struct file *file)
+{
+	const struct klfu *klfu = file->private_data;
+
+	seq_printf(seq, "klfu-name:\t%s\nklfu-rights:\t%#x\n", klfu->cache->identity.name,
+		   klfu->rights);
+}
+
+static int cache_release(struct inode *inode, struct file *file)
+{
+	klfu_handle_free(file->private_data);
+	return 0;
+}
+
+const struct file_operations klfu_cache_fops = {
+	.owner = THIS_MODULE,
+	.unlocked_ioctl = cache_ioctl,
+	.compat_ioctl = compat_ptr_ioctl,
+	.uring_cmd = cache_uring_cmd,
+	.show_fdinfo = cache_show_fdinfo,
+	.release = cache_release,
+};

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The device, and the three kinds of descriptor that come from it. */
+#ifndef _KLFU_FILES_H
+#define _KLFU_FILES_H
+
+#include <linux/fs.h>
+
+#include "args.h"
+#include "handle.h"
+
+int klfu_device_register(void);
+void klfu_device_unregister(void);
+
+/* Its private data is a struct klfu. */
+extern const struct file_operations klfu_cache_fops;
+
+int klfu_ioctl_scan(struct klfu_call *call);
+int klfu_ioctl_watch(struct klfu_call *call);
+int klfu_ioctl_map(struct klfu_call *call);
+
+#endif /* _KLFU_FILES_H */

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A handle is one cache with the rights that were checked when it was opened. */
+#ifndef _KLFU_HANDLE_H
+#define _KLFU_HANDLE_H
+
+#include "../engine/cache.h"
+
+/* Constant. Behind a cache descriptor, and the opaque type of the kernel API. */
+struct klfu {
+	struct klfu_cache *cache;
+	unsigned int rights;
+	struct klfu_account *account; /* the opener's, which pays for leases and listeners */
+	bool is_creator; /* of a kernel cache, which ends with this handle */
+	const struct klfu_ops *ops; /* the creator's */
+};
+
+static __always_inline int klfu_need(const struct klfu *klfu, unsigned int rights)
+{
+	return likely((klfu->rights & rights) == rights) ? 0 : -EACCES;
+}
+
+struct klfu *klfu_handle_alloc(struct klfu_account *account);
+void klfu_handle_free(struct klfu *klfu);
+int klfu_handle_resize(struct klfu *klfu, u64 capacity, u64 max_bytes);
+
+#endif /* _KLFU_HANDLE_H */

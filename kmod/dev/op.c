@@ -1,0 +1,387 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/nospec.h>
+#include <linux/sched/signal.h>
+
+#include "../engine/read.h"
+#include "../engine/remove.h"
+#include "../engine/update.h"
+#include "args.h"
+#include "op.h"
+#include "registry.h"
+#include "usercopy.h"
+
+#define OP_MIN_SIZE offsetofend(struct klfu_op, wait_ns)
+/* Longer keys are copied to the heap. */
+#define STACK_KEY_MAX 256
+
+#define STORE_FLAGS (KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL)
+
+static const struct op_rule {
+	u8 flags;
+	u8 rights;
+	u8 condition;
+} rules[] = {
+	[KLFU_OP_GET] = { KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE, KLFU_RIGHT_READ },
+	[KLFU_OP_SET] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_ALWAYS },
+	[KLFU_OP_ADD] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_ABSENT },
+	[KLFU_OP_REPLACE] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_PRESENT },
+	[KLFU_OP_CAS] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_VERSION },
+	[KLFU_OP_DELETE] = { 0, KLFU_RIGHT_WRITE },
+	[KLFU_OP_CAD] = { 0, KLFU_RIGHT_WRITE },
+	[KLFU_OP_TOUCH] = { STORE_FLAGS, KLFU_RIGHT_WRITE },
+	[KLFU_OP_INCR] = { KLFU_F_META | KLFU_F_TTL, KLFU_RIGHTS_RDWR },
+	[KLFU_OP_LEASE] = { KLFU_F_META, KLFU_RIGHTS_RDWR },
+	[KLFU_OP_FILL] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_LEASED },
+	[KLFU_OP_ABANDON] = { 0, KLFU_RIGHT_WRITE },
+};
+
+/* One operation, read from userspace once. */
+struct request {
+	struct klfu_op op;
+	struct klfu_op __user *user;
+	struct klfu *klfu;
+	struct klfu_key key;
+	enum klfu_lease_wait how;
+	bool in_batch;
+	bool answered; /* the descriptor already holds the reply for success */
+};
+
+/* Unrolled, as a loop over so few words would spend as long on its branches. */
+static __always_inline int read_op(struct klfu_op *op, const struct klfu_op __user *user)
+{
+	const u64 __user *from = (const u64 __user *)user;
+	u64 *to = (u64 *)op;
+
+	static_assert(sizeof(*op) == 10 * sizeof(u64) && sizeof(*op) == OP_MIN_SIZE);
+	might_fault();
+	if (!user_read_access_begin(user, sizeof(*op)))
+		return -EFAULT;
+	unsafe_get_user(to[0], &from[0], fault);
+	unsafe_get_user(to[1], &from[1], fault);
+	unsafe_get_user(to[2], &from[2], fault);
+	unsafe_get_user(to[3], &from[3], fault);
+	/* The fifth holds only replies, and a get reads nothing after it. */
+	if (op->opcode != KLFU_OP_GET) {
+		unsafe_get_user(to[5], &from[5], fault);
+		unsafe_get_user(to[6], &from[6], fault);
+		unsafe_get_user(to[7], &from[7], fault);
+		unsafe_get_user(to[8], &from[8], fault);
+		unsafe_get_user(to[9], &from[9], fault);
+	}
+	user_read_access_end();
+	return 0;
+fault:
+	user_read_access_end();
+	return -EFAULT;
+}
+
+static __always_inline int put_result(struct klfu_op __user *user, int result, u32 found_len)
+{
+	might_fault();
+	if (!user_write_access_begin(user, sizeof(*user)))
+		return -EFAULT;
+	unsafe_put_user(result, &user->result, fault);
+	unsafe_put_user(found_len, &user->found_len, fault);
+	user_write_access_end();
+	return 0;
+fault:
+	user_write_access_end();
+	return -EFAULT;
+}
+
+static int put_meta(const struct request *request, const struct klfu_entry *entry)
+{
+	struct klfu_op __user *user = request->user;
+
+	if (put_user(entry->version, &user->version) ||
+	    put_user(klfu_entry_ttl(entry), &user->ttl_ns) ||
+	    put_user(klfu_entry_cost(request->klfu->cache, entry), &user->cost) ||
+	    put_user(klfu_entry_tag(entry), &user->tag))
+		return -EFAULT;
+	return 0;
+}
+
+/* The general end of a get, which may fault. Consumes the reference. */
+static noinline int deliver(struct request *request, struct klfu_entry *entry)
+{
+	struct klfu_op *op = &request->op;
+	int err = 0;
+
+	op->found_len = klfu_value_len(entry);
+	if (op->flags & KLFU_F_META)
+		err = put_meta(request, entry);
+	if (!err && !(op->flags & KLFU_F_NO_VALUE)) {
+		if (op->found_len > op->value_len)
+			err = -ERANGE;
+		else if (copy_to_user(u64_to_user_ptr(op->value), klfu_value_of(entry),
+				      op->found_len))
+			err = -EFAULT;
+	}
+	klfu_entry_put(request->klfu->cache, entry);
+	return err;
+}
+
+static noinline int put_meta_nofault(const struct request *request, const struct klfu_entry *entry)
+{
+	int err;
+
+	pagefault_disable();
+	err = put_meta(request, entry);
+	pagefault_enable();
+	return err;
+}
+
+/*
+ * A value of up to a page is copied under RCU, which writes nothing that readers
+ * share. A larger one, or a buffer that faults, takes a reference instead, so that
+ * a client stalled in a fault pins one entry and holds up no grace period.
+ */
+static __always_inline int run_get(struct request *request, bool may_lease)
+{
+	struct klfu_cache *cache = request->klfu->cache;
+	struct klfu_op *op = &request->op;
+	struct klfu_entry *entry;
+	u32 len;
+
+	rcu_read_lock();
+	entry = klfu_find(cache, &request->key, op->flags & KLFU_F_PEEK);
+	if (unlikely(!entry)) {
+		rcu_read_unlock();
+		if (!may_lease && !(op->flags & KLFU_F_PEEK))
+			klfu_note_miss(cache, request->key.hash);
+		return klfu_miss_error(cache);
+	}
+	op->found_len = klfu_value_len(entry);
+	len = op->flags & KLFU_F_NO_VALUE ? 0 : op->found_len;
+	if (likely(len <= op->value_len && len <= PAGE_SIZE &&
+		   !klfu_copy_out_nofault(u64_to_user_ptr(op->value), klfu_value_of(entry), len) &&
+		   !((op->flags & KLFU_F_META) && put_meta_nofault(request, entry)))) {
+		rcu_read_unlock();
+		return 0;
+	}
+	klfu_entry_get(entry);
+	rcu_read_unlock();
+	return deliver(request, entry);
+}
+
+static noinline int run_lease(struct request *request)
+{
+	struct klfu_cache *cache = request->klfu->cache;
+	struct klfu_op *op = &request->op;
+	struct klfu_lease_request lease = {
+		.holder = request->klfu,
+		.process = task_tgid(current),
+		.account = request->klfu->account,
+		.ttl_ns = op->ttl_ns,
+		.wait_ns = request->in_batch ? 0 : op->wait_ns,
+		.how = request->how,
+		.gfp = GFP_KERNEL,
+	};
+	struct klfu_entry *entry;
+	int err;
+
+	err = klfu_check_duration(op->ttl_ns) ?: klfu_check_duration(op->wait_ns);
+	if (err)
+		return err;
+	err = run_get(request, true);
+	if (err != -ENOENT)
+		return err;
+	entry = klfu_lease_get(cache, &request->key, &lease);
+	if (!IS_ERR(entry))
+		return deliver(request, entry);
+	if (PTR_ERR(entry) == -ENOENT && put_user(lease.token, &request->user->version)) {
+		klfu_lease_abandon(cache, &request->key, lease.token);
+		return -EFAULT;
+	}
+	return PTR_ERR(entry);
+}
+
+static __always_inline int store_value(struct klfu_cache *cache, struct klfu_write *write,
+				       const struct klfu_op *op)
+{
+	struct klfu_entry *entry = klfu_write_begin(cache, write, op->value_len, NULL);
+
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
+	if (unlikely(klfu_copy_in(klfu_value_of(entry), u64_to_user_ptr(op->value),
+				  op->value_len))) {
+		klfu_entry_put(cache, entry);
+		return -EFAULT;
+	}
+	return klfu_write_commit(cache, write, entry);
+}
+
+/* Find out before a change, not after it, whether its replies can be written. */
+static __always_inline int prepare_replies(struct request *request)
+{
+	struct klfu_op *op = &request->op;
+
+	if (put_result(request->user, 0, 0))
+		return -EFAULT;
+	/* The replies can straddle a page. This is the last, and keeps its value. */
+	if (op->opcode == KLFU_OP_INCR && put_user(op->number, &request->user->number))
+		return -EFAULT;
+	if ((op->flags & KLFU_F_META) && put_user(op->tag, &request->user->tag))
+		return -EFAULT;
+	request->answered = true;
+	return 0;
+}
+
+static noinline int run_write(struct request *request, const struct op_rule *rule)
+{
+	struct klfu_cache *cache = request->klfu->cache;
+	struct klfu_op *op = &request->op;
+	struct klfu_write write = {
+		.key = &request->key,
+		.condition = rule->condition,
+		.version = op->version,
+		.flags = op->flags,
+		.ttl_ns = op->ttl_ns,
+		.cost = op->cost,
+		.tag = op->tag,
+		.popularity = op->popularity,
+		.gfp = GFP_KERNEL,
+	};
+	int err;
+
+	err = klfu_check_ttl(op->flags, op->ttl_ns) ?: prepare_replies(request);
+	if (err)
+		return err;
+
+	if (likely(op->opcode == KLFU_OP_SET) || rule->condition != KLFU_ALWAYS) {
+		err = store_value(cache, &write, op);
+	} else if (op->opcode == KLFU_OP_TOUCH) {
+		err = klfu_update_touch(cache, &write);
+	} else if (op->opcode == KLFU_OP_INCR) {
+		err = klfu_update_counter(cache, &write, &op->number) ?:
+			      put_user(op->number, &request->user->number);
+	} else if (op->opcode == KLFU_OP_ABANDON) {
+		err = klfu_lease_abandon(cache, &request->key, op->version);
+	} else {
+		err = klfu_remove_key(cache, &request->key,
+				      op->opcode == KLFU_OP_CAD ? &op->version : NULL, GFP_KERNEL);
+	}
+
+	if (unlikely(write.stored)) {
+		err = err ?: put_meta(request, write.stored);
+		klfu_entry_put(cache, write.stored);
+	}
+	return err;
+}
+
+static noinline int check_long_op(const struct request *request)
+{
+	int zeroed;
+
+	if (request->op.size < OP_MIN_SIZE)
+		return -EINVAL;
+	if (request->op.size > PAGE_SIZE)
+		return -E2BIG;
+	zeroed = check_zeroed_user(request->user + 1, request->op.size - sizeof(request->op));
+	if (zeroed < 0)
+		return zeroed;
+	return zeroed ? 0 : -E2BIG;
+}
+
+/* @stride is the size that a batch requires, or 0. */
+static __always_inline int run_op(struct request *request, u32 stride)
+{
+	u64 stack_key[STACK_KEY_MAX / sizeof(u64)] KLFU_UNINITIALIZED;
+	struct klfu_op *op = &request->op;
+	const struct op_rule *rule;
+	void *key = stack_key;
+	int err;
+
+	if (stride && unlikely(op->size != stride))
+		return -EINVAL;
+	if (unlikely(op->size != sizeof(*op))) {
+		err = check_long_op(request);
+		if (err)
+			return err;
+	}
+	if (unlikely(!op->opcode || op->opcode >= ARRAY_SIZE(rules)))
+		return -EINVAL;
+	rule = &rules[array_index_nospec(op->opcode, ARRAY_SIZE(rules))];
+	if (unlikely(op->flags & ~rule->flags))
+		return -EINVAL;
+	err = klfu_check_key_len(op->key_len) ?: klfu_need(request->klfu, rule->rights);
+	if (unlikely(err))
+		return err;
+
+	if (unlikely(op->key_len > sizeof(stack_key))) {
+		/* Small and brief, so it is worth insisting: a delete must not fail. */
+		key = kmalloc(op->key_len, GFP_KERNEL | __GFP_NOFAIL);
+	}
+	err = klfu_copy_in(key, u64_to_user_ptr(op->key), op->key_len);
+	if (likely(!err)) {
+		klfu_key_init(&request->key, request->klfu->cache, key, op->key_len);
+		if (likely(op->opcode == KLFU_OP_GET))
+			err = run_get(request, false);
+		else if (op->opcode == KLFU_OP_LEASE)
+			err = run_lease(request);
+		else
+			err = run_write(request, rule);
+	}
+	if (unlikely(key != stack_key))
+		kfree(key);
+	return err;
+}
+
+/* Returns -EFAULT if the descriptor is out of reach; else 0, with the result in it. */
+static __always_inline int handle_op(struct request *request, u32 stride)
+{
+	struct klfu_op *op = &request->op;
+
+	if (unlikely(read_op(op, request->user)))
+		return -EFAULT;
+	op->found_len = 0;
+	request->answered = false;
+	op->result = run_op(request, stride);
+	if (!op->result && request->answered)
+		return 0;
+	/* One too short to have a result, or one that io_uring will run again. */
+	if (unlikely((!stride && op->size < OP_MIN_SIZE) || op->result == -EAGAIN))
+		return 0;
+	return put_result(request->user, op->result, op->found_len);
+}
+
+int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, enum klfu_lease_wait how)
+{
+	struct request request KLFU_UNINITIALIZED;
+
+	request.user = user;
+	request.klfu = klfu;
+	request.how = how;
+	request.in_batch = false;
+	return handle_op(&request, 0) ?: request.op.result;
+}
+
+int klfu_op_batch(struct klfu *klfu, struct klfu_batch_args __user *user)
+{
+	struct request request = { .klfu = klfu, .in_batch = true };
+	struct klfu_batch_args args;
+	u32 done;
+	int err;
+
+	err = klfu_copy_args(&args, sizeof(args), offsetofend(struct klfu_batch_args, reserved),
+			     user);
+	if (err < 0)
+		return err;
+	if (args.flags || args.reserved || args.count > KLFU_BATCH_MAX ||
+	    args.op_size < OP_MIN_SIZE)
+		return -EINVAL;
+	if (args.op_size > PAGE_SIZE)
+		return -E2BIG;
+	if (put_user(0, &user->done))
+		return -EFAULT;
+
+	for (err = 0, done = 0; done < args.count; done++) {
+		request.user = u64_to_user_ptr(args.ops + done * args.op_size);
+		err = fatal_signal_pending(current) ? -EINTR : handle_op(&request, args.op_size);
+		if (unlikely(err))
+			break;
+		if (need_resched())
+			cond_resched();
+	}
+	return put_user(done, &user->done) ?: err;
+}

@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: GPL-2.0
+/* KLFU_IOC_SCAN. */
+#include <linux/sched/signal.h>
+
+#include "../engine/record.h"
+#include "../engine/scan.h"
+#include "files.h"
+
+static int put_record(struct klfu_cache *cache, const struct klfu_entry *entry, u8 popularity,
+		      bool with_value, void __user *to)
+{
+	struct klfu_record record = klfu_record_of(cache, entry, with_value);
+	u32 value_at = sizeof(record) + record.key_len;
+	u32 value_len = with_value ? record.value_len : 0;
+
+	record.ttl_ns = klfu_entry_ttl(entry);
+	record.popularity = popularity;
+	if (copy_to_user(to, &record, sizeof(record)) ||
+	    copy_to_user(to + sizeof(record), klfu_key_of(entry), record.key_len) ||
+	    copy_to_user(to + value_at, klfu_value_of(entry), value_len) ||
+	    clear_user(to + value_at + value_len, record.size - value_at - value_len))
+		return -EFAULT;
+	return 0;
+}
+
+/*
+ * Copy out what fits, and move the cursor past it. A cursor cannot point between two
+ * entries with one hash, so they go together. Returns 1 once the buffer is full.
+ */
+static int put_batch(struct klfu_cache *cache, struct klfu_scan_args *args,
+		     const struct klfu_scan_batch *batch)
+{
+	bool with_values = args->flags & KLFU_SCAN_VALUES;
+	struct klfu_entry *const *entries = batch->entries;
+	unsigned int i = 0, end;
+	u64 size;
+
+	while (i < batch->count) {
+		size = 0;
+		for (end = i;
+		     end < batch->count && entries[end]->node.hash == entries[i]->node.hash; end++)
+			size += klfu_record_size(entries[end], with_values);
+		if (args->used + size > args->buffer_len) {
+			args->cursor = klfu_scan_cursor_at(args->cursor, entries[i]);
+			if (args->used)
+				return 1;
+			args->used = size;
+			return -ERANGE;
+		}
+		for (; i < end; i++) {
+			if (put_record(cache, entries[i], batch->popularity[i], with_values,
+				       u64_to_user_ptr(args->buffer + args->used)))
+				return -EFAULT;
+			args->used += klfu_record_size(entries[i], with_values);
+			if (fatal_signal_pending(current))
+				return -EINTR;
+			cond_resched();
+		}
+	}
+	args->cursor = batch->next;
+	return 0;
+}
+
+static int fill_buffer(struct klfu_cache *cache, struct klfu_scan_args *args,
+		       struct klfu_scan_batch *batch)
+{
+	int status = 0;
+
+	args->used = 0;
+	while (!status && args->cursor != KLFU_SCAN_END) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		klfu_scan_take(cache, args->cursor, batch);
+		if (args->flags & KLFU_SCAN_POPULARITY)
+			status = klfu_scan_add_popularity(cache, batch);
+		status = status ?: put_batch(cache, args, batch);
+		klfu_scan_put(cache, batch);
+		cond_resched();
+	}
+	return klfu_cache_dead(cache) ? -EIDRM : min(status, 0);
+}
+
+int klfu_ioctl_scan(struct klfu_call *call)
+{
+	struct klfu_scan_args *args = &call->args.scan;
+	struct klfu_cache *cache = call->klfu->cache;
+	struct klfu_scan_batch *batch;
+	struct klfu_key prefix;
+	int err;
+
+	if ((args->flags & ~(KLFU_SCAN_VALUES | KLFU_SCAN_POPULARITY)) ||
+	    !klfu_scan_cursor_valid(cache, args->cursor))
+		return -EINVAL;
+	err = klfu_copy_prefix(&prefix, args->prefix, args->prefix_len);
+	if (err)
+		return err;
+	batch = kmalloc(sizeof(*batch), GFP_KERNEL);
+	if (batch) {
+		batch->prefix = &prefix;
+		err = fill_buffer(cache, args, batch);
+	} else {
+		err = -ENOMEM;
+	}
+	kfree(batch);
+	kfree(prefix.data);
+	if (err && err != -ERANGE)
+		return err;
+	return klfu_reply(call) ?: err;
+}

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The descriptor that delivers removal notices. */
+#include <linux/anon_inodes.h>
+#include <linux/module.h>
+#include <linux/poll.h>
+
+#include "../engine/watch.h"
+#include "files.h"
+
+static ssize_t watch_read(struct kiocb *iocb, struct iov_iter *to)
+{
+	struct klfu_watch *watch = iocb->ki_filp->private_data;
+	ssize_t len;
+	bool closed;
+
+	if (!iov_iter_count(to))
+		return 0;
+	for (;;) {
+		closed = klfu_watch_is_closed(watch);
+		len = klfu_watch_read(watch, to);
+		if (len || closed)
+			return len;
+		if ((iocb->ki_filp->f_flags & O_NONBLOCK) || (iocb->ki_flags & IOCB_NOWAIT))
+			return -EAGAIN;
+		if (wait_event_interruptible(watch->readable, klfu_watch_has_records(watch) ||
+								      klfu_watch_is_closed(watch)))
+			return -ERESTARTSYS;
+	}
+}
+
+static __poll_t watch_poll(struct file *file, poll_table *table)
+{
+	struct klfu_watch *watch = file->private_data;
+	__poll_t events;
+
+	poll_wait(file, &watch->readable, table);
+	events = klfu_watch_is_closed(watch) ? EPOLLHUP : 0;
+	if (klfu_watch_has_records(watch))
+		events |= EPOLLIN | EPOLLRDNORM;
+	return events;
+}
+
+static int watch_release(struct inode *inode, struct file *file)
+{
+	klfu_watch_destroy(file->private_data);
+	return 0;
+}
+
+static const struct file_operations watch_fops = {
+	.owner = THIS_MODULE,
+	.read_iter = watch_read,
+	.poll = watch_poll,
+	.release = watch_release,
+};
+
+int klfu_ioctl_watch(struct klfu_call *call)
+{
+	const struct klfu_watch_args *args = &call->args.watch;
+	struct klfu_watch *watch;
+	int fd;
+
+	if (args->flags & ~(KLFU_WATCH_VALUES | KLFU_WATCH_NONBLOCK))
+		return -EINVAL;
+	watch = klfu_watch_create(call->klfu->cache, call->klfu->account, args);
+	if (IS_ERR(watch))
+		return PTR_ERR(watch);
+	fd = anon_inode_getfd("[klfu-watch]", &watch_fops, watch,
+			      O_RDONLY | O_CLOEXEC |
+				      (args->flags & KLFU_WATCH_NONBLOCK ? O_NONBLOCK : 0));
+	if (fd < 0)
+		klfu_watch_destroy(watch);
+	return fd;
+}

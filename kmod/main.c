@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-2.0
+/* klfu: one cache service for every process on a host, and for the kernel itself. */
+#include <linux/module.h>
+
+#include "dev/files.h"
+#include "dev/registry.h"
+#include "engine/shrinker.h"
+
+static int __init klfu_init(void)
+{
+	int err;
+
+	klfu_quota_init();
+	err = klfu_entry_init();
+	if (err)
+		return err;
+	err = klfu_drainers_start();
+	if (err)
+		goto err_entry;
+	err = klfu_shrinker_init();
+	if (err)
+		goto err_drainers;
+	err = klfu_device_register();
+	if (err)
+		goto err_shrinker;
+	return 0;
+
+err_shrinker:
+	klfu_shrinker_exit();
+err_drainers:
+	klfu_drainers_stop();
+err_entry:
+	klfu_entry_exit();
+	return err;
+}
+
+/* Descriptors, mappings, other modules and BPF programs all pin the module. */
+static void __exit klfu_exit(void)
+{
+	klfu_device_unregister();
+	klfu_registry_exit();
+	klfu_shrinker_exit();
+	klfu_drainers_stop();
+	/* The tables free their parts with callbacks, which are this module's text. */
+	rcu_barrier();
+	klfu_entry_exit();
+	klfu_quota_exit();
+}
+
+module_init(klfu_init);
+module_exit(klfu_exit);
+
+MODULE_DESCRIPTION("A cache shared by processes, modules and BPF programs");
+MODULE_LICENSE("GPL");
