@@ -1,3 +1,16 @@
 # SPDX-License-Identifier: MIT
 
 KLFU_OBJS += $(patsubst %.c,$(B)/obj/%.o,$(wildcard userspace/cli/*.c))
+
+# Host tests that are compiled, with the code that they test, under the sanitizers.
+CLI_TESTS := $(B)/tests/host/cli-text $(B)/tests/host/dump-fuzz
+
+$(B)/tests/host/cli-text: userspace/cli/parse.c userspace/cli/print.c
+$(B)/tests/host/dump-fuzz: userspace/lib/dump_format.c userspace/lib/restore.c $(B)/libklfu.a
+
+$(CLI_TESTS): $(B)/%: %.c tests/host/expect.h $(wildcard userspace/cli/*.h userspace/lib/*.h)
+	@mkdir -p $(@D)
+	$(CC) $(CPPFLAGS) -Iuserspace/cli $(CFLAGS) -fsanitize=address,undefined \
+		-fno-sanitize-recover=all $(LDFLAGS) -o $@ $(filter %.c,$^) $(filter %.a,$^)
+
+TEST_PROGS += $(CLI_TESTS)

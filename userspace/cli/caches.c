@@ -188,14 +188,9 @@ static const char clear_help[] = "usage: klfu clear NAME [OPTION]...\n\n"
 
 int cmd_clear(int argc, char **argv)
 {
-	static const struct option options[] = {
-		{ "prefix", required_argument, NULL, OPTION_PREFIX },
-		TARGET_OPTIONS,
-		{ 0 },
-	};
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS | OPTION_PREFIX };
 
-	request_next_option(&request, argc, argv, options, clear_help);
+	request_next_option(&request, argc, argv, NULL, clear_help);
 	/* Most likely a variable that was never set. */
 	if (request.key && !*request.key)
 		cli_usage_error("--prefix is empty; leave it out to remove every key");

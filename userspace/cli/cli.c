@@ -12,7 +12,6 @@
 #include "parse.h"
 #include "print.h"
 
-#define MAX_OPTIONS 32
 #define OPTION_HELP (-2)
 
 const char *cli_command;
@@ -125,11 +124,11 @@ static int getopt_with_numbers(int argc, char **argv, const struct option *optio
 
 int cli_next_option(int argc, char **argv, const struct option *options, const char *help)
 {
-	struct option all[MAX_OPTIONS + 2] = { { "help", no_argument, NULL, OPTION_HELP } };
+	struct option all[CLI_MAX_OPTIONS + 2] = { { "help", no_argument, NULL, OPTION_HELP } };
 	const char *word;
 	int option;
 
-	for (size_t i = 0; options && options[i].name && i < MAX_OPTIONS; i++)
+	for (size_t i = 0; options && options[i].name && i < CLI_MAX_OPTIONS; i++)
 		all[i + 1] = options[i];
 	option = getopt_with_numbers(argc, argv, all);
 	word = argv[optind - 1];

@@ -19,6 +19,8 @@ enum {
 	EXIT_ERROR = 2,
 };
 
+#define CLI_MAX_OPTIONS 32
+
 #define CLI_PRINTF(string, first) __attribute__((format(printf, string, first)))
 
 /* The name of the command that is running, for messages. */

@@ -22,10 +22,9 @@ int cmd_get(int argc, char **argv)
 	static const struct option options[] = {
 		{ "peek", no_argument, NULL, 'p' },
 		{ "meta", no_argument, NULL, 'm' },
-		TARGET_OPTIONS,
 		{ 0 },
 	};
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS };
 	unsigned int flags = 0;
 	bool with_meta = false;
 	struct klfu_meta meta;
@@ -99,15 +98,12 @@ static const char set_help[] =
 int cmd_set(int argc, char **argv)
 {
 	static const struct option options[] = {
-		{ "keep-ttl", no_argument, NULL, OPTION_KEEP_TTL },
 		{ "replace", no_argument, NULL, 'r' },
-		{ "cas", required_argument, NULL, OPTION_CAS },
-		WRITE_OPTIONS,
-		TARGET_OPTIONS,
 		{ 0 },
 	};
 	enum klfu_opcode opcode = KLFU_OP_SET;
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS | OPTION_CAS |
+					    OPTION_KEEP_TTL };
 
 	while (request_next_option(&request, argc, argv, options, set_help) != -1)
 		opcode = KLFU_OP_REPLACE;
@@ -121,20 +117,19 @@ static const char add_help[] =
 
 int cmd_add(int argc, char **argv)
 {
-	static const struct option options[] = { WRITE_OPTIONS, TARGET_OPTIONS, { 0 } };
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS };
 
-	request_next_option(&request, argc, argv, options, add_help);
+	request_next_option(&request, argc, argv, NULL, add_help);
 	return store_operands(&request, KLFU_OP_ADD, argc, argv);
 }
 
 /* For a command of NAME, KEY and shared options only. */
-static void open_key(struct request *request, int argc, char **argv, const struct option *options,
-		     const char *help, unsigned int rights)
+static void open_key(struct request *request, int argc, char **argv, const char *help,
+		     unsigned int rights)
 {
 	char **operands;
 
-	request_next_option(request, argc, argv, options, help);
+	request_next_option(request, argc, argv, NULL, help);
 	operands = cli_operands(argc, argv, 2, 2);
 	request_open(request, operands[0], operands[1], rights);
 }
@@ -146,15 +141,10 @@ static const char del_help[] =
 
 int cmd_del(int argc, char **argv)
 {
-	static const struct option options[] = {
-		{ "cas", required_argument, NULL, OPTION_CAS },
-		TARGET_OPTIONS,
-		{ 0 },
-	};
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS | OPTION_CAS };
 	int ret;
 
-	open_key(&request, argc, argv, options, del_help, KLFU_OPEN_WRITE);
+	open_key(&request, argc, argv, del_help, KLFU_OPEN_WRITE);
 	if (request.version)
 		ret = klfu_cad(request.cache, request.key, request.key_len, request.version);
 	else
@@ -170,13 +160,12 @@ static const char incr_help[] =
 
 int cmd_incr(int argc, char **argv)
 {
-	static const struct option options[] = { WRITE_OPTIONS, TARGET_OPTIONS, { 0 } };
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS };
 	int64_t step = 1, sum;
 	char **operands;
 	int ret;
 
-	request_next_option(&request, argc, argv, options, incr_help);
+	request_next_option(&request, argc, argv, NULL, incr_help);
 	operands = cli_operands(argc, argv, 2, 3);
 	if (operands[2] && parse_signed(operands[2], &step))
 		cli_usage_error("the step '%s' is not a whole number of 64 bits", operands[2]);
@@ -194,12 +183,11 @@ static const char ttl_help[] =
 
 int cmd_ttl(int argc, char **argv)
 {
-	static const struct option options[] = { TARGET_OPTIONS, { 0 } };
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS };
 	int64_t ttl_ns;
 	int ret;
 
-	open_key(&request, argc, argv, options, ttl_help, KLFU_OPEN_READ);
+	open_key(&request, argc, argv, ttl_help, KLFU_OPEN_READ);
 	ret = klfu_ttl(request.cache, request.key, request.key_len, &ttl_ns);
 	if (!ret)
 		puts(format_seconds(ttl_ns).text);
@@ -215,16 +203,10 @@ static const char touch_help[] =
 
 int cmd_touch(int argc, char **argv)
 {
-	static const struct option options[] = {
-		{ "ttl", required_argument, NULL, OPTION_TTL },
-		{ "keep-ttl", no_argument, NULL, OPTION_KEEP_TTL },
-		TARGET_OPTIONS,
-		{ 0 },
-	};
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS | OPTION_KEEP_TTL | OPTION_TTL };
 	int ret;
 
-	open_key(&request, argc, argv, options, touch_help, KLFU_OPEN_WRITE);
+	open_key(&request, argc, argv, touch_help, KLFU_OPEN_WRITE);
 	ret = klfu_touch(request.cache, request.key, request.key_len, &request.opts);
 	return request_finish(&request, ret);
 }

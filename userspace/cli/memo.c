@@ -119,12 +119,10 @@ int cmd_memo(int argc, char **argv)
 	static const struct option options[] = {
 		{ "wait", required_argument, NULL, 'w' },
 		{ "lease", required_argument, NULL, 'l' },
-		WRITE_OPTIONS,
-		TARGET_OPTIONS,
 		{ 0 },
 	};
 	struct klfu_load_opts times = { .lease_ns = DEFAULT_LEASE_NS };
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS };
 	char **operands;
 	int option, ret;
 	uint64_t token;

@@ -79,13 +79,11 @@ static const char keys_help[] =
 int cmd_keys(int argc, char **argv)
 {
 	static const struct option options[] = {
-		{ "prefix", required_argument, NULL, OPTION_PREFIX },
 		{ "values", no_argument, NULL, 'v' },
 		{ "json", no_argument, NULL, 'j' },
-		TARGET_OPTIONS,
 		{ 0 },
 	};
-	struct request request = { 0 };
+	struct request request = { .takes = TARGET_OPTIONS | OPTION_PREFIX };
 	unsigned int flags = 0;
 	struct klfu_iter *iter;
 	bool json = false;
@@ -180,12 +178,11 @@ int cmd_watch(int argc, char **argv)
 		{ "json", no_argument, NULL, 'j' },
 		{ "count", required_argument, NULL, 'n' },
 		{ "queue", required_argument, NULL, 'q' },
-		{ "owner", required_argument, NULL, OPTION_OWNER },
 		{ 0 },
 	};
 	unsigned int flags = KLFU_WATCH_NONBLOCK, causes = 0;
 	uint64_t count = UINT64_MAX, queue_bytes = 0;
-	struct request request = { 0 };
+	struct request request = { .takes = OPTION_OWNER };
 	struct klfu_watch *watch;
 	bool json = false;
 	int option, ret;

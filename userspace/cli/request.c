@@ -6,11 +6,31 @@
 #include "parse.h"
 #include "request.h"
 
+static const struct option shared_options[] = {
+	{ "owner", required_argument, NULL, OPTION_OWNER },
+	{ "escaped", no_argument, NULL, OPTION_ESCAPED },
+	{ "prefix", required_argument, NULL, OPTION_PREFIX },
+	{ "ttl", required_argument, NULL, OPTION_TTL },
+	{ "keep-ttl", no_argument, NULL, OPTION_KEEP_TTL },
+	{ "cost", required_argument, NULL, OPTION_COST },
+	{ "tag", required_argument, NULL, OPTION_TAG },
+	{ "cas", required_argument, NULL, OPTION_CAS },
+};
+
 int request_next_option(struct request *request, int argc, char **argv,
 			const struct option *options, const char *help)
 {
+	struct option all[CLI_MAX_OPTIONS + 1] = { 0 };
+	size_t count = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(shared_options); i++)
+		if (request->takes & shared_options[i].val)
+			all[count++] = shared_options[i];
+	while (options && options->name && count < CLI_MAX_OPTIONS)
+		all[count++] = *options++;
+
 	for (;;) {
-		int option = cli_next_option(argc, argv, options, help);
+		int option = cli_next_option(argc, argv, all, help);
 
 		switch (option) {
 		case OPTION_OWNER:

@@ -5,28 +5,20 @@
 
 #include "cli.h"
 
-/* A command lists those that it takes. Its own options are letters. */
+/* The shared options, as bits above the letters that a command uses for its own. */
 enum {
-	OPTION_OWNER = 256,
-	OPTION_ESCAPED,
-	OPTION_PREFIX,
-	OPTION_TTL,
-	OPTION_KEEP_TTL,
-	OPTION_COST,
-	OPTION_TAG,
-	OPTION_CAS,
+	OPTION_OWNER = 1 << 8,
+	OPTION_ESCAPED = 1 << 9,
+	OPTION_PREFIX = 1 << 10,
+	OPTION_TTL = 1 << 11,
+	OPTION_KEEP_TTL = 1 << 12,
+	OPTION_COST = 1 << 13,
+	OPTION_TAG = 1 << 14,
+	OPTION_CAS = 1 << 15,
+
+	TARGET_OPTIONS = OPTION_OWNER | OPTION_ESCAPED,
+	WRITE_OPTIONS = OPTION_TTL | OPTION_COST | OPTION_TAG,
 };
-
-/* clang-format off */
-#define TARGET_OPTIONS \
-	{ "owner", required_argument, NULL, OPTION_OWNER }, \
-	{ "escaped", no_argument, NULL, OPTION_ESCAPED }
-
-#define WRITE_OPTIONS \
-	{ "ttl", required_argument, NULL, OPTION_TTL }, \
-	{ "cost", required_argument, NULL, OPTION_COST }, \
-	{ "tag", required_argument, NULL, OPTION_TAG }
-/* clang-format on */
 
 #define TARGET_HELP                                                       \
 	"  --escaped       the key is written as 'klfu keys' prints it\n" \
@@ -38,6 +30,7 @@ enum {
 	"  --tag N         a 32-bit number to keep beside the value\n"
 
 struct request {
+	unsigned int takes; /* the shared options that the command accepts */
 	struct klfu *cache;
 	const char *name;
 	char *key; /* or the prefix; NULL if there is none */
@@ -49,7 +42,7 @@ struct request {
 	bool escaped;
 };
 
-/* As cli_next_option(), but it takes the options above itself. */
+/* As cli_next_option(), over @options, which may be NULL; it applies the shared ones itself. */
 int request_next_option(struct request *request, int argc, char **argv,
 			const struct option *options, const char *help);
 

@@ -18,8 +18,7 @@ enum field_kind {
 	UNIT,
 };
 
-#define STAT(name) #name, offsetof(struct snapshot, stats.name)
-#define SETTING(name, member) #name, offsetof(struct snapshot, info.member)
+#define AT(member) offsetof(struct snapshot, member)
 
 /* Those with a description are metrics too. */
 static const struct field {
@@ -28,37 +27,41 @@ static const struct field {
 	enum field_kind kind;
 	const char *description;
 } fields[] = {
-	{ STAT(entries), GAUGE, "Entries held" },
-	{ STAT(cost), GAUGE, "Their cost, in the unit of the capacity" },
-	{ STAT(bytes), GAUGE, "Kernel memory in use" },
-	{ STAT(peak_entries), GAUGE, "The most entries held since the last reset" },
-	{ STAT(hits), COUNTER, "Gets that found their key" },
-	{ STAT(misses), COUNTER, "Gets that did not find their key" },
+	{ "entries", AT(stats.entries), GAUGE, "Entries held" },
+	{ "cost", AT(stats.cost), GAUGE, "Their cost, in the unit of the capacity" },
+	{ "bytes", AT(stats.bytes), GAUGE, "Kernel memory in use" },
+	{ "peak_entries", AT(stats.peak_entries), GAUGE,
+	  "The most entries held since the last reset" },
+	{ "hits", AT(stats.hits), COUNTER, "Gets that found their key" },
+	{ "misses", AT(stats.misses), COUNTER, "Gets that did not find their key" },
 	{ "hit_ratio", 0, RATIO, "Hits over gets since the last reset" },
-	{ STAT(mapped_hits), COUNTER, "Hits served without a system call" },
-	{ STAT(gets_kept), COUNTER, "Hits that the policy was told of" },
-	{ STAT(gets_dropped), COUNTER, "Hits that the policy was not told of" },
-	{ STAT(keys_added), COUNTER, "Writes that stored a new key" },
-	{ STAT(keys_updated), COUNTER, "Writes that replaced a value" },
-	{ STAT(keys_evicted), COUNTER, "Entries removed for room" },
-	{ STAT(keys_expired), COUNTER, "Entries removed at their deadline" },
-	{ STAT(keys_deleted), COUNTER, "Entries removed by a delete, a clear or a failed set" },
-	{ STAT(cost_added), COUNTER, "The cost of the keys added" },
-	{ STAT(cost_evicted), COUNTER, "The cost of the keys evicted" },
-	{ STAT(sets_dropped), COUNTER, "Writes that could not be stored" },
-	{ STAT(sets_rejected), COUNTER, "New entries that the policy would not keep" },
-	{ STAT(notices_lost), COUNTER, "Removal notices that did not fit a listener's queue" },
-	{ STAT(drains), COUNTER, "Batches of deferred work applied" },
-	{ STAT(wakeups), COUNTER, "Times that a drainer thread ran for the cache" },
-	{ SETTING(capacity, capacity), GAUGE, "The limit on the cost" },
-	{ SETTING(unit, unit), UNIT, NULL },
-	{ SETTING(max_bytes, max_bytes), GAUGE, "The limit on kernel memory" },
-	{ SETTING(policy, policy), POLICY, NULL },
-	{ SETTING(ttl, ttl_ns), SECONDS, NULL },
-	{ SETTING(idle, idle_ns), SECONDS, NULL },
-	{ SETTING(uid, uid), ID, NULL },
-	{ SETTING(gid, gid), ID, NULL },
-	{ SETTING(mode, mode), MODE, NULL },
+	{ "mapped_hits", AT(stats.mapped_hits), COUNTER, "Hits served without a system call" },
+	{ "gets_kept", AT(stats.gets_kept), COUNTER, "Hits that the policy was told of" },
+	{ "gets_dropped", AT(stats.gets_dropped), COUNTER, "Hits that the policy was not told of" },
+	{ "keys_added", AT(stats.keys_added), COUNTER, "Writes that stored a new key" },
+	{ "keys_updated", AT(stats.keys_updated), COUNTER, "Writes that replaced a value" },
+	{ "keys_evicted", AT(stats.keys_evicted), COUNTER, "Entries removed for room" },
+	{ "keys_expired", AT(stats.keys_expired), COUNTER, "Entries removed at their deadline" },
+	{ "keys_deleted", AT(stats.keys_deleted), COUNTER,
+	  "Entries removed by a delete, a clear or a failed set" },
+	{ "cost_added", AT(stats.cost_added), COUNTER, "The cost of the keys added" },
+	{ "cost_evicted", AT(stats.cost_evicted), COUNTER, "The cost of the keys evicted" },
+	{ "sets_dropped", AT(stats.sets_dropped), COUNTER, "Writes that could not be stored" },
+	{ "sets_rejected", AT(stats.sets_rejected), COUNTER,
+	  "New entries that the policy would not keep" },
+	{ "notices_lost", AT(stats.notices_lost), COUNTER,
+	  "Removal notices that did not fit a listener's queue" },
+	{ "drains", AT(stats.drains), COUNTER, "Batches of deferred work applied" },
+	{ "wakeups", AT(stats.wakeups), COUNTER, "Times that a drainer thread ran for the cache" },
+	{ "capacity", AT(info.capacity), GAUGE, "The limit on the cost" },
+	{ "unit", AT(info.unit), UNIT, NULL },
+	{ "max_bytes", AT(info.max_bytes), GAUGE, "The limit on kernel memory" },
+	{ "policy", AT(info.policy), POLICY, NULL },
+	{ "ttl", AT(info.ttl_ns), SECONDS, NULL },
+	{ "idle", AT(info.idle_ns), SECONDS, NULL },
+	{ "uid", AT(info.uid), ID, NULL },
+	{ "gid", AT(info.gid), ID, NULL },
+	{ "mode", AT(info.mode), MODE, NULL },
 };
 
 #define FIELDS_END (fields + ARRAY_SIZE(fields))

@@ -393,7 +393,7 @@ static void read_boot_id(uint8_t id[DUMP_BOOT_ID_LEN])
 	len = read(fd, text, sizeof(text));
 	close(fd);
 	for (ssize_t i = 0, nibble = 0; i < len && nibble < 2 * DUMP_BOOT_ID_LEN; i++) {
-		const char *digit = memchr(digits, text[i], 16);
+		const char *digit = text[i] ? strchr(digits, text[i]) : NULL;
 
 		if (!digit)
 			continue;

@@ -12,7 +12,8 @@
  *  EBADMSG          the dump is damaged
  *
  * Any number of threads may use a struct klfu at once, and after fork() both
- * processes may. An iterator or a watch is for one thread at a time.
+ * processes may. An iterator or a watch is for one thread at a time. A process that
+ * moves itself to another time namespace with setns() must open its caches anew.
  *
  * Keys and values are bytes. Durations are nanoseconds. A pointer for a reply
  * may be NULL only where the call says so. The inline functions only fill in or
@@ -478,7 +479,7 @@ int klfu_dump_fd(struct klfu *cache, int fd, struct klfu_dump_report *report);
  * The whole file is checked first, and a bad one changes nothing. A new cache
  * gets the dump's settings, and also its owner and group if the caller may give
  * them. An existing one keeps its settings and its keys, which are the newer.
- * The time since the dump, by the wall clock, counts against lifetimes.
+ * The time since the dump counts against lifetimes.
  *
  * Return: 0, -ENOEXEC, -EPROTONOSUPPORT, -ENODATA, -EBADMSG, or as klfu_create().
  */

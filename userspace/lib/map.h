@@ -7,7 +7,7 @@
 #define KLFU_MAP_H
 
 #include <sched.h>
-#if __has_include(<sys/rseq.h>) && __has_builtin(__builtin_thread_pointer)
+#if __GLIBC__ == 2 && __GLIBC_MINOR__ >= 35 && __has_builtin(__builtin_thread_pointer)
 #include <sys/rseq.h>
 #define HAVE_RSEQ 1
 #endif

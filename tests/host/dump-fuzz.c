@@ -1,0 +1,247 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The dump reader against files that are cut, damaged or made up.
+ *
+ *   KLFU_SEED     seeds the generated files; 1 by default
+ *   KLFU_EFFORT   how many there are, as a percentage of the usual 5,000
+ */
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "dump_format.h"
+#include "expect.h"
+
+#define FIXTURE "tests/host/data/version-1.dump"
+#define FIXTURE_ENTRIES 5
+#define USUAL_ROUNDS 5000
+
+/* From docs/dump-format.md. */
+#define PREAMBLE_LEN 12
+#define HEADER_LEN 104
+#define HEAD_LEN 24
+#define CRC_LEN 4
+#define FIRST_HEAD (PREAMBLE_LEN + CRC_LEN + HEADER_LEN + CRC_LEN)
+
+struct image {
+	uint8_t bytes[1024];
+	size_t len;
+};
+
+static struct image fixture;
+static int scratch;
+
+static int file_of(const struct image *image)
+{
+	if (ftruncate(scratch, 0) ||
+	    pwrite(scratch, image->bytes, image->len, 0) != (ssize_t)image->len)
+		abort();
+	lseek(scratch, 0, SEEK_SET);
+	return scratch;
+}
+
+static int check(const struct image *image)
+{
+	return klfu_check_dump(file_of(image), NULL);
+}
+
+static uint32_t little_endian(const uint8_t *bytes, int len)
+{
+	uint32_t number = 0;
+
+	while (len--)
+		number = number << 8 | bytes[len];
+	return number;
+}
+
+/* Rewrite the checksum after a part, bit by bit and so by other means than the library's. */
+static bool seal_part(struct image *image, size_t *at, uint64_t len, uint32_t *crc)
+{
+	if (*at + len + CRC_LEN > image->len)
+		return false;
+	for (; len; len--) {
+		*crc ^= image->bytes[(*at)++];
+		for (int bit = 0; bit < 8; bit++)
+			*crc = *crc & 1 ? *crc >> 1 ^ 0xedb88320 : *crc >> 1;
+	}
+	for (int i = 0; i < CRC_LEN; i++)
+		image->bytes[(*at)++] = ~*crc >> 8 * i;
+	return true;
+}
+
+/* Make the checksums right, so that the reader has only the fields to go by. */
+static void seal(struct image *image)
+{
+	uint32_t crc = ~0U;
+	size_t at = 0;
+
+	if (!seal_part(image, &at, PREAMBLE_LEN, &crc) || !seal_part(image, &at, HEADER_LEN, &crc))
+		return;
+	while (seal_part(image, &at, HEAD_LEN, &crc)) {
+		const uint8_t *head = image->bytes + at - CRC_LEN - HEAD_LEN;
+		uint64_t len = (uint64_t)little_endian(head, 2) + little_endian(head + 4, 4);
+
+		if (!seal_part(image, &at, len, &crc))
+			return;
+	}
+}
+
+/* Does the writer turn what the reader found back into the same bytes? */
+static bool survives_rewriting(const struct image *image)
+{
+	int fd = memfd_create("copy", 0);
+	struct dump_file *from = klfu__dump_open(file_of(image), -1);
+	struct dump_file *to = klfu__dump_open(fd, -1);
+	struct dump_header header;
+	struct dump_entry entry;
+	struct image copy;
+	int ret = klfu__dump_read_header(from, &header) ?: klfu__dump_write_header(to, &header);
+
+	while (!ret && klfu__dump_read_entry(from, &entry) > 0)
+		ret = klfu__dump_write_entry(to, &entry);
+	ret = ret ?: klfu__dump_write_end(to);
+	copy.len = pread(fd, copy.bytes, sizeof(copy.bytes), 0);
+	klfu__dump_close(from);
+	klfu__dump_close(to);
+	close(fd);
+	return !ret && copy.len == image->len && !memcmp(copy.bytes, image->bytes, copy.len);
+}
+
+static void first_version_is_read_and_written(void)
+{
+	struct klfu_dump_report found;
+	struct image sealed = fixture;
+
+	EXPECT(!klfu_check_dump(file_of(&fixture), &found), "refused");
+	EXPECT(found.entries == FIXTURE_ENTRIES && found.offset == fixture.len, "miscounted");
+	EXPECT(survives_rewriting(&fixture), "written differently");
+	seal(&sealed);
+	EXPECT(!memcmp(sealed.bytes, fixture.bytes, fixture.len), "this test's checksum differs");
+}
+
+static void every_cut_is_called_a_cut(void)
+{
+	struct image image = fixture;
+
+	for (image.len = 0; image.len < fixture.len; image.len++)
+		EXPECT(check(&image) == -ENODATA, "at %zu bytes", image.len);
+	image.len++;
+	EXPECT(check(&image) == -EBADMSG, "with a byte after the end");
+}
+
+static void every_flipped_bit_is_called_damage(void)
+{
+	for (size_t bit = 0; bit < 8 * fixture.len; bit++) {
+		struct image image = fixture;
+
+		image.bytes[bit / 8] ^= 1 << bit % 8;
+		EXPECT(check(&image) == (bit < 64 ? -ENOEXEC : -EBADMSG), "bit %zu", bit);
+	}
+}
+
+static int check_with_byte(size_t at, uint8_t byte)
+{
+	struct image image = fixture;
+
+	image.bytes[at] = byte;
+	seal(&image);
+	return check(&image);
+}
+
+static void fields_are_checked_behind_a_good_checksum(void)
+{
+	EXPECT(check_with_byte(8, 2) == -EPROTONOSUPPORT, "version 2");
+	EXPECT(check_with_byte(FIRST_HEAD + 1, 0x10) == -EBADMSG, "a key over the limit");
+	EXPECT(check_with_byte(FIRST_HEAD + 7, 1) == -EBADMSG, "a value over the limit");
+	EXPECT(check_with_byte(FIRST_HEAD + 23, 0x80) == -EBADMSG, "a negative lifetime");
+	EXPECT(check_with_byte(FIRST_HEAD + 23, 0x41) == -EBADMSG, "a lifetime over the limit");
+	EXPECT(check_with_byte(fixture.len - CRC_LEN - 8, 4) == -EBADMSG, "a wrong count");
+	EXPECT(check_with_byte(FIRST_HEAD + 12, 9) == 0, "another tag");
+}
+
+static void mutate(struct image *image)
+{
+	static const uint8_t edges[] = { 0, 1, 0x10, 0x40, 0x7f, 0x80, 0xff };
+	size_t at = random() % image->len, from = random() % image->len;
+	size_t len = random() % (image->len - (at > from ? at : from));
+
+	switch (random() % 6) {
+	case 0:
+		memmove(image->bytes + at, image->bytes + from, len);
+		break;
+	case 1:
+		memmove(image->bytes + at, image->bytes + at + len, image->len - at - len);
+		image->len -= len;
+		break;
+	case 2:
+		memset(image->bytes + at, edges[random() % sizeof(edges)], len % 9);
+		break;
+	default:
+		image->bytes[at] = random();
+	}
+}
+
+static long setting(const char *name, long usual)
+{
+	const char *text = getenv(name);
+
+	return text ? strtol(text, NULL, 10) : usual;
+}
+
+static void generated_files_are_refused_or_read_exactly(void)
+{
+	long rounds = USUAL_ROUNDS * setting("KLFU_EFFORT", 100) / 100, accepted = 0;
+
+	srandom(setting("KLFU_SEED", 1));
+	for (long round = 0; round < rounds; round++) {
+		struct image image = fixture;
+		int ret;
+
+		do {
+			mutate(&image);
+		} while (random() % 2);
+		if (random() % 4)
+			seal(&image);
+		ret = check(&image);
+		accepted += !ret;
+		EXPECT(ret ? ret == -ENOEXEC || ret == -EPROTONOSUPPORT || ret == -ENODATA ||
+				       ret == -EBADMSG :
+			     survives_rewriting(&image),
+		       "round %ld gave %d", round, ret);
+	}
+	EXPECT(accepted && accepted < rounds, "%ld of %ld were accepted", accepted, rounds);
+	printf("# count %ld generated dumps\n", rounds);
+}
+
+static void age_is_the_longer_by_either_clock(void)
+{
+	struct dump_time then = { .wall_ns = 1000, .boot_ns = 50, .boot_id = { 1 } };
+	struct dump_time now = { .wall_ns = 10, .boot_ns = 80, .boot_id = { 1 } };
+
+	EXPECT(klfu__dump_age_ns(&then, &now) == 30, "the wall clock stepped back");
+	now.boot_id[0] = 2;
+	EXPECT(klfu__dump_age_ns(&then, &now) == 0, "likewise, across a reboot");
+	now.wall_ns = 1020;
+	EXPECT(klfu__dump_age_ns(&then, &now) == 20, "a reboot");
+}
+
+int main(void)
+{
+	FILE *file = fopen(FIXTURE, "r");
+
+	if (!file) {
+		perror(FIXTURE);
+		return 1;
+	}
+	fixture.len = fread(fixture.bytes, 1, sizeof(fixture.bytes), file);
+	fclose(file);
+	scratch = memfd_create("dump", 0);
+
+	RUN(first_version_is_read_and_written);
+	RUN(every_cut_is_called_a_cut);
+	RUN(every_flipped_bit_is_called_damage);
+	RUN(fields_are_checked_behind_a_good_checksum);
+	RUN(generated_files_are_refused_or_read_exactly);
+	RUN(age_is_the_longer_by_either_clock);
+	return 0;
+}
