@@ -33,6 +33,7 @@
 #define STALE 2
 /* A victim idle for this many of the candidate's intervals has lost its popularity. */
 #define OVERDUE 8
+#define LONG_IDLE (OVERDUE * TICKS_PER_TURN)
 /* Costs within this factor count as equal. */
 #define SIMILAR 2
 #define MAX_REPRIEVES 4
@@ -202,7 +203,8 @@ static bool admit_similar(struct klfu_policy *policy, struct klfu_node *candidat
 		candidate->queue |= NODE_IN_DUEL;
 		victim->queue |= NODE_IN_DUEL;
 	}
-	return klfu_duels_admit(duels, kind);
+	/* Duels come slowly while one victim blocks the way, so it must not wait for them. */
+	return klfu_duels_admit(duels, kind) || (idle > LONG_IDLE && PRESUMED & BIT(kind));
 }
 
 static bool admit_larger(const struct klfu_policy *policy, const struct klfu_node *candidate,

@@ -1,6 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "history.h"
 
+/*
+ * Dropping the oldest alone would forget every key of a loop that is longer than the
+ * table. So a set's first way can be taken only by one newcomer in this many.
+ */
+#define FIRST_WAY_LIFE 16
+
 void klfu_history_move(struct klfu_history *history, void *memory, size_t size)
 {
 	history->sets = memory;
@@ -35,7 +41,7 @@ void klfu_history_add(struct klfu_history *history, u32 hash, u16 stamp, u16 now
 	if (!history->nr_sets)
 		return;
 	ways = ways_of(history, hash);
-	oldest = ways;
+	oldest = ways->tag && (hash + now) % FIRST_WAY_LIFE ? &ways[1] : &ways[0];
 	for (way = 1; way < KLFU_HISTORY_WAYS && oldest->tag; way++)
 		if (!ways[way].tag || (u16)(now - ways[way].stamp) > (u16)(now - oldest->stamp))
 			oldest = &ways[way];

@@ -49,6 +49,7 @@ struct klfu_policy {
 	struct klfu_node *admitted;
 	u32 random;
 	bool filled; /* it has had to evict, and has not emptied much since */
+	bool frequencies_wait; /* restored ones, for a sketch */
 	u64 expected_entries;
 	size_t workspace_size;
 	struct klfu_frequency frequency;

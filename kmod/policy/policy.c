@@ -14,6 +14,9 @@
 
 /* A popularity is a frequency, and above it a segment. */
 #define POPULARITY_SEGMENT_SHIFT 4
+/* Until there is a sketch, half of a restored frequency waits in &klfu_node.queue. */
+#define WAITING_SHIFT 5
+#define NODES_PER_YIELD 1024
 
 static const struct klfu_policy_ops *const policies[] = {
 	[KLFU_POLICY_DEFAULT] = &klfu_adaptive_ops,
@@ -75,11 +78,47 @@ size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit)
 	return present < have / 2 ? 0 : have;
 }
 
+static unsigned int waiting_frequency(const struct klfu_node *node)
+{
+	return (node->queue >> WAITING_SHIFT) * 2;
+}
+
+static void restore_frequency(struct klfu_policy *policy, struct klfu_node *node,
+			      unsigned int frequency)
+{
+	if (policy->frequency.sketch.nr_blocks) {
+		klfu_frequency_restore(&policy->frequency, node->hash, frequency);
+	} else {
+		node->queue |= frequency / 2 << WAITING_SHIFT;
+		policy->frequencies_wait = true;
+	}
+}
+
+static void restore_waiting_frequencies(struct klfu_policy *policy)
+{
+	struct klfu_queues *queues = &policy->queues;
+	unsigned int id, nodes = 0;
+	struct klfu_node *node;
+
+	for (id = KLFU_WINDOW; id <= KLFU_LAST_QUEUE; id++) {
+		for (node = klfu_queues_oldest(queues, id); node;
+		     node = klfu_queues_next(queues, node)) {
+			restore_frequency(policy, node, waiting_frequency(node));
+			node->queue %= BIT(WAITING_SHIFT);
+			if (!(++nodes % NODES_PER_YIELD))
+				klfu_host_yield();
+		}
+	}
+	policy->frequencies_wait = false;
+}
+
 void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size)
 {
 	policy->workspace_size = size;
 	if (policy->ops->move)
 		policy->ops->move(policy, workspace, size);
+	if (policy->frequencies_wait && policy->frequency.sketch.nr_blocks)
+		restore_waiting_frequencies(policy);
 }
 
 /* Once half empty, a cache is as one that has yet to fill. */
@@ -104,7 +143,8 @@ void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 p
 	    policy->queues.cost >= policy->queues.capacity)
 		segment = KLFU_WINDOW;
 	policy->ops->insert(policy, node, segment);
-	klfu_frequency_restore(&policy->frequency, node->hash, popularity & KLFU_SKETCH_MAX);
+	if (popularity)
+		restore_frequency(policy, node, popularity & KLFU_SKETCH_MAX);
 }
 
 void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node)
@@ -155,7 +195,8 @@ struct klfu_node *klfu_policy_evict_coldest(struct klfu_policy *policy)
 
 u8 klfu_policy_popularity(const struct klfu_policy *policy, const struct klfu_node *node)
 {
-	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT | klfu_frequency_of(policy, node);
+	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT |
+	       max_t(unsigned int, klfu_frequency_of(policy, node), waiting_frequency(node));
 }
 
 u32 klfu_policy_tuning(const struct klfu_policy *policy)

@@ -15,7 +15,7 @@
 
 #include "policy.h"
 
-/* The low bits of &klfu_node.queue. Those above them are each policy's own. */
+/* The low three bits of &klfu_node.queue. A policy has the next two, and policy.c the rest. */
 enum klfu_queue_id {
 	KLFU_WINDOW = 1,
 	KLFU_COLD,
