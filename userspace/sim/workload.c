@@ -30,14 +30,14 @@ static void add_capacities(struct workload *workload, bool costs, char *list)
 	workload->options.need_sizes = costs;
 	while (list) {
 		const char *item = strsep(&list, ",");
-		uint64_t capacity =
-			(costs ? cli_size : cli_number)(option, item, 1, KLFU_CAPACITY_MAX);
+		uint64_t capacity;
 
-		if (item[0] == '0')
+		if (item[0] == '0' && item[1] >= '0' && item[1] <= '9')
 			cli_usage_error("%s: '%s' starts with 0; a comma separates capacities",
 					option, item);
 		if (workload->nr_capacities == WORKLOAD_MAX_CAPACITIES)
 			cli_usage_error("give at most %d capacities", WORKLOAD_MAX_CAPACITIES);
+		capacity = (costs ? cli_size : cli_number)(option, item, 1, KLFU_CAPACITY_MAX);
 		workload->capacities[workload->nr_capacities++] = capacity;
 		if (capacity > workload->options.capacity)
 			workload->options.capacity = capacity;

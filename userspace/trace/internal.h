@@ -77,7 +77,11 @@ struct layout {
 	unsigned int width;
 	unsigned int key_column;
 	int size_column; /* -1 if none is read */
-	bool numeric_keys; /* so far */
+	/* What marks a later line as odd. Only the first such line is reported. */
+	struct span key_name;
+	bool numeric_keys;
+	bool numeric_first_column;
+	bool odd_line_seen;
 };
 
 struct generator {

@@ -286,6 +286,9 @@ int layout_find(struct trace *trace)
 		return -1;
 	layout->key_column = column;
 	layout->numeric_keys = pattern.numeric[column] && pattern.lines >= MIN_PATTERN;
+	layout->numeric_first_column = pattern.numeric[0] && pattern.lines >= MIN_PATTERN;
+	if (column < header.width)
+		layout->key_name = header.fields[column];
 	if (!options->need_sizes && trace->format != TRACE_SIZED)
 		return 0;
 	layout->size_column = find_size_column(trace, &header);

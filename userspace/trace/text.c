@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* Requests from the lines of a text trace. */
 
+#include <string.h>
+
 #include "internal.h"
 
 /* Far beyond any one disk request: a greater count is a column misread. */
@@ -54,12 +56,24 @@ static int check_key(struct trace *trace, struct span key)
 		return trace_fail(trace,
 				  "a spreadsheet has rounded the key '%.*s'; save keys as text",
 				  span_shown(key), key.text);
-	if (trace->layout.numeric_keys && !span_is_digits(key)) {
-		trace->layout.numeric_keys = false;
-		trace_note(trace, "counting '%.*s' as a key, though the others are numbers",
-			   span_shown(key), key.text);
-	}
 	return 0;
+}
+
+/* Any text is a key, so a total, a row of units or a second header has to count. */
+static void report_odd_line(struct trace *trace, struct span first, struct span key)
+{
+	struct layout *layout = &trace->layout;
+
+	if (layout->odd_line_seen)
+		return;
+	if ((layout->numeric_keys && !span_is_digits(key)) ||
+	    (key.len == layout->key_name.len && !memcmp(key.text, layout->key_name.text, key.len)))
+		first = key;
+	else if (layout->numeric_first_column ? span_is_digits(first) : !span_is(first, "total"))
+		return;
+	layout->odd_line_seen = true;
+	trace_note(trace, "counting this line as a request, though '%.*s' is unlike the others",
+		   span_shown(first), first.text);
 }
 
 static int columns_next(struct trace *trace, struct trace_request *request)
@@ -74,6 +88,7 @@ static int columns_next(struct trace *trace, struct trace_request *request)
 	if ((size >= 0 && parse_number(trace, fields[size], "size", UINT32_MAX, &bytes)) ||
 	    check_key(trace, fields[key]))
 		return -1;
+	report_odd_line(trace, fields[0], fields[key]);
 	*request = (struct trace_request){ fields[key].text, fields[key].len, bytes };
 	return 1;
 }

@@ -1,0 +1,281 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The policies' contract with their host, as the kernel compiles them. What they
+ * keep on longer workloads is tested natively, in tests/policy.
+ */
+#include <kunit/test.h>
+#include <linux/jhash.h>
+#include <linux/prandom.h>
+#include <linux/sched.h>
+
+#include "../../kmod/policy/internal.h"
+
+#define KEYS 400
+#define CAPACITY 100
+
+struct item {
+	struct klfu_node node;
+	u32 cost;
+};
+
+struct host {
+	struct kunit *test;
+	struct klfu_policy *policy;
+	void *workspace;
+	size_t workspace_size;
+	unsigned int evicted;
+	unsigned int rejected;
+	struct item items[KEYS]; /* by key */
+};
+
+static const enum klfu_policy_kind kinds[] = {
+	KLFU_POLICY_DEFAULT,
+	KLFU_POLICY_WTINYLFU,
+	KLFU_POLICY_SAMPLED_LFU,
+	KLFU_POLICY_LRU,
+};
+
+static void describe_kind(const enum klfu_policy_kind *kind, char *description)
+{
+	snprintf(description, KUNIT_PARAM_DESC_SIZE, "policy %d", *kind);
+}
+
+KUNIT_ARRAY_PARAM(kinds, kinds, describe_kind);
+
+u32 klfu_host_cost(const void *host, const struct klfu_node *node)
+{
+	return container_of(node, struct item, node)->cost;
+}
+
+void klfu_host_yield(void)
+{
+	cond_resched();
+}
+
+static enum klfu_policy_kind kind_of(const struct kunit *test)
+{
+	return *(const enum klfu_policy_kind *)test->param_value;
+}
+
+static struct host *create_host(struct kunit *test, enum klfu_policy_kind kind, u32 tuning)
+{
+	struct klfu_policy_config config = { .kind = kind, .capacity = CAPACITY, .tuning = tuning };
+	struct host *host = kunit_kzalloc(test, sizeof(*host), GFP_KERNEL);
+	u32 key;
+
+	KUNIT_ASSERT_NOT_NULL(test, host);
+	KUNIT_ASSERT_LT(test, klfu_policy_size(), PAGE_SIZE);
+	host->test = test;
+	host->policy = kunit_kzalloc(test, klfu_policy_size(), GFP_KERNEL);
+	KUNIT_ASSERT_NOT_NULL(test, host->policy);
+	klfu_policy_init(host->policy, &config);
+	for (key = 0; key < KEYS; key++)
+		host->items[key].node.hash = jhash_1word(key, 0);
+	return host;
+}
+
+static void settle(struct host *host)
+{
+	void *workspace;
+	bool rejected;
+	size_t size;
+
+	while (klfu_policy_evict(host->policy, &rejected)) {
+		host->rejected += rejected;
+		host->evicted += !rejected;
+	}
+	size = klfu_policy_wants(host->policy, SIZE_MAX);
+	if (size == host->workspace_size)
+		return;
+	workspace = size ? kunit_kzalloc(host->test, size, GFP_KERNEL) : NULL;
+	KUNIT_ASSERT_TRUE(host->test, workspace || !size);
+	klfu_policy_move(host->policy, workspace, size);
+	if (host->workspace)
+		kunit_kfree(host->test, host->workspace);
+	host->workspace = workspace;
+	host->workspace_size = size;
+}
+
+static bool request(struct host *host, u32 key, u32 cost)
+{
+	struct item *item = &host->items[key];
+
+	if (item->node.queue) {
+		klfu_policy_access(host->policy, &item->node);
+		return true;
+	}
+	item->cost = cost;
+	klfu_policy_insert(host->policy, &item->node, 0);
+	settle(host);
+	return false;
+}
+
+/* Returns the hits of the last round. */
+static unsigned int loop(struct host *host, u32 first, u32 keys, unsigned int rounds)
+{
+	unsigned int i, hits = 0;
+
+	while (rounds--)
+		for (i = hits = 0; i < keys; i++)
+			hits += request(host, first + i, 1);
+	return hits;
+}
+
+static u64 cost_held(const struct host *host)
+{
+	u64 cost = 0;
+	u32 key;
+
+	for (key = 0; key < KEYS; key++)
+		cost += host->items[key].node.queue ? host->items[key].cost : 0;
+	return cost;
+}
+
+static void holds_exactly_its_capacity(struct kunit *test)
+{
+	struct host *host = create_host(test, kind_of(test), 0);
+
+	KUNIT_EXPECT_EQ(test, loop(host, 0, CAPACITY, 2), CAPACITY);
+	loop(host, CAPACITY, 2 * CAPACITY, 1);
+	KUNIT_EXPECT_EQ(test, cost_held(host), CAPACITY);
+	KUNIT_EXPECT_EQ(test, host->evicted + host->rejected, 2 * CAPACITY);
+}
+
+static void only_lru_lets_a_scan_in(struct kunit *test)
+{
+	struct host *host = create_host(test, kind_of(test), 0);
+
+	loop(host, 0, CAPACITY, 6);
+	loop(host, CAPACITY, CAPACITY, 1);
+	if (kind_of(test) == KLFU_POLICY_LRU)
+		KUNIT_EXPECT_EQ(test, host->rejected, 0);
+	else
+		KUNIT_EXPECT_GT(test, host->rejected, CAPACITY * 9 / 10);
+}
+
+static void adopts_a_new_hot_set(struct kunit *test)
+{
+	struct host *host = create_host(test, kind_of(test), 0);
+
+	loop(host, 0, CAPACITY, 30);
+	KUNIT_EXPECT_GT(test, loop(host, CAPACITY, CAPACITY / 2, 40), CAPACITY / 2 * 9 / 10);
+}
+
+static void heavy_entry_displaces_many(struct kunit *test)
+{
+	struct host *host = create_host(test, kind_of(test), 0);
+	unsigned int i;
+
+	loop(host, 0, CAPACITY, 1);
+	for (i = 0; i < 20; i++)
+		request(host, CAPACITY, 30);
+	KUNIT_EXPECT_TRUE(test, request(host, CAPACITY, 30));
+	KUNIT_EXPECT_EQ(test, host->evicted, 30);
+}
+
+static void replacement_takes_the_place_and_may_evict(struct kunit *test)
+{
+	struct host *host = create_host(test, kind_of(test), 0);
+	struct item *old = &host->items[7], *heavier = &host->items[CAPACITY];
+
+	loop(host, 0, CAPACITY, 1);
+	*heavier = (struct item){ .node.hash = old->node.hash, .cost = 11 };
+	klfu_policy_replace(host->policy, &old->node, &heavier->node);
+	settle(host);
+	KUNIT_EXPECT_EQ(test, old->node.queue, 0);
+	KUNIT_EXPECT_NE(test, heavier->node.queue, 0);
+	KUNIT_EXPECT_EQ(test, host->evicted + host->rejected, 10);
+}
+
+static void accounts_for_random_operations(struct kunit *test)
+{
+	struct host *host = create_host(test, kind_of(test), U32_MAX);
+	struct rnd_state random;
+	u64 capacity = CAPACITY;
+	unsigned int step;
+
+	prandom_seed_state(&random, 1);
+	for (step = 0; step < 4000; step++) {
+		u32 choice = prandom_u32_state(&random), key = (choice >> 16) % KEYS;
+
+		if (!(step % 200)) {
+			capacity = 1ULL << choice % 41;
+			klfu_policy_set_capacity(host->policy, capacity);
+			settle(host);
+			KUNIT_ASSERT_EQ(test, host->policy->queues.cost, cost_held(host));
+		} else if (!(choice % 8) && host->items[key].node.queue) {
+			klfu_policy_remove(host->policy, &host->items[key].node);
+		} else {
+			request(host, key, min_t(u64, capacity, U32_MAX >> (choice >> 8) % 32));
+		}
+		KUNIT_ASSERT_LE(test, host->policy->queues.cost, capacity);
+	}
+	while (klfu_policy_evict_coldest(host->policy))
+		;
+	KUNIT_EXPECT_EQ(test, cost_held(host), 0);
+}
+
+static void window_follows_the_margins(struct kunit *test)
+{
+	struct host *host = create_host(test, KLFU_POLICY_DEFAULT, 0);
+	u32 key;
+
+	loop(host, 0, CAPACITY, 1);
+	/* Each key comes back just after it has left a window of one. */
+	for (key = CAPACITY; key < KEYS; key += 4)
+		loop(host, key, 4, 2);
+	KUNIT_EXPECT_GE(test, host->policy->queues.window_limit, 4);
+
+	loop(host, 0, CAPACITY * 3 / 2, 20);
+	KUNIT_EXPECT_EQ(test, host->policy->queues.window_limit, 1);
+}
+
+static void tuning_comes_back_as_given(struct kunit *test)
+{
+	u32 tuning = 0x12344000;
+
+	KUNIT_EXPECT_EQ(test,
+			klfu_policy_tuning(create_host(test, KLFU_POLICY_DEFAULT, tuning)->policy),
+			tuning);
+}
+
+static void duels_overturn_a_presumption_and_draws_restore_it(struct kunit *test)
+{
+	struct klfu_duel_slot slots[2] = {};
+	struct klfu_duels duels = {};
+	u32 candidate = 1, victim = U32_MAX;
+	u16 now = 0;
+
+	klfu_duels_init(&duels, 0, 0, 10);
+	klfu_duels_move(&duels, slots, ARRAY_SIZE(slots));
+	for (; now < 50; now++) {
+		KUNIT_ASSERT_TRUE(test, klfu_duels_start(&duels, candidate, victim, 3, now));
+		klfu_duels_settle(&duels, candidate);
+		klfu_duels_settle(&duels, victim);
+	}
+	KUNIT_EXPECT_EQ(test, klfu_duels_verdicts(&duels), BIT(3));
+
+	for (; now < 2000; now++)
+		klfu_duels_start(&duels, candidate, victim, 3, now);
+	KUNIT_EXPECT_EQ(test, klfu_duels_verdicts(&duels), 0);
+}
+
+static struct kunit_case policy_cases[] = {
+	KUNIT_CASE_PARAM(holds_exactly_its_capacity, kinds_gen_params),
+	KUNIT_CASE_PARAM(only_lru_lets_a_scan_in, kinds_gen_params),
+	KUNIT_CASE_PARAM(adopts_a_new_hot_set, kinds_gen_params),
+	KUNIT_CASE_PARAM(heavy_entry_displaces_many, kinds_gen_params),
+	KUNIT_CASE_PARAM(replacement_takes_the_place_and_may_evict, kinds_gen_params),
+	KUNIT_CASE_PARAM(accounts_for_random_operations, kinds_gen_params),
+	KUNIT_CASE(window_follows_the_margins),
+	KUNIT_CASE(tuning_comes_back_as_given),
+	KUNIT_CASE(duels_overturn_a_presumption_and_draws_restore_it),
+	{}
+};
+
+static struct kunit_suite policy_suite = {
+	.name = "klfu-policy",
+	.test_cases = policy_cases,
+};
+
+kunit_test_suite(policy_suite);
