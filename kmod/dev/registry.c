@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/capability.h>
 #include <linux/cred.h>
+#include <linux/fs.h>
 #include <linux/hashtable.h>
-#include <linux/stat.h>
 #include <linux/stringhash.h>
 #include <linux/user_namespace.h>
 #include <linux/xarray.h>
@@ -47,8 +47,9 @@ static struct klfu_name *find_name(const char *name)
 	struct klfu_name *entry;
 
 	hash_for_each_possible_rcu(by_name, entry, link, name_hash(name),
-				   lockdep_is_held(&registry_lock)) if (!strcmp(entry->name,
-										name)) return entry;
+				   lockdep_is_held(&registry_lock))
+		if (!strcmp(entry->name, name))
+			return entry;
 	return NULL;
 }
 
@@ -153,7 +154,7 @@ void klfu_registry_exit(void)
 /* @bits holds one class's permissions in its lowest three. */
 static unsigned int rights_from_mode(umode_t bits)
 {
-	return (bits & S_IROTH ? KLFU_RIGHT_READ : 0) | (bits & S_IWOTH ? KLFU_RIGHT_WRITE : 0);
+	return (bits & MAY_READ ? KLFU_RIGHT_READ : 0) | (bits & MAY_WRITE ? KLFU_RIGHT_WRITE : 0);
 }
 
 /* Always in the first namespace: anyone can be privileged in one of their own. */

@@ -113,8 +113,7 @@ static void init_cache(struct klfu_cache *cache, const struct klfu_config *confi
 	INIT_LIST_HEAD(&cache->watches);
 	klfu_policy_init(cache->policy, &policy);
 	cache->tuning = klfu_policy_tuning(cache->policy);
-	klfu_for_each_shard(cache, shard)
-	{
+	klfu_for_each_shard(cache, shard) {
 		klfu_table_init(&shard->table, &cache->memory);
 		/* Past the versions of any earlier cache: a write takes over a nanosecond. */
 		shard->last_version = ktime_get_real_ns();

@@ -106,7 +106,8 @@ static bool drain_locked(struct klfu_cache *cache)
 		klfu_retire(cache, entry);
 		cond_resched();
 	}
-	klfu_for_each_shard(cache, shard) klfu_table_shrink(&shard->table);
+	klfu_for_each_shard(cache, shard)
+		klfu_table_shrink(&shard->table);
 	klfu_evict_to_fit(cache);
 
 	if (klfu_write_buffer_done(&cache->writes, &batch))

@@ -129,8 +129,7 @@ static void end_each(struct klfu_cache *cache,
 	struct rb_node *link, *next;
 	struct klfu_shard *shard;
 
-	klfu_for_each_shard(cache, shard)
-	{
+	klfu_for_each_shard(cache, shard) {
 		spin_lock_irq(&shard->table.lock);
 		for (link = rb_first(&shard->leases); link; link = next) {
 			next = rb_next(link);

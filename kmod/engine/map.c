@@ -23,7 +23,7 @@
 #define MAX_LANES 256
 #define MAX_HEAT 15
 
-static_assert(MAX_SLOTS <= U16_MAX + 1, "a lane's records are 16 bits");
+static_assert(!((MAX_SLOTS - 1) >> 16), "a lane's records are 16 bits");
 
 static struct klfu_map_header *header_of(const struct klfu_map *map)
 {

@@ -129,8 +129,7 @@ int klfu_remove_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, 
 	u64 next;
 
 	klfu_lease_void_prefix(cache, prefix);
-	klfu_for_each_shard(cache, shard)
-	{
+	klfu_for_each_shard(cache, shard) {
 		for (next = 0; next < KLFU_TABLE_END;) {
 			if (killable && fatal_signal_pending(current))
 				return -EINTR;

@@ -29,9 +29,9 @@ enum klfu_release_mode {
 	KLFU_RELEASE_UNREAD, /* all, at once: the cache has no readers */
 };
 
-/* Also without the policy lock, as an estimate. */
 static inline unsigned long klfu_retired_bytes(const struct klfu_retired *retired)
 {
+	/* Without the policy lock, an estimate is all that callers want. */
 	return data_race(retired->fresh.bytes + retired->waiting.bytes);
 }
 
