@@ -11,6 +11,7 @@ void klfu_frequency_move(struct klfu_frequency *frequency, void *memory, size_t 
 	frequency->door.words = door_size ? memory + sketch_size : NULL;
 	frequency->door.nr_words = door_size / sizeof(u64);
 	frequency->period = period;
+	frequency->halved &= sketch_size > 0;
 }
 
 static void clear_doorkeeper(struct klfu_doorkeeper *door)
@@ -33,6 +34,7 @@ void klfu_frequency_record(struct klfu_frequency *frequency, u32 hash)
 	if (++frequency->counted < frequency->period)
 		return;
 	frequency->counted /= 2;
+	frequency->halved = true;
 	klfu_sketch_halve(&frequency->sketch);
 	clear_doorkeeper(&frequency->door);
 }

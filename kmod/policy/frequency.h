@@ -12,6 +12,7 @@ struct klfu_frequency {
 	struct klfu_doorkeeper door;
 	u64 counted;
 	u64 period;
+	bool halved; /* since it was last without memory */
 };
 
 /*

@@ -74,11 +74,11 @@ static inline u32 klfu_policy_random(struct klfu_policy *policy, u32 bound)
 	return reciprocal_scale(policy->random, bound);
 }
 
-/* A resident was accessed at least once, if perhaps before there was a sketch. */
+/* Until the first halving, 0 means that the node is older than the sketch. */
 static inline unsigned int klfu_frequency_of(const struct klfu_policy *policy,
 					     const struct klfu_node *node)
 {
-	return klfu_frequency_estimate(&policy->frequency, node->hash) ?: 1;
+	return klfu_frequency_estimate(&policy->frequency, node->hash) ?: !policy->frequency.halved;
 }
 
 /* The victims that a candidate would displace, or a sample if they are many. */

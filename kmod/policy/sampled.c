@@ -12,7 +12,7 @@
 #define SAMPLES 5
 #define SKETCH_BYTES 8
 #define DOOR_BYTES 8
-#define PERIOD 20 /* accesses for each entry */
+#define PERIOD 10 /* accesses for each entry */
 
 #define FIRST_PILE (KLFU_WINDOW + 1)
 #define NR_PILES (KLFU_LAST_QUEUE - KLFU_WINDOW)
