@@ -41,7 +41,7 @@ check "output, arguments and status pass unchanged" is_transparent
 check "a sound module passes" with_fault debug none 0 loaded
 check "a WARN fails the run" with_fault 6.1 warn 125 'kernel warning: WARNING'
 check "a WARN on a silenced console fails the run" with_fault 6.1 warn 125 tainted 'dmesg -n 1'
-check "a warning message fails the run" with_fault 6.1 complain 125 'kernel warning: faulty'
+check "a warning message fails the run" with_fault 6.1 complain 125 'kernel warning: klfu'
 check "a slab leak fails the run" with_fault 6.1 slab 125 'kernel warning: .*Objects remaining'
 check "a vmalloc leak fails the run" with_fault 6.1 vmalloc 125 'memory leak'
 check "a kmalloc leak fails the run" with_fault debug kmalloc 125 'memory leak'

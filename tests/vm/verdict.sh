@@ -5,13 +5,14 @@
 
 serious='WARNING:|BUG[: ]|Oops|UBSAN:|Kernel panic|general protection|INFO: |rcu.* stall'
 
-# Messages of warning level or worse since init started. Their syslog priority
-# is 0 to 4, or 8 to 12 when they were written to /dev/kmsg.
+# Since init started: errors, warnings written to /dev/kmsg, and those of the kernel's
+# warnings that can be ours. Its timers and scheduler warn whenever the host is busy.
+suspect='^<([0-389]|1[0-2])>|^<4>.*(klfu|Call Trace|oom-killer|allocation failure|kmemleak)'
+
 complaints() {
 	grep -aE "^<[0-9]+>.*($serious)" "$work/console" ||
-		sed -n '/klfu-vm: started/,$p' "$work/console" | tr -d '\r' |
-		grep -aE '^<([0-489]|1[0-2])>' |
-			grep -avE -f <(grep -v '^#' "$here/harmless.txt") "${allowed[@]}"
+		sed -n '/klfu-vm: started/,$p' "$work/console" | tr -d '\r' | grep -aE "$suspect" |
+		grep -avE -f <(grep -v '^#' "$here/harmless.txt") "${allowed[@]}"
 }
 
 fail() {

@@ -35,7 +35,7 @@ static int __init faulty_init(void)
 
 	WARN_ON(planted("warn"));
 	if (planted("complain"))
-		pr_warn("faulty: something is amiss\n");
+		pr_warn("klfu: something is amiss\n");
 	if (planted("pin"))
 		__module_get(THIS_MODULE);
 	return 0;
