@@ -112,6 +112,7 @@ make_initramfs() {
 
 	cat >"$stage/etc/guest.conf" <<-EOT
 		kernel=$kernel
+		cpus=$cpus
 		load=$load
 		module_args=$(quote "$module_args")
 		preload=$(quote "$preload")
