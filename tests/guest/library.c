@@ -47,19 +47,22 @@ TEST(mapped_get_is_exact_for_every_length)
 	}
 }
 
-TEST(value_may_land_on_its_key)
+/* A mapped read that gave up halfway must leave the key whole, to ask the kernel with. */
+TEST(value_may_land_on_its_key_or_beside_it)
 {
-	char buf[16] = "key";
-	uint64_t mapped;
-
 	cache = CACHE(ROOMY);
 	set(cache, "key", "value");
 	heat(cache, STR("key"));
-	mapped = stats(cache).mapped_hits;
-	OK(klfu_get(cache, buf, 3, buf, sizeof(buf), NULL));
-	CHECK(!strcmp(buf, "value"));
-	/* A mapped read that gave up halfway would have left no key to ask with. */
-	CHECK_EQ(stats(cache).mapped_hits, mapped);
+	for (int offset = -6; offset <= 4; offset++) {
+		char memory[32], *key = memory + 16, *buf = key + offset;
+		uint64_t mapped = stats(cache).mapped_hits;
+
+		context("the buffer at %d from the key", offset);
+		strcpy(key, "key");
+		OK(klfu_get(cache, key, 3, buf, 8, NULL));
+		CHECK(!memcmp(buf, "value", 5));
+		CHECK_EQ(stats(cache).mapped_hits - mapped, offset <= -5 || offset >= 3);
+	}
 }
 
 static atomic_bool done;

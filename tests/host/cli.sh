@@ -48,7 +48,7 @@ bad_usage_is_explained() {
 		refused 'backslash' get name 'a\q' --escaped
 }
 
-# Commands and options have their headings in the manual, and the C pages name every call.
+# Commands and options have their headings in the manual, and the C pages name every call and parameter.
 manual_is_complete() {
 	local command word status=0
 
@@ -61,7 +61,8 @@ manual_is_complete() {
 	while read -r word; do
 		grep -qw "$word" docs/man/libklfu.3 docs/man/klfu.4 || { echo "$word" && status=1; }
 	done < <(grep -oE 'klfu_\w+' userspace/lib/libklfu.map
-		grep -oP '^#define \KKLFU_IOC_\w+(?= _IO)' include/uapi/linux/klfu.h)
+		grep -oP '^#define \KKLFU_IOC_\w+(?= _IO)' include/uapi/linux/klfu.h
+		grep -rhoP '^MODULE_PARM_DESC\(\K\w+' kmod --exclude-dir=examples)
 	return $status
 }
 

@@ -88,11 +88,13 @@ static void back_off(struct klfu *cache)
 	store_once(cache->hits_until_map, (int64_t)MAP_AFTER_HITS << doublings);
 }
 
+/* A refusal is final for these settings. One for want of room may not outlast a resize. */
 static bool mapping_is_off(struct klfu *cache)
 {
 	struct klfu_info info;
 
-	return !klfu_get_info(cache, &info, sizeof(info)) && info.flags & KLFU_INFO_NO_MAP;
+	return !klfu_get_info(cache, &info, sizeof(info)) &&
+	       (info.flags & KLFU_INFO_NO_MAP || info.idle_ns);
 }
 
 static void map_table(struct klfu *cache)

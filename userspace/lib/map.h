@@ -124,7 +124,7 @@ static inline void report_hit(struct klfu *cache, const struct klfu_view *view, 
 
 static inline bool overlap(const void *a, size_t a_len, const void *b, size_t b_len)
 {
-	return (uintptr_t)a + a_len - (uintptr_t)b < a_len + b_len;
+	return (uintptr_t)a < (uintptr_t)b + b_len && (uintptr_t)b < (uintptr_t)a + a_len;
 }
 
 /* Returns false, perhaps with scraps in @buf, if the kernel must be asked. */
