@@ -14,7 +14,7 @@ SYSTEMDIR ?= $(PREFIX)/lib
 
 DKMS_DIR = $(DESTDIR)$(SRCDIR)/klfu-$(VERSION)
 DKMS_SOURCES = Kbuild $(shell find include kmod -path kmod/examples -prune -o \
-	\( -name '*.[ch]' -o -name Kbuild \) -not -name '*.mod.c' -print)
+	\( -name '*.[ch]' -o -name '*.mk' -o -name Kbuild \) -not -name '*.mod.c' -print)
 
 # $(call install-template,TEMPLATE,TARGET)
 install-template = sed -e 's|@VERSION@|$(VERSION)|g; s|@PREFIX@|$(PREFIX)|g' \
@@ -31,7 +31,7 @@ install-library: $(B)/libklfu.so $(B)/libklfu.a
 	ln -sf libklfu.so.$(VERSION) "$(DESTDIR)$(LIBDIR)/libklfu.so.0"
 	ln -sf libklfu.so.0 "$(DESTDIR)$(LIBDIR)/libklfu.so"
 	install -Dm644 -t "$(DESTDIR)$(INCLUDEDIR)" userspace/lib/klfu.h userspace/lib/klfu_uring.h
-	install -Dm644 -t "$(DESTDIR)$(INCLUDEDIR)/linux" include/uapi/linux/klfu.h
+	install -Dm644 -t "$(DESTDIR)$(INCLUDEDIR)/linux" include/uapi/linux/*.h
 	$(call install-template,userspace/lib/klfu.pc.in,$(DESTDIR)$(LIBDIR)/pkgconfig/klfu.pc)
 
 install-tool: $(B)/klfu
@@ -44,7 +44,7 @@ install-tool: $(B)/klfu
 	$(call install-template,packaging/klfu.service.in,$(DESTDIR)$(SYSTEMDIR)/systemd/system/klfu.service)
 
 install-dkms:
-	for file in $(DKMS_SOURCES); do install -Dm644 $$file "$(DKMS_DIR)/$$file" || exit; done
+	@for file in $(DKMS_SOURCES); do install -Dm644 $$file "$(DKMS_DIR)/$$file" || exit; done
 	install -t "$(DKMS_DIR)" packaging/keep-symvers
 	$(call install-template,packaging/dkms.conf.in,$(DKMS_DIR)/dkms.conf)
 	install -Dm644 -t "$(DESTDIR)$(SYSTEMDIR)/udev/rules.d" packaging/60-klfu.rules
