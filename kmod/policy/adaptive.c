@@ -108,6 +108,18 @@ static bool just_missed_window(const struct klfu_policy *policy, u16 stamp)
 	return beyond * MARGIN < turn;
 }
 
+/* The window's second oldest is judged next time, and in a large cache has gone cold. */
+static void prefetch_candidate(const struct klfu_policy *policy)
+{
+	const struct klfu_node *node = klfu_queues_oldest(&policy->queues, KLFU_WINDOW);
+
+	node = node && policy->filled ? klfu_queues_next(&policy->queues, node) : NULL;
+	if (node) {
+		klfu_policy_prefetch(policy, node->hash);
+		prefetch(node->next);
+	}
+}
+
 static void adaptive_insert(struct klfu_policy *policy, struct klfu_node *node,
 			    unsigned int segment)
 {
@@ -122,6 +134,7 @@ static void adaptive_insert(struct klfu_policy *policy, struct klfu_node *node,
 	node->stamp = adaptive->now;
 	advance_clock(policy, klfu_cost_of(&policy->queues, node));
 	klfu_segments_insert(&policy->queues, node, segment);
+	prefetch_candidate(policy);
 }
 
 void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node)

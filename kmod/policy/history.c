@@ -13,11 +13,6 @@ void klfu_history_move(struct klfu_history *history, void *memory, size_t size)
 	history->nr_sets = size / sizeof(*history->sets);
 }
 
-static struct klfu_ghost *ways_of(const struct klfu_history *history, u32 hash)
-{
-	return history->sets[reciprocal_scale(hash, history->nr_sets)].ways;
-}
-
 struct klfu_ghost *klfu_history_find(const struct klfu_history *history, u32 hash)
 {
 	struct klfu_ghost *ways;
@@ -25,7 +20,7 @@ struct klfu_ghost *klfu_history_find(const struct klfu_history *history, u32 has
 
 	if (!history->nr_sets)
 		return NULL;
-	ways = ways_of(history, hash);
+	ways = klfu_history_ways(history, hash);
 	for (way = 0; way < KLFU_HISTORY_WAYS; way++)
 		if (ways[way].tag == klfu_tag_of(hash))
 			return &ways[way];
@@ -40,7 +35,7 @@ void klfu_history_add(struct klfu_history *history, u32 hash, u16 stamp, u16 now
 
 	if (!history->nr_sets)
 		return;
-	ways = ways_of(history, hash);
+	ways = klfu_history_ways(history, hash);
 	oldest = ways->tag && (hash + now) % FIRST_WAY_LIFE ? &ways[1] : &ways[0];
 	for (way = 1; way < KLFU_HISTORY_WAYS && oldest->tag; way++)
 		if (!ways[way].tag || (u16)(now - ways[way].stamp) > (u16)(now - oldest->stamp))

@@ -31,6 +31,17 @@ static inline u16 klfu_tag_of(u32 hash)
 	return (u16)hash ?: 1;
 }
 
+static inline struct klfu_ghost *klfu_history_ways(const struct klfu_history *history, u32 hash)
+{
+	return history->sets[reciprocal_scale(hash, history->nr_sets)].ways;
+}
+
+static inline void klfu_history_prefetch(const struct klfu_history *history, u32 hash)
+{
+	if (history->nr_sets)
+		prefetch(klfu_history_ways(history, hash));
+}
+
 /* Start afresh in zeroed @memory. */
 void klfu_history_move(struct klfu_history *history, void *memory, size_t size);
 /* The key's record, which the caller may erase by clearing its tag; or NULL. */

@@ -9,6 +9,7 @@
 #include <linux/indirect_call_wrapper.h>
 #include <linux/kernel.h>
 #include <linux/math64.h>
+#include <linux/prefetch.h>
 #include <linux/string.h>
 #include <linux/types.h>
 #include <uapi/linux/klfu.h>

@@ -134,6 +134,13 @@ void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity)
 	note_room(policy);
 }
 
+void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash)
+{
+	klfu_sketch_prefetch(&policy->frequency.sketch, hash);
+	if (policy->ops == &klfu_adaptive_ops)
+		klfu_history_prefetch(&policy->adaptive.history, hash);
+}
+
 void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 popularity)
 {
 	unsigned int segment = popularity >> POPULARITY_SEGMENT_SHIFT;

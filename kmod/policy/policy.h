@@ -75,6 +75,9 @@ void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size);
 /* Cheap, and forgets nothing: a host may nudge the capacity all the time. */
 void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity);
 
+/* Optional: a hint that a key with this hash is soon to be inserted or accessed. */
+void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash);
+
 /* A new key, which counts as an access. @popularity is 0 unless restored. */
 void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 popularity);
 /* A hit. */

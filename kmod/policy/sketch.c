@@ -19,8 +19,7 @@ static unsigned int counter_value(struct counter counter)
 static inline unsigned int locate(const struct klfu_sketch *sketch, u32 hash,
 				  struct counter *counters)
 {
-	struct klfu_sketch_block *block =
-		&sketch->blocks[reciprocal_scale(hash, sketch->nr_blocks)];
+	struct klfu_sketch_block *block = klfu_sketch_block_of(sketch, hash);
 	/* The keys of a block share their high bits, so spread the low ones. */
 	u32 picks = hash * 0x9e3779b1U;
 	unsigned int row, least = KLFU_SKETCH_MAX;

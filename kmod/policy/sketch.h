@@ -22,6 +22,18 @@ struct klfu_sketch {
 	u32 nr_blocks;
 };
 
+static inline struct klfu_sketch_block *klfu_sketch_block_of(const struct klfu_sketch *sketch,
+							     u32 hash)
+{
+	return &sketch->blocks[reciprocal_scale(hash, sketch->nr_blocks)];
+}
+
+static inline void klfu_sketch_prefetch(const struct klfu_sketch *sketch, u32 hash)
+{
+	if (sketch->nr_blocks)
+		prefetch(klfu_sketch_block_of(sketch, hash));
+}
+
 /* Carry the counts over to zeroed @memory, of any size. */
 void klfu_sketch_move(struct klfu_sketch *sketch, void *memory, size_t size);
 unsigned int klfu_sketch_estimate(const struct klfu_sketch *sketch, u32 hash);

@@ -1,10 +1,31 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "../trace/mix.h"
 #include "cache.h"
 
 #define MIN_BUCKETS 64
+/* In requests: about as long as memory takes to answer. */
+#define LOOKAHEAD 4
+#define HUGE_PAGE (2UL << 20)
+
+struct sim_slab {
+	struct sim_slab *next;
+	size_t unused;
+	struct sim_entry entries[];
+};
+
+/* On small pages, a large cache spends most of its time on address translation. */
+static void *allocate_zeroed(size_t size)
+{
+	char *memory = calloc(1, size);
+	size_t skip = -(uintptr_t)memory % HUGE_PAGE;
+
+	if (memory && size >= skip + HUGE_PAGE)
+		madvise(memory + skip, (size - skip) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+	return memory;
+}
 
 u32 klfu_host_cost(const void *host, const struct klfu_node *node)
 {
@@ -31,23 +52,14 @@ int sim_cache_init(struct sim_cache *cache, const struct klfu_policy_config *con
 	return 0;
 }
 
-static void free_chain(struct sim_entry *entry)
-{
-	while (entry) {
-		struct sim_entry *next = entry->chain;
-
-		free(entry);
-		entry = next;
-	}
-}
-
 void sim_cache_destroy(struct sim_cache *cache)
 {
-	size_t i;
+	while (cache->slabs) {
+		struct sim_slab *slab = cache->slabs;
 
-	for (i = 0; i < cache->nr_buckets; i++)
-		free_chain(cache->buckets[i]);
-	free_chain(cache->spare);
+		cache->slabs = slab->next;
+		free(slab);
+	}
 	free(cache->buckets);
 	free(cache->workspace);
 	free(cache->policy);
@@ -66,13 +78,17 @@ static struct sim_entry **bucket_of(const struct sim_cache *cache, uint32_t hash
 static void push(struct sim_entry **chain, struct sim_entry *entry)
 {
 	entry->chain = *chain;
+	entry->link = chain;
+	if (*chain)
+		(*chain)->link = &entry->chain;
 	*chain = entry;
 }
 
 static int grow_table(struct sim_cache *cache)
 {
 	struct sim_entry **old = cache->buckets, *entry, *next;
-	struct sim_entry **buckets = calloc(cache->nr_buckets * 2, sizeof(struct sim_entry *));
+	struct sim_entry **buckets =
+		allocate_zeroed(cache->nr_buckets * 2 * sizeof(struct sim_entry *));
 	size_t i;
 
 	if (!buckets)
@@ -101,14 +117,34 @@ struct sim_entry *sim_cache_find(const struct sim_cache *cache, uint64_t key)
 /* Drop an entry that the policy no longer holds. */
 static void release(struct sim_cache *cache, struct sim_entry *entry)
 {
-	struct sim_entry **link = bucket_of(cache, entry->node.hash);
-
-	while (*link != entry)
-		link = &(*link)->chain;
-	*link = entry->chain;
+	*entry->link = entry->chain;
+	if (entry->chain)
+		entry->chain->link = entry->link;
 	cache->entries--;
 	cache->cost -= entry->cost;
-	push(&cache->spare, entry);
+	entry->chain = cache->spare;
+	cache->spare = entry;
+}
+
+static struct sim_entry *allocate_entry(struct sim_cache *cache)
+{
+	struct sim_entry *entry = cache->spare;
+	struct sim_slab *slab = cache->slabs;
+
+	if (entry) {
+		cache->spare = entry->chain;
+		return entry;
+	}
+	if (!slab || !slab->unused) {
+		size_t count = cache->entries + 1;
+
+		slab = allocate_zeroed(sizeof(*slab) + count * sizeof(*entry));
+		if (!slab)
+			return NULL;
+		*slab = (struct sim_slab){ .next = cache->slabs, .unused = count };
+		cache->slabs = slab;
+	}
+	return &slab->entries[--slab->unused];
 }
 
 /* What a host owes the policy after each change: evictions, and its workspace. */
@@ -125,7 +161,7 @@ static int settle(struct sim_cache *cache)
 	size = klfu_policy_wants(cache->policy, cache->workspace_limit);
 	if (size == cache->workspace_size)
 		return 0;
-	workspace = size ? calloc(1, size) : NULL;
+	workspace = size ? allocate_zeroed(size) : NULL;
 	if (size && !workspace)
 		return -1;
 	klfu_policy_move(cache->policy, workspace, size);
@@ -145,10 +181,9 @@ int sim_cache_set(struct sim_cache *cache, uint64_t key, uint32_t cost, uint8_t 
 	}
 	if (cache->entries >= cache->nr_buckets / 2 && grow_table(cache))
 		return -1;
-	entry = cache->spare ?: calloc(1, sizeof(*entry));
+	entry = allocate_entry(cache);
 	if (!entry)
 		return -1;
-	cache->spare = entry->chain;
 
 	*entry = (struct sim_entry){ .node.hash = hash_of(cache, key), .key = key, .cost = cost };
 	push(bucket_of(cache, entry->node.hash), entry);
@@ -188,4 +223,29 @@ int sim_cache_request(struct sim_cache *cache, uint64_t key, uint32_t cost)
 		return sim_cache_set(cache, key, cost, 0);
 	klfu_policy_access(cache->policy, &entry->node);
 	return 1;
+}
+
+int sim_cache_run(struct sim_cache *cache, const struct sim_request *requests, size_t count,
+		  uint64_t *hits, uint64_t *cost_hit)
+{
+	size_t i;
+
+	for (i = 0; i < count; i++) {
+		int hit;
+
+		if (i + 2 * LOOKAHEAD < count) {
+			uint32_t far = hash_of(cache, requests[i + 2 * LOOKAHEAD].key);
+			uint32_t near = hash_of(cache, requests[i + LOOKAHEAD].key);
+
+			__builtin_prefetch(bucket_of(cache, far));
+			__builtin_prefetch(*bucket_of(cache, near));
+			klfu_policy_prefetch(cache->policy, far);
+		}
+		hit = sim_cache_request(cache, requests[i].key, requests[i].cost);
+		if (hit < 0)
+			return -1;
+		*hits += hit;
+		*cost_hit += hit ? requests[i].cost : 0;
+	}
+	return 0;
 }

@@ -8,6 +8,7 @@
 struct sim_entry {
 	struct klfu_node node;
 	struct sim_entry *chain;
+	struct sim_entry **link; /* what points here */
 	uint64_t key;
 	uint32_t cost;
 };
@@ -21,6 +22,7 @@ struct sim_cache {
 	uint64_t capacity;
 	uint32_t seed;
 	struct sim_entry *spare;
+	struct sim_slab *slabs; /* the one being filled is first */
 	void *workspace;
 	size_t workspace_size;
 	size_t workspace_limit;
@@ -38,5 +40,14 @@ int sim_cache_resize(struct sim_cache *cache, uint64_t capacity);
 
 /* Get, and set on a miss. Returns 1 for a hit and 0 for a miss. */
 int sim_cache_request(struct sim_cache *cache, uint64_t key, uint32_t cost);
+
+struct sim_request {
+	uint64_t key;
+	uint32_t cost;
+};
+
+/* The same for many requests, and faster. Adds to @hits and @cost_hit. */
+int sim_cache_run(struct sim_cache *cache, const struct sim_request *requests, size_t count,
+		  uint64_t *hits, uint64_t *cost_hit);
 
 #endif /* KLFU_SIM_CACHE_H */

@@ -43,6 +43,8 @@ typedef int64_t s64;
 	})
 #define clamp_t(type, value, low, high) min_t(type, max_t(type, value, low), high)
 
+#define prefetch(address) __builtin_prefetch(address)
+
 static inline u64 div_u64(u64 dividend, u32 divisor)
 {
 	return dividend / divisor;

@@ -2,6 +2,7 @@
 /* klfu sim: a trace through the module's policies, natively and in one pass. */
 #include <errno.h>
 #include <inttypes.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -13,8 +14,8 @@
 
 #define POLICY_OPT (-1)
 #define MAX_POLICIES 5
-/* The caches take turns at this many requests, to stay in the processor's own. */
-#define BATCH 16384
+/* A thread simulates one batch while the next is read. */
+#define BATCH 65536
 
 static const char help[] =
 	"usage: klfu sim TRACE --entries N[,N...]|--cost N[,N...] [OPTION]...\n"
@@ -35,6 +36,11 @@ static const struct option options[] = {
 	{},
 };
 
+struct batch {
+	size_t count;
+	struct sim_request requests[BATCH];
+};
+
 struct sim {
 	struct workload workload;
 	int policies[MAX_POLICIES];
@@ -49,11 +55,13 @@ struct sim {
 
 	bool has_opt;
 	struct opt opt;
-	unsigned int nr_batched;
-	struct {
-		uint64_t key;
-		uint32_t cost;
-	} batch[BATCH];
+
+	struct batch batches[2];
+	struct batch *filling;
+	struct batch *running; /* with the caches and scores, the worker's while there is one */
+	pthread_t worker;
+	bool working;
+	bool out_of_memory;
 };
 
 static void add_policies(struct sim *sim, char *list)
@@ -114,23 +122,37 @@ static int create_runs(struct sim *sim)
 	return 0;
 }
 
-static int run_batch(struct sim *sim)
+static void *run_batch(void *context)
 {
-	unsigned int run, i;
+	struct sim *sim = context;
+	unsigned int run;
 
-	for (run = 0; run < sim->nr_runs; run++) {
-		struct sim_cache *cache = &sim->caches[run];
+	for (run = 0; run < sim->nr_runs; run++)
+		if (sim->caches[run].policy &&
+		    sim_cache_run(&sim->caches[run], sim->running->requests, sim->running->count,
+				  &sim->scores[run].hits, &sim->scores[run].byte_hits))
+			sim->out_of_memory = true;
+	return NULL;
+}
 
-		for (i = 0; cache->policy && i < sim->nr_batched; i++) {
-			int hit = sim_cache_request(cache, sim->batch[i].key, sim->batch[i].cost);
+static int await_batch(struct sim *sim)
+{
+	if (sim->working)
+		pthread_join(sim->worker, NULL);
+	sim->working = false;
+	return sim->out_of_memory ? -1 : 0;
+}
 
-			if (hit < 0)
-				return -1;
-			sim->scores[run].hits += hit;
-			sim->scores[run].byte_hits += hit ? sim->batch[i].cost : 0;
-		}
-	}
-	sim->nr_batched = 0;
+static int submit_batch(struct sim *sim)
+{
+	if (await_batch(sim))
+		return -1;
+	sim->running = sim->filling;
+	sim->filling = &sim->batches[sim->running == sim->batches];
+	sim->filling->count = 0;
+	sim->working = !pthread_create(&sim->worker, NULL, run_batch, sim);
+	if (!sim->working)
+		run_batch(sim);
 	return 0;
 }
 
@@ -138,11 +160,11 @@ static int take_request(struct trace *trace, const struct trace_request *request
 {
 	uint64_t key = request_digest(request);
 	struct sim *sim = context;
+	struct batch *batch = sim->filling;
 
-	sim->batch[sim->nr_batched].key = key;
-	sim->batch[sim->nr_batched++].cost = request->size;
+	batch->requests[batch->count++] = (struct sim_request){ key, request->size };
 	if ((sim->has_opt && opt_add(&sim->opt, key)) ||
-	    (sim->nr_batched == BATCH && run_batch(sim)))
+	    (batch->count == BATCH && submit_batch(sim)))
 		return cli_error("out of memory");
 	return EXIT_DONE;
 }
@@ -151,7 +173,7 @@ static int finish_runs(struct sim *sim)
 {
 	unsigned int run;
 
-	if (run_batch(sim) || opt_link(&sim->opt))
+	if (submit_batch(sim) || opt_link(&sim->opt) || await_batch(sim))
 		return -1;
 	for (run = 0; run < sim->nr_runs; run++) {
 		struct score *score = &sim->scores[run];
@@ -230,7 +252,9 @@ int cmd_sim(int argc, char **argv)
 	int status;
 
 	parse(&sim, argc, argv);
+	sim.filling = sim.batches;
 	status = simulate(&sim);
+	await_batch(&sim);
 	while (sim.nr_runs)
 		sim_cache_destroy(&sim.caches[--sim.nr_runs]);
 	opt_destroy(&sim.opt);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* The fields of a line, and what they hold. */
-#include <ctype.h>
 #include <string.h>
 #include <strings.h>
 
@@ -11,6 +10,11 @@
 static bool is_blank(char c)
 {
 	return c == ' ' || c == '\t';
+}
+
+static bool is_digit(char c)
+{
+	return c >= '0' && c <= '9';
 }
 
 static size_t blank_at(const char *text, size_t len)
@@ -50,7 +54,7 @@ bool span_is_digits(struct span span)
 {
 	size_t i = span.len > 1 && span.text[0] == '-';
 
-	while (i < span.len && isdigit((unsigned char)span.text[i]))
+	while (i < span.len && is_digit(span.text[i]))
 		i++;
 	return span.len && i == span.len;
 }
@@ -61,8 +65,7 @@ bool span_to_number(struct span span, uint64_t *number)
 
 	*number = 0;
 	for (i = 0; i < span.len; i++)
-		if (!isdigit((unsigned char)span.text[i]) ||
-		    __builtin_mul_overflow(*number, 10, number) ||
+		if (!is_digit(span.text[i]) || __builtin_mul_overflow(*number, 10, number) ||
 		    __builtin_add_overflow(*number, span.text[i] - '0', number))
 			return false;
 	return span.len;

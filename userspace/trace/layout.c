@@ -286,7 +286,7 @@ int layout_find(struct trace *trace)
 		return -1;
 	layout->key_column = column;
 	layout->numeric_keys = pattern.numeric[column] && pattern.lines >= MIN_PATTERN;
-	layout->numeric_first_column = pattern.numeric[0] && pattern.lines >= MIN_PATTERN;
+	layout->numeric_first_column = column && pattern.numeric[0] && pattern.lines >= MIN_PATTERN;
 	if (column < header.width)
 		layout->key_name = header.fields[column];
 	if (!options->need_sizes && trace->format != TRACE_SIZED)

@@ -72,6 +72,11 @@ static int fill_from_utf16(struct trace *trace)
 	return 1;
 }
 
+static bool ends_line(unsigned char byte)
+{
+	return byte <= '\r' && (byte == '\n' || byte == '\r' || !byte);
+}
+
 /* Read up to the next CR or LF. The LF of a CRLF yields an empty line. */
 static int read_line(struct trace *trace, struct span *span)
 {
@@ -86,7 +91,7 @@ static int read_line(struct trace *trace, struct span *span)
 		const char *start = text->data + text->start;
 		size_t available = text->end - text->start;
 
-		while (len < available && start[len] && start[len] != '\n' && start[len] != '\r')
+		while (len < available && !ends_line(start[len]))
 			len++;
 		if (len > TRACE_MAX_LINE)
 			return trace_fail(trace, "is over 1 MiB long");
