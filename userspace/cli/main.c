@@ -42,6 +42,7 @@ static const struct command {
 	{ "serve", cmd_serve, "serve a cache to memcached's clients" },
 
 	{ "Measuring", NULL, NULL },
+	{ "bench", cmd_bench, "time gets and sets on this host" },
 	{ "replay", cmd_replay, "run a trace through the module" },
 	{ "sim", cmd_sim, "compare policies and capacities on a trace, without the module" },
 };

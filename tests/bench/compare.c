@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: MIT
+/* The guest's half of make bench: takes the measures that run.py asks for. */
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "peers.h"
+
+#define MILLION 1000000
+
+static const char help[] =
+	"usage: compare ROUNDS MEASURE...\n"
+	"\n"
+	"Prints MEASURE.FIGURE and a sample for each round. Run by make bench.\n";
+
+static const struct bench_workload large = RESIDENT_WORKLOAD(10 * USUAL_KEYS, RECORD_VALUE_LEN);
+static const struct bench_workload million = RESIDENT_WORKLOAD(MILLION, RECORD_VALUE_LEN);
+static const struct bench_workload tenth = RESIDENT_WORKLOAD(MILLION / 10, RECORD_VALUE_LEN);
+static const struct bench_workload full_million = { MILLION, MILLION, USUAL_KEYS,
+						    RECORD_VALUE_LEN };
+static const struct bench_workload one_key = { USUAL_KEYS, ROOM_FOR(USUAL_KEYS), 1,
+					       RECORD_VALUE_LEN };
+
+void fail_errno(const char *what)
+{
+	exit(cli_error("%s: %s", what, strerror(errno)));
+}
+
+struct klfu_stats stats_of(struct store *store)
+{
+	struct klfu_stats stats;
+
+	store_settle(store);
+	store_check(store, "statistics", klfu_get_stats(store->handle, &stats, sizeof(stats)));
+	return stats;
+}
+
+static void sample_mapped_share(struct measure *measure, double *figures)
+{
+	struct klfu_stats before = stats_of(measure->store), after;
+
+	measure_window(measure, 0);
+	after = stats_of(measure->store);
+	figures[0] = 100.0 * (after.mapped_hits - before.mapped_hits) / (after.hits - before.hits);
+}
+
+static const struct method mapped_share = { sample_mapped_share, { "percent" } };
+
+/* A measure that opens and closes its own store in each round. */
+#define PROBE(name_, backend_, workload_, method_)                                 \
+	{                                                                          \
+		.name = (name_), .backend = &(backend_), .workload = &(workload_), \
+		.method = &(method_)                                               \
+	}
+
+/* The sides of a ratio are neighbours, so that they are measured close together. */
+static const struct measure table[] = {
+	PROBE("klfu_memory", mapped_backend, full_million, klfu_memory),
+	PROBE("klfu_cgroup_memory", mapped_backend, full_million, klfu_memory_in_cgroup),
+	PROBE("bpf_memory", bpf_backend, full_million, peer_memory),
+	PROBE("klfu_ttl_100k", ioctl_backend, tenth, expiry_time),
+	PROBE("klfu_ttl_1m", ioctl_backend, million, expiry_time),
+	PROBE("table_fill", kernel_table, usual_workload, fill_time),
+	PROBE("same_hash_fill", kernel_rhashtable_same_hash, usual_workload, fill_time),
+	PROBE("table_fill_1m", kernel_table, million, fill_time),
+	PROBE("same_hash_fill_1m", kernel_rhashtable_same_hash, million, fill_time),
+
+	MEASURE("nop", ioctl_backend, usual_workload, nop_loop, mean_time),
+	MEASURE("klfu_get_10x", ioctl_backend, large, get_loop, mean_time),
+	MEASURE("bpf_get", bpf_backend, usual_workload, get_loop, mean_time),
+	MEASURE("klfu_get", ioctl_backend, usual_workload, get_loop, mean_time),
+	MEASURE("uring_get", uring_backend, usual_workload, batch_loop, mean_time),
+	MEASURE("klfu_batch", ioctl_backend, usual_workload, batch_loop, mean_time),
+	MEASURE("mapped_get", mapped_backend, usual_workload, get_loop, mean_time),
+	MEASURE("lmdb_get", lmdb_backend, usual_workload, get_loop, mean_time),
+	MEASURE("mapped_share", mapped_backend, usual_workload, get_loop, mapped_share),
+	MEASURE("memcached_get", memcached_backend, usual_workload, get_loop, mean_time),
+	MEASURE("redis_get", redis_backend, usual_workload, get_loop, mean_time),
+	MEASURE("memcached_batch", memcached_backend, usual_workload, batch_loop, mean_time),
+	MEASURE("redis_batch", redis_backend, usual_workload, batch_loop, mean_time),
+
+	MEASURE("klfu_set", ioctl_backend, usual_workload, set_loop, mean_time),
+	MEASURE("bpf_set", bpf_backend, usual_workload, set_loop, mean_time),
+	MEASURE("mapped_set", mapped_backend, usual_workload, set_loop, mean_time),
+	MEASURE("memcached_set", memcached_backend, usual_workload, set_loop, mean_time),
+	MEASURE("redis_set", redis_backend, usual_workload, set_loop, mean_time),
+
+	MEASURE("klfu_mixed", ioctl_backend, usual_workload, mixed_loop, mean_time),
+	MEASURE("bpf_mixed", bpf_backend, usual_workload, mixed_loop, mean_time),
+	MEASURE("mapped_mixed", mapped_backend, usual_workload, mixed_loop, mean_time),
+	MEASURE("memcached_mixed", memcached_backend, usual_workload, mixed_loop, mean_time),
+	MEASURE("redis_mixed", redis_backend, usual_workload, mixed_loop, mean_time),
+
+	MEASURE("klfu_evict", ioctl_backend, usual_workload, evict_loop, mean_time),
+	MEASURE("bpf_evict", bpf_backend, usual_workload, evict_loop, mean_time),
+	MEASURE("klfu_fetch", ioctl_backend, missing_workload, fetch_loop, mean_time),
+	MEASURE("bpf_fetch", bpf_backend, missing_workload, fetch_loop, mean_time),
+	MEASURE("mapped_fetch", mapped_backend, missing_workload, fetch_loop, mean_time),
+
+	MEASURE("klfu_get_1k", ioctl_backend, workload_1k, get_loop, mean_time),
+	MEASURE("bpf_get_1k", bpf_backend, workload_1k, get_loop, mean_time),
+	MEASURE("memcached_get_1k", memcached_backend, workload_1k, get_loop, mean_time),
+	MEASURE("redis_get_1k", redis_backend, workload_1k, get_loop, mean_time),
+	MEASURE("klfu_set_1k", ioctl_backend, workload_1k, set_loop, mean_time),
+	MEASURE("bpf_set_1k", bpf_backend, workload_1k, set_loop, mean_time),
+
+	MEASURE("klfu_get_64k", ioctl_backend, workload_64k, get_loop, mean_time),
+	MEASURE("bpf_get_64k", bpf_backend, workload_64k, get_loop, mean_time),
+	MEASURE("memcached_get_64k", memcached_backend, workload_64k, get_loop, mean_time),
+	MEASURE("redis_get_64k", redis_backend, workload_64k, get_loop, mean_time),
+	MEASURE("klfu_set_64k", ioctl_backend, workload_64k, set_loop, mean_time),
+	MEASURE("bpf_set_64k", bpf_backend, workload_64k, set_loop, mean_time),
+
+	MEASURE("nop_latency", ioctl_backend, usual_workload, nop_loop, latency),
+	MEASURE("klfu_get_latency", ioctl_backend, usual_workload, get_loop, latency),
+	MEASURE("mapped_get_latency", mapped_backend, usual_workload, get_loop, latency),
+	MEASURE("bpf_get_latency", bpf_backend, usual_workload, get_loop, latency),
+	MEASURE("memcached_get_latency", memcached_backend, usual_workload, get_loop, latency),
+	MEASURE("redis_get_latency", redis_backend, usual_workload, get_loop, latency),
+	MEASURE("klfu_set_latency", ioctl_backend, usual_workload, set_loop, latency),
+	MEASURE("bpf_set_latency", bpf_backend, usual_workload, set_loop, latency),
+
+	MEASURE("scaling_nop", ioctl_backend, one_key, nop_loop, cpu_scaling),
+	MEASURE("scaling_get", ioctl_backend, one_key, get_loop, cpu_scaling),
+
+	MEASURE("mbcache_get", kernel_mbcache, usual_workload, kernel_get_loop, mean_time),
+	MEASURE("kernel_get", kernel_klfu, usual_workload, kernel_get_loop, mean_time),
+	MEASURE("rhashtable_get", kernel_rhashtable, usual_workload, kernel_get_loop, mean_time),
+	MEASURE("same_hash_get", kernel_rhashtable_same_hash, usual_workload, kernel_get_loop,
+		mean_time),
+	MEASURE("table_get", kernel_table, usual_workload, kernel_get_loop, mean_time),
+	MEASURE("same_hash_get_1m", kernel_rhashtable_same_hash, million, kernel_get_loop,
+		mean_time),
+	MEASURE("table_get_1m", kernel_table, million, kernel_get_loop, mean_time),
+	MEASURE("kernel_set", kernel_klfu, usual_workload, kernel_set_loop, mean_time),
+	MEASURE("kernel_evict", kernel_klfu, usual_workload, kernel_evict_loop, mean_time),
+
+	MEASURE("hash_klfu", hash_klfu, one_key, kernel_get_loop, mean_time),
+	MEASURE("hash_klfu_chained", hash_klfu_chained, one_key, kernel_get_loop, mean_time),
+	MEASURE("hash_xxh64", hash_xxh64, one_key, kernel_get_loop, mean_time),
+	MEASURE("hash_siphash", hash_siphash, one_key, kernel_get_loop, mean_time),
+	MEASURE("hash_jhash", hash_jhash, one_key, kernel_get_loop, mean_time),
+};
+
+static void print_samples(const struct measure *measure, unsigned int rounds)
+{
+	for (int figure = 0; figure < measure_figures(measure); figure++) {
+		printf("%s.%s", measure->name, measure->method->figures[figure]);
+		for (unsigned int round = 0; round < rounds; round++)
+			printf("\t%.3f", measure->samples[figure][round]);
+		putchar('\n');
+	}
+}
+
+int main(int argc, char **argv)
+{
+	struct measures chosen;
+	unsigned int rounds;
+	size_t probes = 0;
+	char **operands;
+
+	cli_command = "bench";
+	cli_no_options(argc, argv, help);
+	operands = cli_operands(argc, argv, 2, argc);
+	rounds = cli_number("ROUNDS", operands[0], 1, MAX_ROUNDS);
+	chosen = measures_choose(table, ARRAY_SIZE(table), operands + 1);
+	if (!getenv("KLFU_KERNEL"))
+		return cli_error("this is for a throw-away guest; on a host, use klfu bench");
+
+	workloads_init(USUAL_KEYS);
+
+	/* First, while no other store can use memory or time. */
+	while (probes < chosen.count && !chosen.list[probes].loop)
+		probes++;
+	measure_all(chosen.list, probes, rounds);
+	measure_all(chosen.list + probes, chosen.count - probes, rounds);
+
+	for (size_t i = 0; i < chosen.count; i++)
+		print_samples(&chosen.list[i], rounds);
+	free(chosen.list);
+	return cli_finish(EXIT_DONE);
+}

@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: MIT */
+/* The backends and methods that only the full benchmark has. */
+#ifndef KLFU_BENCH_PEERS_H
+#define KLFU_BENCH_PEERS_H
+
+#include "../../userspace/bench/measure.h"
+#include "../../userspace/cli/cli.h"
+
+extern const struct backend uring_backend;
+extern const struct backend bpf_backend;
+extern const struct backend lmdb_backend;
+extern const struct backend memcached_backend;
+extern const struct backend redis_backend;
+
+/* kernel.c: the sides of the benchmark module, and loops that run inside it. */
+extern const struct backend kernel_klfu, kernel_rhashtable, kernel_mbcache;
+extern const struct backend kernel_table, kernel_rhashtable_same_hash;
+extern const struct backend hash_klfu, hash_klfu_chained, hash_xxh64, hash_siphash, hash_jhash;
+extern const struct loop kernel_get_loop, kernel_set_loop, kernel_evict_loop;
+/* Nanoseconds per key to fill an empty store. */
+extern const struct method fill_time;
+
+/* scaling.c: nanoseconds per operation of one process, and of two together. */
+extern const struct method cpu_scaling;
+
+/* memory.c: bytes per entry; for klfu also once its mapping is in use. */
+extern const struct method peer_memory, klfu_memory, klfu_memory_in_cgroup;
+
+/* expiry.c: nanoseconds per entry to set it with a lifetime, and to expire it. */
+extern const struct method expiry_time;
+
+/* compare.c */
+struct klfu_stats stats_of(struct store *store);
+_Noreturn void fail_errno(const char *what);
+
+#endif /* KLFU_BENCH_PEERS_H */

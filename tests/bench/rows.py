@@ -1,0 +1,182 @@
+# SPDX-License-Identifier: MIT
+"""The rows of build/bench.tsv: how each follows from the samples, and its target.
+
+A figure is MEASURE.FIGURE as compare.c names them. Most are times, so a ratio of
+rates has the peer's figure on top.
+"""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Callable
+
+
+class Machine(Enum):
+    ONE_CPU = "QEMU guest, Linux 6.12, one CPU"
+    TWO_CPUS = "QEMU guest, Linux 6.12, two CPUs"
+    NATIVE = "Inside the kernel, User-mode Linux 6.12"
+
+
+@dataclass(frozen=True)
+class Formula:
+    figures: tuple[str, ...]
+    combine: Callable[..., float]
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    meaning: str
+    formula: Formula
+    at_least: float | None = None
+    at_most: float | None = None
+
+
+def figure(name: str) -> str:
+    return name if "." in name else name + ".ns"
+
+
+def plain(name: str) -> Formula:
+    return Formula((figure(name),), lambda value: value)
+
+
+def over(top: str, bottom: str) -> Formula:
+    return Formula((figure(top), figure(bottom)), lambda a, b: a / b)
+
+
+def vs_bpf(test: str, ours: str = "klfu") -> Formula:
+    return over(f"bpf_{test}", f"{ours}_{test}")
+
+
+def vs_daemon(test: str) -> Formula:
+    figures = tuple(figure(f"{side}_{test}") for side in ("memcached", "redis", "klfu"))
+    return Formula(figures, lambda memcached, redis, klfu: min(memcached, redis) / klfu)
+
+
+def times(*measures: tuple[str, str]) -> list[Row]:
+    return [Row(f"{name}_ns", meaning, plain(name)) for name, meaning in measures]
+
+
+def percentiles(*measures: tuple[str, str]) -> list[Row]:
+    return [Row(f"{name}_{rank}_ns", f"{meaning}, {rank}", plain(f"{name}_latency.{rank}_ns"))
+            for name, meaning in measures for rank in ("p50", "p99")]
+
+
+ONE_CPU = [
+    Row("get_vs_bpf", "a get by ioctl against a BPF LRU lookup", vs_bpf("get"), at_least=1.4),
+    Row("set_vs_bpf", "an overwrite against a BPF LRU update", vs_bpf("set"), at_least=0.9),
+    Row("batch_vs_single", "32 gets a call against one", over("klfu_get", "klfu_batch"),
+        at_least=2.0),
+    Row("uring_vs_single", "a get per io_uring command at depth 32 against one per ioctl",
+        over("klfu_get", "uring_get"), at_least=1.1),
+    Row("get_vs_daemon", "a get against the faster of memcached and Redis", vs_daemon("get"),
+        at_least=30),
+    Row("batch_vs_daemon", "the same with 32 keys a call on both sides", vs_daemon("batch"),
+        at_least=8),
+    Row("growth_10x", "a get among 655,360 entries against one among 65,536",
+        over("klfu_get", "klfu_get_10x"), at_least=0.6),
+    Row("bytes_per_entry", "kernel memory per entry at a million entries",
+        plain("klfu_memory.bytes"), at_most=176),
+    Row("bytes_per_entry_cgroup", "the same, charged to a memory cgroup",
+        plain("klfu_cgroup_memory.bytes"), at_most=176),
+    Row("bytes_per_entry_bpf", "the same for a BPF LRU map", plain("bpf_memory.bytes")),
+
+    Row("mapped_vs_ioctl", "klfu_get with the mapping against without",
+        over("klfu_get", "mapped_get"), at_least=2.5),
+    Row("mapped_vs_lmdb", "klfu_get with the mapping against LMDB",
+        over("lmdb_get", "mapped_get"), at_least=1.2),
+    Row("mapped_percent", "the share of those gets that the mapping serves",
+        plain("mapped_share.percent")),
+    Row("set_vs_bpf_mapped", "set_vs_bpf with the mapping in use", vs_bpf("set", "mapped")),
+    Row("set_mapped_vs_unmapped", "that against set_vs_bpf", over("klfu_set", "mapped_set"),
+        at_least=0.9),
+    Row("bytes_per_entry_mapped", "bytes_per_entry with the mapping in use",
+        plain("klfu_memory.mapped")),
+    Row("bytes_mapped_vs_unmapped", "that over bytes_per_entry",
+        over("klfu_memory.mapped", "klfu_memory.bytes"), at_most=1.1),
+
+    Row("ttl_set_growth", "time per entry to set a million with a TTL, over 100,000",
+        over("klfu_ttl_1m.set", "klfu_ttl_100k.set"), at_most=1.5),
+    Row("ttl_expire_growth", "time per entry to expire a million, over 100,000",
+        over("klfu_ttl_1m.expire", "klfu_ttl_100k.expire"), at_most=1.5),
+
+    Row("set_vs_daemon", "overwrites against the faster daemon", vs_daemon("set")),
+    Row("mixed_vs_bpf", "75% gets and 25% overwrites against BPF", vs_bpf("mixed")),
+    Row("mixed_vs_bpf_mapped", "the same with the mapping", vs_bpf("mixed", "mapped")),
+    Row("mixed_vs_daemon", "the same by ioctl against the faster daemon", vs_daemon("mixed")),
+    Row("evict_vs_bpf", "sets of new keys in a full cache against BPF", vs_bpf("evict")),
+    Row("fetch_vs_bpf", "get, and set on a miss, over ten times the keys that fit, against BPF",
+        vs_bpf("fetch")),
+    Row("fetch_vs_bpf_mapped", "the same with the mapping", vs_bpf("fetch", "mapped")),
+    *(row for size, text in (("1k", "1 KiB"), ("64k", "64 KiB")) for row in (
+        Row(f"get_{size}_vs_bpf", f"gets of {text} against BPF", vs_bpf(f"get_{size}")),
+        Row(f"get_{size}_vs_daemon", f"gets of {text} against the faster daemon",
+            vs_daemon(f"get_{size}")),
+        Row(f"set_{size}_vs_bpf", f"overwrites of {text} against BPF", vs_bpf(f"set_{size}")))),
+
+    *times(("nop", "an empty ioctl: the floor"),
+           ("klfu_get", "a get by ioctl"),
+           ("klfu_batch", "a get among 32 to a call"),
+           ("uring_get", "a get through io_uring"),
+           ("mapped_get", "a get with the mapping"),
+           ("klfu_set", "an overwrite"),
+           ("klfu_mixed", "an operation of the 75/25 mix"),
+           ("klfu_evict", "a set that evicts"),
+           ("klfu_fetch", "a get, and a set if it misses"),
+           ("klfu_get_1k", "a get of 1 KiB"),
+           ("klfu_set_1k", "an overwrite of 1 KiB"),
+           ("klfu_get_64k", "a get of 64 KiB"),
+           ("klfu_set_64k", "an overwrite of 64 KiB"),
+           ("bpf_get", "a BPF LRU lookup"),
+           ("bpf_set", "a BPF LRU update"),
+           ("lmdb_get", "an LMDB get"),
+           ("memcached_get", "a memcached get"),
+           ("memcached_batch", "a key of a 32-key memcached get"),
+           ("redis_get", "a Redis GET"),
+           ("redis_batch", "a key of a 32-key Redis MGET")),
+    Row("ttl_set_ns", "setting one of a million entries with a TTL", plain("klfu_ttl_1m.set")),
+    Row("ttl_expire_ns", "expiring one of them", plain("klfu_ttl_1m.expire")),
+
+    *percentiles(("nop", "an empty ioctl"),
+                 ("klfu_get", "a get by ioctl"),
+                 ("mapped_get", "a get with the mapping"),
+                 ("klfu_set", "an overwrite"),
+                 ("bpf_get", "a BPF LRU lookup"),
+                 ("bpf_set", "a BPF LRU update"),
+                 ("memcached_get", "a memcached get"),
+                 ("redis_get", "a Redis GET")),
+]
+
+TWO_CPUS = [
+    Row("hot_key_scaling", "two CPUs on one key against one, over the same for an empty ioctl",
+        Formula(("scaling_get.one", "scaling_get.two", "scaling_nop.one", "scaling_nop.two"),
+                lambda get1, get2, nop1, nop2: (get1 / get2) / (nop1 / nop2)), at_least=0.9),
+    Row("nop_scaling", "empty ioctls on two CPUs against one; near 2 on an idle host",
+        over("scaling_nop.one", "scaling_nop.two")),
+]
+
+NATIVE = [
+    Row("kernel_get_vs_rhashtable", "a copying get against a bare rhashtable with the same copy",
+        over("rhashtable_get", "kernel_get"), at_least=0.6),
+    Row("kernel_get_vs_mbcache", "the same against mbcache", over("mbcache_get", "kernel_get")),
+    Row("table_get_vs_rhashtable", "bare lookups with the same hash function, 65,536 keys",
+        over("same_hash_get", "table_get")),
+    Row("table_get_1m_vs_rhashtable", "the same among a million keys",
+        over("same_hash_get_1m", "table_get_1m")),
+    Row("table_insert_vs_rhashtable", "bare inserts, growing from empty to 65,536 keys",
+        over("same_hash_fill", "table_fill")),
+    Row("table_insert_1m_vs_rhashtable", "the same to a million keys",
+        over("same_hash_fill_1m", "table_fill_1m")),
+    *times(("kernel_get", "a copying get"),
+           ("kernel_set", "an overwrite"),
+           ("kernel_evict", "a set that evicts"),
+           ("table_get", "a lookup and copy in klfu's bare table"),
+           ("rhashtable_get", "the same in a bare rhashtable"),
+           ("mbcache_get", "the same in mbcache")),
+    Row("hash_klfu_ns", "hashing a 64 B key", plain("hash_klfu"), at_most=10),
+    *times(("hash_klfu_chained", "the same when each hash waits for the last"),
+           ("hash_xxh64", "the kernel's xxh64 of 64 B"),
+           ("hash_siphash", "its siphash"),
+           ("hash_jhash", "its jhash")),
+]
+
+ROWS = {Machine.ONE_CPU: ONE_CPU, Machine.TWO_CPUS: TWO_CPUS, Machine.NATIVE: NATIVE}
