@@ -103,6 +103,26 @@ static long cache_ioctl(struct file *file, unsigned int number, unsigned long ar
 }
 
 /*
+ * Set in a command's flags, whose top bits no client can set, once its argument is in
+ * the pdu. When 6.12 runs a command again, it still points at the ring's slot, which by
+ * then may hold another command.
+ */
+#define URING_ARG_SAVED BIT(24)
+
+static int save_uring_arg(struct io_uring_cmd *cmd)
+{
+	/* It is in the ring, where the client can still write it. */
+	const struct klfu_uring_cmd *payload = klfu_uring_payload(cmd);
+	u64 arg = READ_ONCE(payload->arg);
+
+	if (READ_ONCE(payload->reserved) || (cmd->flags & IORING_URING_CMD_FIXED))
+		return -EINVAL;
+	memcpy(cmd->pdu, &arg, sizeof(arg));
+	cmd->flags |= URING_ARG_SAVED;
+	return 0;
+}
+
+/*
  * Everything completes inline, where a page fault or an allocation may sleep briefly
  * as in a system call. Only a wait for another's load answers -EAGAIN, to be run again
  * on an io-wq thread; closing the ring signals that thread, which ends the wait.
@@ -110,14 +130,13 @@ static long cache_ioctl(struct file *file, unsigned int number, unsigned long ar
  */
 static int cache_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags)
 {
-	/* It is in the ring, where the client can still write it. */
-	const struct klfu_uring_cmd *payload = klfu_uring_payload(cmd);
-	u64 arg = READ_ONCE(payload->arg);
+	u64 arg;
 
 	if (!is_fast(cmd->cmd_op))
 		return -ENOTTY;
-	if (READ_ONCE(payload->reserved) || (cmd->flags & IORING_URING_CMD_FIXED))
+	if (!(cmd->flags & URING_ARG_SAVED) && save_uring_arg(cmd))
 		return -EINVAL;
+	memcpy(&arg, cmd->pdu, sizeof(arg));
 	return run_fast(cmd->file->private_data, cmd->cmd_op, arg,
 			issue_flags & IO_URING_F_NONBLOCK ? KLFU_WAIT_ELSEWHERE :
 							    KLFU_WAIT_INTERRUPTIBLE);
