@@ -29,14 +29,14 @@ static int on_device(unsigned long request, void *arg)
 /* Send a good argument, with this size and these extra bytes, up against an unmapped page. */
 static int send_resized(const struct command *command, uint32_t size, char extra)
 {
-	size_t room = size > sizeof(size) ? size : sizeof(size);
+	size_t room = size > command->size ? size : command->size;
 	char *arg = cliff(room) - room;
 	union argument good = sample_argument(command);
 	int result;
 
 	context("%s of %u bytes", command->name, size);
 	memset(arg, extra, room);
-	memcpy(arg, &good, room < command->size ? room : command->size);
+	memcpy(arg, &good, command->size);
 	memcpy(arg, &size, sizeof(size));
 	result = send_command(command, device, klfu_fd(cache), arg);
 	for (size_t i = command->size; !result && i < size; i++)
@@ -46,7 +46,7 @@ static int send_resized(const struct command *command, uint32_t size, char extra
 
 TEST(layout_is_the_same_for_every_word_size)
 {
-	CHECK_EQ(sizeof(struct klfu_config), 64);
+	CHECK_EQ(sizeof(struct klfu_config), 72);
 	CHECK_EQ(sizeof(struct klfu_open_args), 152);
 	CHECK_EQ(sizeof(struct klfu_unlink_args), 136);
 	CHECK_EQ(sizeof(struct klfu_info), 208);
@@ -70,8 +70,7 @@ TEST(long_argument_is_taken_if_its_tail_is_zero)
 
 		CHECK_EQ(usual, command->request == KLFU_IOC_UNLINK ? -ENOENT : 0);
 		CHECK_EQ(send_resized(command, command->size + 24, 0), usual);
-		if (!command->reply_only)
-			CHECK_EQ(send_resized(command, command->size + 24, 1), -E2BIG);
+		CHECK_EQ(send_resized(command, command->size + 24, 1), -E2BIG);
 	}
 }
 
@@ -81,20 +80,8 @@ TEST(short_argument_is_refused)
 	for (const struct command *command = commands; command->name; command++) {
 		CHECK_EQ(send_resized(command, 0, 0), -EINVAL);
 		CHECK_EQ(send_resized(command, 3, 0), -EINVAL);
-		if (!command->reply_only)
-			CHECK_EQ(send_resized(command, command->size - 4, 0), -EINVAL);
+		CHECK_EQ(send_resized(command, command->size - 4, 0), -EINVAL);
 	}
-}
-
-TEST(statistics_are_cut_to_the_callers_size)
-{
-	const size_t size = offsetof(struct klfu_stats, cost);
-	struct klfu_stats *reply = (void *)(cliff(size) - size);
-
-	set_up();
-	reply->size = size;
-	OK(on_cache(KLFU_IOC_STATS, reply));
-	CHECK_EQ(reply->entries, 1);
 }
 
 TEST(unknown_flags_and_reserved_fields_are_refused)
@@ -150,8 +137,7 @@ TEST(command_without_an_argument_takes_zero)
 	for (size_t i = 0; i < ARRAY_SIZE(requests); i++) {
 		context("request %#lx", requests[i]);
 		CHECK_EQ(on_cache(requests[i], NULL), 0);
-		if (requests[i] != KLFU_IOC_NOP)
-			CHECK_EQ(on_cache(requests[i], &device), -EINVAL);
+		CHECK_EQ(on_cache(requests[i], &device), -EINVAL);
 	}
 }
 

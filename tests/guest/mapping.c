@@ -275,7 +275,7 @@ TEST(table_shows_live_entries_and_no_other_byte)
 	table = map_table(cache);
 	CHECK_EQ(check_only_live_entries(&table), 0);
 	CHECK(is_zero((char *)table.lanes, (char *)table.lanes + table.args.lanes_len));
-	for (size_t len = 64; len >= VALUE_MIN; len -= 23) {
+	for (int len = 64; len >= VALUE_MIN; len -= 23) {
 		put_range(cache, 0, 50, len, 0);
 		for (int i = 0; i < 2000; i++)
 			CHECK(fetch(cache, i % 50));

@@ -31,7 +31,6 @@ struct command {
 	size_t size;
 	bool on_device;
 	bool gives_fd;
-	bool reply_only;
 	/* Offsets of bytes that hold unknown flags or are reserved; 0 ends the list. */
 	size_t zero_bytes[3];
 };
