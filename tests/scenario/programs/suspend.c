@@ -1,12 +1,10 @@
 // SPDX-License-Identifier: MIT
-/* The system freezes, suspends to RAM and wakes, under load. */
+/* The system freezes, suspends and resumes, under load. */
 #include <sys/syscall.h>
 #include <time.h>
 
 #include "../../guest/lib/churn.h"
 #include "../../guest/lib/deadline.h"
-
-#define ALARM "/sys/class/rtc/rtc0/wakealarm"
 
 static struct klfu *cache;
 
@@ -18,15 +16,17 @@ static int64_t time_suspended(void)
 	return now() - (awake.tv_sec * SEC + awake.tv_nsec);
 }
 
-/*
- * An alarm that rings before the guest is asleep wakes nobody, so it is set to ring again each
- * minute, or on the usual clock chip each day. Hence the margin.
- */
-static void suspend(void)
+static void end_dry_runs(const char *unused UNUSED)
 {
-	OK(write_text(ALARM, "0"));
-	OK(write_text(ALARM, "+8"));
-	OK(write_text("/sys/power/state", "mem"));
+	OK(write_text("/sys/power/pm_test", "none"));
+}
+
+/* Have a suspend go as far as this stage, stay there a while, and come back. */
+static void suspend_only_to(const char *stage, int seconds)
+{
+	tune("/sys/module/suspend/parameters/pm_test_delay", seconds);
+	defer(end_dry_runs, "");
+	OK(write_text("/sys/power/pm_test", "%s", stage));
 }
 
 static void wait_for_the_loader(long unused UNUSED)
@@ -57,7 +57,9 @@ TEST(lifetimes_count_a_suspend)
 	for (int i = 0; i < 1000; i++)
 		fetch_by(cache, mapped, soon);
 
-	suspend();
+	/* Tasks, devices, CPUs and clocks all stop. Only the firmware is left out: it never wakes. */
+	suspend_only_to("core", 4);
+	OK(write_text("/sys/power/state", "mem"));
 	CHECK_GE(time_suspended() - slept, SEC);
 	watch_expire(cache, mapped, soon);
 	asked = now();
@@ -69,21 +71,12 @@ TEST(lifetimes_count_a_suspend)
 	join(waiter);
 	churn_wait_for_progress();
 	churn_stop();
-	tally("suspends to RAM under load", 1);
-}
-
-static void end_freezer_test(const char *unused UNUSED)
-{
-	OK(write_text("/sys/power/pm_test", "none"));
+	tally("suspends under load", 1);
 }
 
 TEST(system_freezes_and_thaws_under_load)
 {
-	if (access("/sys/power/pm_test", W_OK))
-		skip("this kernel cannot freeze without sleeping");
-	tune("/sys/module/suspend/parameters/pm_test_delay", 0);
-	defer(end_freezer_test, "");
-	OK(write_text("/sys/power/pm_test", "freezer"));
+	suspend_only_to("freezer", 0);
 	churn_start(3, 20000);
 	for (int round = 0; round < effort(30); round++) {
 		OK(write_text("/sys/power/state", "freeze"));
