@@ -97,9 +97,14 @@ static bool is_fast(unsigned int number)
 
 static long cache_ioctl(struct file *file, unsigned int number, unsigned long arg)
 {
-	if (likely(is_fast(number)))
-		return run_fast(file->private_data, number, arg, KLFU_WAIT_INTERRUPTIBLE);
-	return klfu_dispatch(commands, ARRAY_SIZE(commands), file->private_data, number, arg);
+	int err;
+
+	if (unlikely(!is_fast(number)))
+		return klfu_dispatch(commands, ARRAY_SIZE(commands), file->private_data, number,
+				     arg);
+	err = run_fast(file->private_data, number, arg, KLFU_WAIT_INTERRUPTIBLE);
+	/* As with poll(), only a handler ends a wait. One that was stopped or frozen goes on. */
+	return unlikely(err == -EINTR) ? -ERESTARTNOHAND : err;
 }
 
 /*

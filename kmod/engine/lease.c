@@ -279,7 +279,7 @@ static struct klfu_entry *await_lease(struct klfu_lease *lease,
 	if (request->how == KLFU_WAIT_KILLABLE)
 		left = wait_event_killable_timeout(lease->waiters, is_over(lease), timeout);
 	else
-		left = wait_event_interruptible_timeout(lease->waiters, is_over(lease), timeout);
+		left = wait_event_freezable_timeout(lease->waiters, is_over(lease), timeout);
 	if (left < 0)
 		return ERR_PTR(-EINTR);
 	if (!left || !lease->stored || klfu_entry_expired(lease->stored, 0))

@@ -2,6 +2,7 @@
 /* One loader for each miss, across processes. */
 #include <signal.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 
 #include "lib/cache.h"
 
@@ -185,6 +186,21 @@ TEST(signal_ends_a_wait)
 	SYS(kill(waiter, SIGUSR1));
 	join(waiter);
 	kill_and_reap(spawn_waiter(wait_for_result, 0));
+}
+
+TEST(wait_goes_on_after_a_stop)
+{
+	pid_t waiter;
+
+	set_up();
+	take_lease(cache, "key");
+	waiter = spawn_waiter(wait_for_result, 0);
+	SYS(kill(waiter, SIGSTOP));
+	SYS(waitpid(waiter, NULL, WUNTRACED));
+	SYS(kill(waiter, SIGCONT));
+	EVENTUALLY(sleeps_in(waiter, SYS_ioctl));
+	set(cache, "key", "value");
+	join(waiter);
 }
 
 enum write {
