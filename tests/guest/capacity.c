@@ -191,7 +191,9 @@ TEST(heavy_entry_earns_its_place)
 {
 	for (int policy = 0; policy < NR_POLICIES; policy++) {
 		context("policy %d", policy);
-		cache = CACHE(COST(1000), .policy = policy);
+		cache = CACHE(COST(1000), .policy = policy, .expected_entries = 1000);
+		/* Get the sketch now: a sync does not wait for a drainer that is allocating it. */
+		OK(klfu_sync(cache));
 		put_range(cache, 0, 1000, VALUE_MIN, 0);
 		for (int i = 0; i < 20; i++) {
 			fetch_or_put(5000, OPTS(.cost = 50));

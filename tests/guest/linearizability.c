@@ -182,7 +182,7 @@ TEST(histories_across_every_route_are_linearizable)
 	OK(klfu_set(cache, STR("key"), VAR(first), NULL));
 	heat(cache, STR("key"));
 	crew_add(take_part, NR_CLIENTS);
-	while (history->round < effort(40) || !mapped || (!overlaps && nr_cpus() > 1)) {
+	while (history->round < effort(40) || !mapped || (overlaps < effort(40) && nr_cpus() > 1)) {
 		OK(klfu_set(cache, STR("key"), VAR(first), NULL));
 		heat(cache, STR("key"));
 		mapped -= stats(cache).mapped_hits;

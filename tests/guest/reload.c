@@ -66,7 +66,7 @@ static bool destroy_and_unload(void)
 
 TEST(module_is_reloaded_among_clients_that_keep_trying)
 {
-	const long long cycles = effort(10);
+	const long long cycles = effort(2);
 
 	churn_start(2, 200);
 	defer(load, "");

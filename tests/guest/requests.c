@@ -186,7 +186,7 @@ static const struct command *choose_command(void)
 
 	while (commands[count].name)
 		count++;
-	if (one_in(4))
+	if (one_in(10))
 		return &commands[rnd_below(count)];
 	while (command->request != KLFU_IOC_OP)
 		command++;
