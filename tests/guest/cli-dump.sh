@@ -92,6 +92,7 @@ bad_file_changes_nothing() {
 	refuses 'not a klfu dump' klfu restore c /dev/zero
 	refuses 'absent: No such file' klfu restore c absent
 	refuses 'Is a directory' klfu restore c .
+	refuses name klfu restore '' "$fixture"
 	prints mine klfu keys c
 	prints c klfu list --names
 }

@@ -65,6 +65,37 @@ TEST(value_may_land_on_its_key_or_beside_it)
 	}
 }
 
+static int load_count(const void *key UNUSED, size_t key_len UNUSED, struct klfu_loaded *loaded,
+		      void *loads)
+{
+	loaded->value_len = SYS(asprintf((char **)&loaded->value, "%d", ++*(int *)loads));
+	return 0;
+}
+
+static bool loads_or_finds(const char *expected, int *loads)
+{
+	void *value;
+	bool same;
+
+	OK(klfu_get_or_load(cache, STR("key"), load_count, loads, NULL, &value, NULL));
+	same = !strcmp(value, expected);
+	free(value);
+	return same;
+}
+
+TEST(loaded_value_comes_from_the_mapping_until_it_is_deleted)
+{
+	int loads = 0;
+
+	cache = CACHE(ROOMY);
+	for (int i = 0; i < 2000; i++)
+		CHECK(loads_or_finds("1", &loads));
+	EVENTUALLY(loads_or_finds("1", &loads) && settled(cache).mapped_hits);
+	CHECK_EQ(stats(cache).misses, 1);
+	OK(klfu_delete(cache, STR("key")));
+	CHECK(loads_or_finds("2", &loads));
+}
+
 static atomic_bool done;
 
 static void read_hot_keys(long unused UNUSED)

@@ -22,29 +22,34 @@ static inline int get_by_ioctl(struct klfu *cache, const void *key, size_t key_l
 	return ret;
 }
 
+/* After a read by system call: give up a retired table, or come closer to mapping one. */
+static inline void tend_mapping(struct klfu *cache, bool hit)
+{
+	struct klfu_view *view = __atomic_load_n(&cache->view, __ATOMIC_ACQUIRE);
+
+	if (view) {
+		if (unlikely(load_once(view->header->retired)))
+			klfu__map_retire(cache, view);
+	} else if (hit && load_once(cache->may_map)) {
+		klfu__map_count_hit(cache);
+	}
+}
+
 /* Out of line, so that a mapped hit does not pay for its stack frame. */
 static __attribute__((noinline)) int get_unmapped(struct klfu *cache, const void *key,
 						  size_t key_len, void *buf, size_t buf_len,
 						  size_t *value_len)
 {
 	int ret = get_by_ioctl(cache, key, key_len, buf, buf_len, value_len, 0);
-	struct klfu_view *view = __atomic_load_n(&cache->view, __ATOMIC_ACQUIRE);
 
-	if (view) {
-		if (unlikely(load_once(view->header->retired)))
-			klfu__map_retire(cache, view);
-	} else if (!ret && load_once(cache->may_map)) {
-		klfu__map_count_hit(cache);
-	}
+	tend_mapping(cache, !ret);
 	return ret;
 }
 
 int klfu_get(struct klfu *cache, const void *key, size_t key_len, void *buf, size_t buf_len,
 	     size_t *value_len)
 {
-	const struct klfu_view *view = __atomic_load_n(&cache->view, __ATOMIC_ACQUIRE);
-
-	if (view && map_get(cache, view, key, key_len, buf, buf_len, value_len))
+	if (map_get(cache, key, key_len, buf, buf_len, value_len))
 		return 0;
 	return get_unmapped(cache, key, key_len, buf, buf_len, value_len);
 }
@@ -156,6 +161,21 @@ static int apply_load_opts(struct klfu_op *op, const struct klfu_load_opts *opts
 	return 0;
 }
 
+/* Run a KLFU_OP_LEASE, unless the mapping has the value. */
+static int get_or_lease(struct klfu *cache, struct klfu_op *op, const void *key, char *buf)
+{
+	size_t len;
+	int ret;
+
+	if (map_get(cache, key, op->key_len, buf, op->value_len, &len)) {
+		op->found_len = len;
+		return 0;
+	}
+	ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+	tend_mapping(cache, !ret);
+	return ret;
+}
+
 int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
 	       const struct klfu_load_opts *opts, void **value, size_t *value_len, uint64_t *token)
 {
@@ -168,7 +188,7 @@ int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
 		klfu_op_init(&op, KLFU_OP_LEASE, key, key_len, first_try, sizeof(first_try));
 		lease_ret = apply_load_opts(&op, opts);
 		if (!lease_ret)
-			lease_ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
+			lease_ret = get_or_lease(cache, &op, key, first_try);
 		ret = finish_read(cache, &op, lease_ret, first_try, value);
 	} while (lease_ret == -ERANGE && ret == -ENOENT);
 
