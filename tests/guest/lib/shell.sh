@@ -8,6 +8,13 @@ chmod 1777 "$tmp"
 
 # run TEST...: each starts with no caches, and its output is shown only if it fails.
 run() {
+	# These start hundreds of processes, which takes minutes under the kernel's sanitizers.
+	case $KLFU_KERNEL,$0 in
+	debug,*cli* | kcsan,*cli*)
+		echo "ok the tool # SKIP tested on the stock kernels"
+		return
+		;;
+	esac
 	for test in "$@"; do
 		(
 			set -e
