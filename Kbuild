@@ -12,7 +12,7 @@ klfu-y += $(addprefix kmod/dev/, api.o args.o cache_file.o device.o handle.o map
 	registry.o scan.o watch_file.o)
 klfu-y += $(addprefix kmod/engine/, admit.o cache.o callback.o drain.o drainer.o entry.o lease.o \
 	map.o memory.o quota.o remove.o retire.o scan.o shrinker.o stats.o table.o trace.o \
-	update.o watch.o wheel.o write.o)
+	update.o watch.o wheel.o workspace.o write.o)
 
 # The example, test and benchmark modules.
 obj-$(KLFU_EXTRAS:y=m) += $(patsubst $(src)/%Kbuild,%, \

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/nospec.h>
+#include <linux/pagemap.h>
 #include <linux/sched/signal.h>
 
 #include "../engine/read.h"
@@ -13,6 +14,8 @@
 #define OP_MIN_SIZE offsetofend(struct klfu_op, wait_ns)
 /* Longer keys are copied to the heap. */
 #define STACK_KEY_MAX 256
+/* A smaller value takes less than the kernel stack of the task that writes it. */
+#define PREFAULT_MIN THREAD_SIZE
 
 #define STORE_FLAGS (KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL)
 
@@ -189,6 +192,9 @@ static noinline int run_lease(struct request *request)
 	entry = klfu_lease_get(cache, &request->key, &lease);
 	if (!IS_ERR(entry))
 		return deliver(request, entry);
+	/* As select() does, so that a call that is restarted still times out. */
+	if (PTR_ERR(entry) == -EINTR && put_user(lease.wait_ns, &request->user->wait_ns))
+		return -EFAULT;
 	if (PTR_ERR(entry) == -ENOENT && put_user(lease.token, &request->user->version)) {
 		klfu_lease_abandon(cache, &request->key, lease.token);
 		return -EFAULT;
@@ -199,12 +205,17 @@ static noinline int run_lease(struct request *request)
 static __always_inline int store_value(struct klfu_cache *cache, struct klfu_write *write,
 				       const struct klfu_op *op)
 {
-	struct klfu_entry *entry = klfu_write_begin(cache, write, op->value_len, NULL);
+	const void __user *value = u64_to_user_ptr(op->value);
+	struct klfu_entry *entry;
 
+	/* A client that is going to stall should do so before it holds much memory. */
+	if (unlikely(op->value_len > PREFAULT_MIN && op->value_len <= KLFU_VALUE_MAX) &&
+	    fault_in_readable(value, op->value_len))
+		return -EFAULT;
+	entry = klfu_write_begin(cache, write, op->value_len, NULL);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	if (unlikely(klfu_copy_in(klfu_value_of(entry), u64_to_user_ptr(op->value),
-				  op->value_len))) {
+	if (unlikely(klfu_copy_in(klfu_value_of(entry), value, op->value_len))) {
 		klfu_entry_put(cache, entry);
 		return -EFAULT;
 	}
@@ -248,18 +259,23 @@ static noinline int run_write(struct request *request, const struct op_rule *rul
 	if (err)
 		return err;
 
-	if (likely(op->opcode == KLFU_OP_SET) || rule->condition != KLFU_ALWAYS) {
-		err = store_value(cache, &write, op);
-	} else if (op->opcode == KLFU_OP_TOUCH) {
+	switch (op->opcode) {
+	case KLFU_OP_DELETE:
+		return klfu_remove_key(cache, &request->key, NULL, GFP_KERNEL);
+	case KLFU_OP_CAD:
+		return klfu_remove_key(cache, &request->key, &op->version, GFP_KERNEL);
+	case KLFU_OP_ABANDON:
+		return klfu_lease_abandon(cache, &request->key, op->version);
+	case KLFU_OP_TOUCH:
 		err = klfu_update_touch(cache, &write);
-	} else if (op->opcode == KLFU_OP_INCR) {
-		err = klfu_update_counter(cache, &write, &op->number) ?:
-			      put_user(op->number, &request->user->number);
-	} else if (op->opcode == KLFU_OP_ABANDON) {
-		err = klfu_lease_abandon(cache, &request->key, op->version);
-	} else {
-		err = klfu_remove_key(cache, &request->key,
-				      op->opcode == KLFU_OP_CAD ? &op->version : NULL, GFP_KERNEL);
+		break;
+	case KLFU_OP_INCR:
+		err = klfu_update_counter(cache, &write, &op->number);
+		if (!err)
+			err = put_user(op->number, &request->user->number);
+		break;
+	default:
+		err = store_value(cache, &write, op);
 	}
 
 	if (unlikely(write.stored)) {

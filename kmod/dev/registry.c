@@ -69,7 +69,8 @@ int klfu_registry_add(struct klfu_cache *cache)
 
 	mutex_lock(&registry_lock);
 	if (!find_name(name))
-		err = xa_alloc_cyclic(&by_id, &id, entry, xa_limit_31b, &next_id, GFP_KERNEL);
+		err = xa_alloc_cyclic(&by_id, &id, entry, XA_LIMIT(1, INT_MAX), &next_id,
+				      GFP_KERNEL);
 	if (err >= 0) {
 		WRITE_ONCE(klfu_cache_get(cache)->id, id);
 		hash_add_rcu(by_name, &entry->link, name_hash(name));
@@ -87,7 +88,7 @@ void klfu_registry_remove(struct klfu_cache *cache)
 	struct klfu_name *entry;
 
 	mutex_lock(&registry_lock);
-	entry = xa_erase(&by_id, cache->id);
+	entry = cache->id ? xa_erase(&by_id, cache->id) : NULL;
 	if (entry) {
 		hash_del_rcu(&entry->link);
 		WRITE_ONCE(cache->id, 0);

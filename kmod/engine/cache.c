@@ -85,6 +85,12 @@ static struct klfu_cache *alloc_fixed(const struct klfu_memory *memory, unsigned
 	return NULL;
 }
 
+static void set_ceiling(struct klfu_cache *cache, unsigned long max_bytes)
+{
+	WRITE_ONCE(cache->max_bytes, max_bytes);
+	klfu_memory_set_ceiling(&cache->memory, max_bytes);
+}
+
 static void init_cache(struct klfu_cache *cache, const struct klfu_config *config)
 {
 	struct klfu_policy_config policy = {
@@ -107,7 +113,6 @@ static void init_cache(struct klfu_cache *cache, const struct klfu_config *confi
 	cache->policy_kind = config->policy;
 	cache->policy_capacity = config->capacity;
 	cache->expected_entries = config->expected_entries;
-	cache->workspace_retry = jiffies;
 	kref_init(&cache->refs);
 	mutex_init(&cache->policy_lock);
 	INIT_LIST_HEAD(&cache->watches);
@@ -156,7 +161,7 @@ struct klfu_cache *klfu_cache_create(const struct klfu_config *config,
 
 	cache->memory = memory;
 	cache->identity = *identity;
-	cache->max_bytes = max_bytes;
+	set_ceiling(cache, max_bytes);
 	cache->shard_mask = nr_shards - 1;
 	init_cache(cache, config);
 	klfu_callbacks_init(cache, ops, priv);
@@ -183,6 +188,25 @@ static u64 step_toward(u64 target, u64 used, u64 limit)
 	return used > 64 ? max(target, used - used / 8) : target;
 }
 
+/* Move the limits that are not 0 toward their targets. Returns whether they are there. */
+static bool step_limits(struct klfu_cache *cache, u64 capacity, u64 max_bytes, bool at_once)
+{
+	u64 bytes = at_once ? 0 : klfu_cache_bytes(cache);
+	u64 cost = at_once ? 0 : klfu_cache_cost(cache);
+
+	lockdep_assert_held(&cache->policy_lock);
+	if (max_bytes)
+		set_ceiling(cache, step_toward(max_bytes, bytes, cache->max_bytes));
+	if (cache->unit == KLFU_UNIT_BYTES)
+		WRITE_ONCE(cache->capacity, cache->max_bytes);
+	else if (capacity)
+		WRITE_ONCE(cache->capacity, step_toward(capacity, cost, cache->capacity));
+	klfu_drain_reset_capacity(cache);
+	klfu_map_fit(cache);
+	return (!max_bytes || cache->max_bytes == max_bytes) &&
+	       (!capacity || cache->capacity == capacity);
+}
+
 /*
  * The limits come down in steps. The table and the policy shrink in between, and
  * so leave their share of the ceiling to entries; and writers get their turn.
@@ -205,29 +229,15 @@ int klfu_cache_resize(struct klfu_cache *cache, u64 capacity, u64 max_bytes)
 	do {
 		if (klfu_cache_dead(cache))
 			return -EIDRM;
-		/* Killed half way, it leaves the rest to a drainer. */
-		arrived = fatal_signal_pending(current);
 		mutex_lock(&cache->policy_lock);
-		if (max_bytes)
-			WRITE_ONCE(cache->max_bytes,
-				   step_toward(max_bytes, arrived ? 0 : klfu_cache_bytes(cache),
-					       cache->max_bytes));
-		if (cache->unit == KLFU_UNIT_BYTES)
-			WRITE_ONCE(cache->capacity, cache->max_bytes);
-		else if (capacity)
-			WRITE_ONCE(cache->capacity,
-				   step_toward(capacity, arrived ? 0 : klfu_cache_cost(cache),
-					       cache->capacity));
-		klfu_drain_reset_capacity(cache);
-		klfu_map_fit(cache);
-		if (arrived) {
+		if (fatal_signal_pending(current)) {
+			step_limits(cache, capacity, max_bytes, true);
 			mutex_unlock(&cache->policy_lock);
 			klfu_job_kick(&cache->job);
 			break;
 		}
-		arrived = (!max_bytes || cache->max_bytes == max_bytes) &&
-			  (!capacity || cache->capacity == capacity);
-		klfu_drain_and_unlock(cache, GFP_KERNEL);
+		arrived = step_limits(cache, capacity, max_bytes, false);
+		klfu_drain_and_unlock(cache, KLFU_GFP_UPKEEP);
 	} while (!arrived);
 	return 0;
 }
@@ -243,7 +253,7 @@ void klfu_cache_kill(struct klfu_cache *cache)
 
 	mutex_lock(&cache->policy_lock);
 	klfu_map_retire(cache);
-	klfu_drain_and_unlock(cache, GFP_KERNEL);
+	klfu_drain_and_unlock(cache, KLFU_GFP_UPKEEP);
 	klfu_watch_close_all(cache);
 }
 
@@ -262,7 +272,6 @@ static void destroy_cache(struct kref *refs)
 	mutex_lock(&cache->policy_lock);
 	klfu_retired_release_and_unlock(cache, KLFU_RELEASE_UNREAD);
 	klfu_callbacks_destroy(cache);
-	klfu_drain_free_workspace(cache);
 	WARN_ON_ONCE(atomic_long_read(&cache->entries));
 
 	klfu_quota_uncharge(account, KLFU_QUOTA_BYTES, fixed_bytes(cache->shard_mask + 1));

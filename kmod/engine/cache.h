@@ -22,6 +22,7 @@
 #include "memory.h"
 #include "retire.h"
 #include "table.h"
+#include "workspace.h"
 
 struct klfu_map;
 
@@ -104,10 +105,7 @@ struct klfu_cache {
 	unsigned long policy_bytes; /* likewise */
 	u32 tuning;
 	long record_credit; /* see adjust_sampling() */
-	void *workspace;
-	size_t workspace_size;
-	bool workspace_busy; /* someone is allocating another */
-	unsigned long workspace_retry; /* in jiffies, after a failure */
+	struct klfu_workspace workspace;
 	struct klfu_retired retired;
 	struct list_head watches;
 	bool watches_closed; /* the last notice is out */

@@ -6,6 +6,7 @@
 #include "map.h"
 #include "trace.h"
 #include "watch.h"
+#include "workspace.h"
 
 /*
  * The policy's work pays off only when it must choose a victim. So each new key
@@ -16,9 +17,6 @@
 #define CREDIT_PER_ENTRY 8 /* the most that can be saved up... */
 #define CREDIT_FLOOR 4096 /* ...and this besides */
 #define SAMPLED_ONE_IN 32
-
-/* The policy's workspace takes at most this part of the byte ceiling. */
-#define WORKSPACE_SHARE 8
 
 static void adjust_sampling(struct klfu_cache *cache, unsigned int reads, unsigned int new_keys)
 {
@@ -128,64 +126,17 @@ static bool drain_locked(struct klfu_cache *cache)
 	return more;
 }
 
-static size_t workspace_bytes(size_t size)
-{
-	return size ? klfu_block_bytes(size) : 0;
-}
-
-static void free_workspace(struct klfu_cache *cache, void *workspace, size_t size)
-{
-	if (workspace)
-		klfu_block_free(&cache->memory, workspace, size);
-}
-
-void klfu_drain_free_workspace(struct klfu_cache *cache)
-{
-	atomic_long_sub(workspace_bytes(cache->workspace_size), &cache->memory.overhead);
-	free_workspace(cache, cache->workspace, cache->workspace_size);
-}
-
-/* Give the policy the workspace that it wants. Drops the lock to allocate one. */
-static void fit_workspace(struct klfu_cache *cache, gfp_t gfp)
-{
-	size_t size = klfu_policy_wants(cache->policy, cache->max_bytes / WORKSPACE_SHARE);
-	void *workspace = NULL;
-
-	lockdep_assert_held(&cache->policy_lock);
-	if (size == cache->workspace_size || cache->workspace_busy || klfu_cache_dead(cache) ||
-	    time_in_range_open(jiffies, cache->workspace_retry - HZ, cache->workspace_retry))
-		return;
-
-	if (size) {
-		cache->workspace_busy = true;
-		mutex_unlock(&cache->policy_lock);
-		workspace = klfu_block_alloc(&cache->memory, size, gfp | __GFP_ZERO);
-		mutex_lock(&cache->policy_lock);
-		cache->workspace_busy = false;
-		if (IS_ERR(workspace)) {
-			cache->workspace_retry = jiffies + HZ;
-			return;
-		}
-	}
-	klfu_policy_move(cache->policy, workspace, size);
-	atomic_long_add(workspace_bytes(size) - workspace_bytes(cache->workspace_size),
-			&cache->memory.overhead);
-	swap(cache->workspace, workspace);
-	swap(cache->workspace_size, size);
-	free_workspace(cache, workspace, size);
-}
-
 static bool drain_and_unlock(struct klfu_cache *cache, gfp_t gfp)
 {
 	size_t workspace_size;
 	bool more;
 
 	/* Before, so that a lowered ceiling shrinks it ahead of the entries; and after. */
-	fit_workspace(cache, gfp);
+	klfu_workspace_fit(cache, gfp);
 	more = drain_locked(cache);
-	workspace_size = cache->workspace_size;
-	fit_workspace(cache, gfp);
-	if (cache->workspace_size > workspace_size)
+	workspace_size = cache->workspace.size;
+	klfu_workspace_fit(cache, gfp);
+	if (cache->workspace.size > workspace_size)
 		more = drain_locked(cache);
 	klfu_retired_release_and_unlock(cache, KLFU_RELEASE_READY);
 	return more;
@@ -240,32 +191,36 @@ int klfu_drain_sync(struct klfu_cache *cache)
 			return -EINTR;
 		/* Entries may go on expiring for ever; only those due at the call are owed. */
 		more = cache->wheel.now <= start >> KLFU_WHEEL_TICK_SHIFT;
-		more &= drain_and_unlock(cache, GFP_KERNEL);
+		more &= drain_and_unlock(cache, KLFU_GFP_UPKEEP);
 		if (more && fatal_signal_pending(current))
 			return -EINTR;
 	} while (more);
 	return klfu_cache_dead(cache) ? -EIDRM : 0;
 }
 
+/* The lock's holder may be a client whose CPU is rationed; other caches must not wait. */
 void klfu_drain_job(struct klfu_job *job)
 {
 	struct klfu_cache *cache = container_of(job, struct klfu_cache, job);
 
 	klfu_count(cache, KLFU_WAKEUPS, 1);
-	mutex_lock(&cache->policy_lock);
-	drain_and_unlock(cache, GFP_KERNEL);
+	if (mutex_trylock(&cache->policy_lock))
+		drain_and_unlock(cache, GFP_KERNEL);
+	else
+		klfu_job_kick_soon(job);
 }
 
 /* Free about @bytes now, evicting the coldest entries if need be. Returns how many. */
-unsigned long klfu_drain_reclaim(struct klfu_cache *cache, unsigned long bytes)
+unsigned long klfu_drain_reclaim_and_unlock(struct klfu_cache *cache, unsigned long bytes)
 {
 	unsigned long freed;
 
-	mutex_lock(&cache->policy_lock);
 	drain_locked(cache);
 	while (klfu_retired_bytes(&cache->retired) < bytes && klfu_evict_coldest(cache))
 		cond_resched();
 	freed = klfu_retired_bytes(&cache->retired);
+	if (freed < bytes)
+		freed += klfu_workspace_surrender(cache);
 	if (freed) {
 		klfu_watch_wake_all(cache);
 		/* The table and the workspace follow at that drain. */
@@ -282,9 +237,10 @@ unsigned long klfu_drain_reclaim(struct klfu_cache *cache, unsigned long bytes)
 bool klfu_drain_make_room(struct klfu_cache *cache, size_t bytes)
 {
 	unsigned long held = atomic_long_read(&cache->entry_bytes);
+	unsigned long leaving =
+		klfu_retired_bytes(&cache->retired) + atomic_long_read(&cache->writes.backlog);
 
-	if (held + klfu_retired_bytes(&cache->retired) + atomic_long_read(&cache->writes.backlog) <
-	    bytes)
+	if (held + leaving < bytes || mutex_lock_killable(&cache->policy_lock))
 		return false;
-	return klfu_drain_reclaim(cache, max_t(unsigned long, bytes, held / 32));
+	return klfu_drain_reclaim_and_unlock(cache, max_t(unsigned long, bytes, held / 32));
 }

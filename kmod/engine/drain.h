@@ -12,6 +12,9 @@
 /* A cache may run over each limit by a 32nd, which lets it evict in batches. */
 #define KLFU_SLACK_SHIFT 5
 
+/* For the drains of calls that take no gfp flags, whose callers may hold any lock. */
+#define KLFU_GFP_UPKEEP GFP_NOIO
+
 static inline bool klfu_cache_overshot(const struct klfu_cache *cache)
 {
 	unsigned long max_bytes = READ_ONCE(cache->max_bytes);
@@ -45,9 +48,8 @@ int klfu_drain_sync(struct klfu_cache *cache);
 void klfu_drain_job(struct klfu_job *job);
 void klfu_drain_and_unlock(struct klfu_cache *cache, gfp_t gfp);
 void klfu_drain_reset_capacity(struct klfu_cache *cache);
-void klfu_drain_free_workspace(struct klfu_cache *cache);
 
-unsigned long klfu_drain_reclaim(struct klfu_cache *cache, unsigned long bytes);
+unsigned long klfu_drain_reclaim_and_unlock(struct klfu_cache *cache, unsigned long bytes);
 bool klfu_drain_make_room(struct klfu_cache *cache, size_t bytes);
 
 #endif /* _KLFU_DRAIN_H */

@@ -30,18 +30,33 @@ static void enqueue_if_ready(struct klfu_job *job)
 		list_add_tail(&job->link, &queue);
 }
 
-void klfu_job_kick(struct klfu_job *job)
+static void kick_and_unlock(struct klfu_job *job, unsigned long flags) __releases(&pool_lock)
 {
-	unsigned long flags;
 	bool queued;
 
-	spin_lock_irqsave(&pool_lock, flags);
 	WRITE_ONCE(job->wanted, true);
 	enqueue_if_ready(job);
 	queued = !list_empty(&job->link);
 	spin_unlock_irqrestore(&pool_lock, flags);
 	if (queued)
 		wake_up(&work_wait);
+}
+
+void klfu_job_kick(struct klfu_job *job)
+{
+	unsigned long flags;
+
+	spin_lock_irqsave(&pool_lock, flags);
+	kick_and_unlock(job, flags);
+}
+
+/* A kick for hot paths, which ask again soon: it gives up rather than wait for the pool. */
+void klfu_job_nudge(struct klfu_job *job)
+{
+	unsigned long flags;
+
+	if (!READ_ONCE(job->wanted) && spin_trylock_irqsave(&pool_lock, flags))
+		kick_and_unlock(job, flags);
 }
 
 void klfu_job_kick_soon(struct klfu_job *job)

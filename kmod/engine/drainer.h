@@ -27,15 +27,9 @@ void klfu_job_destroy(struct klfu_job *job);
 
 /* All of these work in any context. */
 void klfu_job_kick(struct klfu_job *job);
+void klfu_job_nudge(struct klfu_job *job);
 void klfu_job_kick_soon(struct klfu_job *job);
 void klfu_job_set_alarm(struct klfu_job *job, u64 when_ns, u64 now_ns);
-
-/* A kick for hot paths, which a turn that is just beginning may swallow. */
-static inline void klfu_job_nudge(struct klfu_job *job)
-{
-	if (!READ_ONCE(job->wanted))
-		klfu_job_kick(job);
-}
 
 int klfu_drainers_start(void);
 void klfu_drainers_stop(void);

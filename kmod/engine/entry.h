@@ -160,6 +160,12 @@ static inline u8 klfu_entry_cause(const struct klfu_entry *entry)
 	return READ_ONCE(entry->node.host);
 }
 
+/* Once, by whoever takes the entry out of the table. */
+static inline void klfu_entry_set_cause(struct klfu_entry *entry, u8 cause)
+{
+	WRITE_ONCE(entry->node.host, cause);
+}
+
 static __always_inline bool klfu_entry_has_key(const struct klfu_entry *entry,
 					       const struct klfu_key *key)
 {

@@ -30,7 +30,8 @@ struct klfu_secret {
 
 static __always_inline u64 klfu_fold(u64 a, u64 b)
 {
-#if defined(CONFIG_ARCH_SUPPORTS_INT128) && defined(__SIZEOF_INT128__)
+/* User-mode Linux has the multiplication and does not say so. */
+#if defined(__SIZEOF_INT128__) && (defined(CONFIG_ARCH_SUPPORTS_INT128) || defined(CONFIG_X86_64))
 	__uint128_t product = (__uint128_t)a * b;
 
 	return (u64)product ^ (u64)(product >> 64);

@@ -13,6 +13,9 @@
  */
 #define LIVENESS_POLL_NS (50 * NSEC_PER_MSEC)
 
+/* How many a sweep looks at with interrupts off. */
+#define LEASES_PER_LOCK 64
+
 struct klfu_lease {
 	struct rb_node link; /* under the shard's lock */
 	refcount_t refs; /* the tree's, and each waiter's */
@@ -122,22 +125,54 @@ static bool has_holder(const struct klfu_lease *lease, const void *holder)
 	return lease->holder == holder;
 }
 
-static void end_each(struct klfu_cache *cache,
-		     bool (*matches)(const struct klfu_lease *lease, const void *arg),
-		     const void *arg)
+typedef bool (*lease_test_fn)(const struct klfu_lease *lease, const void *arg);
+
+static struct rb_node *first_from(struct klfu_shard *shard, u32 hash)
+{
+	struct rb_node *link = shard->leases.rb_node, *first = NULL;
+
+	while (link) {
+		if (lease_of(link)->key.hash < hash) {
+			link = link->rb_right;
+		} else {
+			first = link;
+			link = link->rb_left;
+		}
+	}
+	return first;
+}
+
+/* End the matching ones of some leases from *@hash on. Returns whether more follow. */
+static bool end_some(struct klfu_cache *cache, struct klfu_shard *shard, u32 *hash,
+		     lease_test_fn matches, const void *arg)
 {
 	struct rb_node *link, *next;
+	unsigned int count = 0;
+	u32 previous;
+
+	spin_lock_irq(&shard->table.lock);
+	for (link = first_from(shard, *hash); link; link = next) {
+		previous = *hash;
+		*hash = lease_of(link)->key.hash;
+		if (++count > LEASES_PER_LOCK && *hash != previous)
+			break;
+		next = rb_next(link);
+		if (matches(lease_of(link), arg))
+			end_lease(cache, shard, lease_of(link), NULL);
+	}
+	spin_unlock_irq(&shard->table.lock);
+	return link;
+}
+
+static void end_each(struct klfu_cache *cache, lease_test_fn matches, const void *arg)
+{
 	struct klfu_shard *shard;
+	u32 hash;
 
 	klfu_for_each_shard(cache, shard) {
-		spin_lock_irq(&shard->table.lock);
-		for (link = rb_first(&shard->leases); link; link = next) {
-			next = rb_next(link);
-			if (matches(lease_of(link), arg))
-				end_lease(cache, shard, lease_of(link), NULL);
-		}
-		spin_unlock_irq(&shard->table.lock);
-		cond_resched();
+		hash = 0;
+		while (end_some(cache, shard, &hash, matches, arg))
+			cond_resched();
 	}
 }
 
@@ -333,6 +368,8 @@ struct klfu_entry *klfu_lease_get(struct klfu_cache *cache, const struct klfu_ke
 
 	if (!IS_ERR(entry))
 		klfu_note_hit(cache, key->hash);
+	else if (PTR_ERR(entry) == -EINTR)
+		request->wait_ns = max_t(s64, give_up - ktime_get_boottime_ns(), 1);
 	else if (PTR_ERR(entry) != -EAGAIN)
 		klfu_note_miss(cache, key->hash);
 	return entry;

@@ -20,7 +20,7 @@ enum klfu_lease_wait {
  * @process: whose exit ends the lease, or NULL
  * @account: pays for it
  * @ttl_ns: how long the load may take; 0 for the default
- * @wait_ns: how long to wait for another's
+ * @wait_ns: how long to wait for another's; with -EINTR, replies with what is left
  * @how: and in what way
  * @gfp: how to allocate; it must allow sleeping
  * @token: reply with -ENOENT: the caller is the loader

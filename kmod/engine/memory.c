@@ -8,6 +8,8 @@
 #include "memory.h"
 
 #define STOCK_BYTES SZ_32K
+/* Eight of the largest values at once. */
+#define IN_FLIGHT_BYTES SZ_128M
 
 /* Up to here, whole pages are worth a try before vmalloc and its TLB flushes. */
 #define CONTIGUOUS_MAX SZ_256K
@@ -22,13 +24,37 @@ void klfu_memory_init(struct klfu_memory *memory, struct klfu_account *account,
 		mem_cgroup_put(memcg);
 		memcg = NULL;
 	}
-	*memory = (struct klfu_memory){ .account = account, .memcg = memcg };
+	*memory = (struct klfu_memory){ .account = account, .memcg = memcg, .limit = LONG_MAX };
+}
+
+/*
+ * Stalled calls hold memory that no eviction can free. Past this limit they fail their
+ * own cache's writes, before they can spend the quota of the creator's other caches.
+ */
+void klfu_memory_set_ceiling(struct klfu_memory *memory, unsigned long max_bytes)
+{
+	WRITE_ONCE(memory->limit, 2 * max_bytes + IN_FLIGHT_BYTES);
+}
+
+static int take(struct klfu_memory *memory, size_t bytes)
+{
+	if (atomic_long_add_return(bytes, &memory->charged) <= READ_ONCE(memory->limit) &&
+	    !klfu_quota_charge(memory->account, KLFU_QUOTA_BYTES, bytes))
+		return 0;
+	atomic_long_sub(bytes, &memory->charged);
+	return -EDQUOT;
+}
+
+static void give_back(struct klfu_memory *memory, size_t bytes)
+{
+	atomic_long_sub(bytes, &memory->charged);
+	klfu_quota_uncharge(memory->account, KLFU_QUOTA_BYTES, bytes);
 }
 
 void klfu_memory_destroy(struct klfu_memory *memory)
 {
-	WARN_ON_ONCE(atomic_long_read(&memory->overhead));
-	klfu_quota_uncharge(memory->account, KLFU_QUOTA_BYTES, atomic_long_read(&memory->stock));
+	give_back(memory, atomic_long_read(&memory->stock));
+	WARN_ON_ONCE(atomic_long_read(&memory->overhead) || atomic_long_read(&memory->charged));
 	klfu_account_put(memory->account);
 	mem_cgroup_put(memory->memcg);
 }
@@ -36,12 +62,12 @@ void klfu_memory_destroy(struct klfu_memory *memory)
 /* Charge @bytes, for which the stock is too small. */
 int klfu_memory_restock(struct klfu_memory *memory, size_t bytes)
 {
-	if (!klfu_quota_charge(memory->account, KLFU_QUOTA_BYTES, bytes + STOCK_BYTES)) {
+	if (!take(memory, bytes + STOCK_BYTES)) {
 		atomic_long_add(STOCK_BYTES, &memory->stock);
 		return 0;
 	}
-	klfu_quota_uncharge(memory->account, KLFU_QUOTA_BYTES, atomic_long_xchg(&memory->stock, 0));
-	return klfu_quota_charge(memory->account, KLFU_QUOTA_BYTES, bytes);
+	give_back(memory, atomic_long_xchg(&memory->stock, 0));
+	return take(memory, bytes);
 }
 
 void klfu_memory_uncharge(struct klfu_memory *memory, size_t bytes)
@@ -50,7 +76,7 @@ void klfu_memory_uncharge(struct klfu_memory *memory, size_t bytes)
 
 	while (stock > 2 * STOCK_BYTES) {
 		if (atomic_long_try_cmpxchg(&memory->stock, &stock, STOCK_BYTES)) {
-			klfu_quota_uncharge(memory->account, KLFU_QUOTA_BYTES, stock - STOCK_BYTES);
+			give_back(memory, stock - STOCK_BYTES);
 			break;
 		}
 	}

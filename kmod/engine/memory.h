@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Whoever allocates for a cache, its creator pays: from the quota, and from the
- * memory cgroup. A byte is charged from its allocation to its release, so those
- * being written, pinned by a reader or waiting for RCU all count.
+ * memory cgroup. A byte is charged from its allocation to its release, so
+ * entries that are being written, pinned by a reader or waiting for RCU all count.
  */
 #ifndef _KLFU_MEMORY_H
 #define _KLFU_MEMORY_H
@@ -16,6 +16,8 @@
 struct klfu_memory {
 	struct klfu_account *account;
 	struct mem_cgroup *memcg; /* NULL for the kernel and the root cgroup */
+	unsigned long limit; /* on @charged; see klfu_memory_set_ceiling() */
+	atomic_long_t charged; /* to the quota */
 	atomic_long_t stock; /* taken from the quota ahead, so that few writes touch it */
 	atomic_long_t overhead; /* table, policy and mapping: they share the byte ceiling */
 };
@@ -23,6 +25,7 @@ struct klfu_memory {
 void klfu_memory_init(struct klfu_memory *memory, struct klfu_account *account,
 		      struct mm_struct *creator);
 void klfu_memory_destroy(struct klfu_memory *memory);
+void klfu_memory_set_ceiling(struct klfu_memory *memory, unsigned long max_bytes);
 
 int klfu_memory_restock(struct klfu_memory *memory, size_t bytes);
 void klfu_memory_uncharge(struct klfu_memory *memory, size_t bytes);
@@ -38,13 +41,13 @@ static inline int klfu_memory_charge(struct klfu_memory *memory, size_t bytes)
 	return 0;
 }
 
-/* Allocations fail quietly, and never call on the OOM killer. */
+/* Allocations fail quietly, and call on neither the OOM killer nor the reserves. */
 static inline gfp_t klfu_gfp_mayfail(gfp_t gfp)
 {
 	gfp &= GFP_KERNEL | __GFP_HIGH | __GFP_NORETRY | __GFP_ZERO;
 	if (gfpflags_allow_blocking(gfp) && !(gfp & __GFP_NORETRY))
 		gfp |= __GFP_RETRY_MAYFAIL;
-	return gfp | __GFP_NOWARN;
+	return gfp | __GFP_NOWARN | __GFP_NOMEMALLOC;
 }
 
 /* Allocate with the flags left in @gfp, then give the result to klfu_memory_leave(). */

@@ -58,11 +58,17 @@ static inline int klfu_miss_error(const struct klfu_cache *cache)
 static __always_inline struct klfu_entry *klfu_find(struct klfu_cache *cache,
 						    const struct klfu_key *key, bool peek)
 {
-	struct klfu_entry *entry;
+	struct klfu_entry *entry, *expired = NULL;
 
-	entry = klfu_table_find(&klfu_shard_of(cache, key->hash)->table, key, NULL);
-	if (!entry || klfu_entry_expired(entry, peek ? 0 : cache->idle_ns))
-		return NULL;
+	/* An expired entry means a miss only if it was not replaced before its deadline. */
+	for (;;) {
+		entry = klfu_table_find(&klfu_shard_of(cache, key->hash)->table, key, NULL);
+		if (!entry || unlikely(entry == expired))
+			return NULL;
+		if (likely(!klfu_entry_expired(entry, peek ? 0 : cache->idle_ns)))
+			break;
+		expired = entry;
+	}
 	if (!peek)
 		klfu_note_hit(cache, key->hash);
 	return entry;

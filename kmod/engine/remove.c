@@ -32,7 +32,7 @@ static void unlink_entry(struct klfu_cache *cache, struct klfu_entry *entry,
 	if (entry->map_slot)
 		klfu_map_vacate(cache, entry);
 	klfu_table_remove(&klfu_shard_of(cache, entry->node.hash)->table, place, entry->node.hash);
-	WRITE_ONCE(entry->node.host, cause);
+	klfu_entry_set_cause(entry, cause);
 
 	atomic_long_dec(&cache->entries);
 	atomic_long_sub(klfu_entry_bytes(entry), &cache->entry_bytes);
@@ -134,7 +134,7 @@ int klfu_remove_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, 
 			if (killable && fatal_signal_pending(current))
 				return -EINTR;
 			next = klfu_table_walk(&shard->table, next, clear_entry, &clearing);
-			klfu_drain_if_due(cache, GFP_KERNEL);
+			klfu_drain_if_due(cache, KLFU_GFP_UPKEEP);
 			cond_resched();
 		}
 	}

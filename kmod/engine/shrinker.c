@@ -6,6 +6,7 @@
  * A cgroup calls only those shrinkers that have an object of its own on a list_lru.
  * So each cache puts one there, its anchor, which is never reclaimed.
  */
+#include <linux/delay.h>
 #include <linux/memcontrol.h>
 #include <linux/rwsem.h>
 
@@ -14,6 +15,7 @@
 
 /* Each scan waits for a grace period, so it should be worth one. */
 #define SCAN_BATCH_PAGES (SZ_1M / PAGE_SIZE)
+#define LOCK_PATIENCE (HZ / 50)
 
 struct klfu_anchor {
 	struct list_head lru_link;
@@ -52,7 +54,8 @@ static unsigned long survey(const struct shrink_control *sc, struct klfu_cache *
 		if (!charged_to(anchor->cache, sc->memcg))
 			continue;
 		bytes = atomic_long_read(&anchor->cache->entry_bytes) +
-			klfu_retired_bytes(&anchor->cache->retired);
+			klfu_retired_bytes(&anchor->cache->retired) +
+			READ_ONCE(anchor->cache->workspace.size);
 		total += bytes;
 		if (bytes > most) {
 			most = bytes;
@@ -68,10 +71,27 @@ static unsigned long count_pages(struct shrinker *unused, struct shrink_control 
 	struct klfu_cache *largest;
 	unsigned long bytes;
 
-	down_read(&anchors_lock);
+	if (!down_read_trylock(&anchors_lock))
+		return 0;
 	bytes = survey(sc, &largest);
 	up_read(&anchors_lock);
 	return bytes >> PAGE_SHIFT;
+}
+
+/*
+ * A busy cache is worth a short wait, or the OOM killer might come in its place. But
+ * the holder may be a client whose CPU is rationed, and reclaim must not follow its pace.
+ */
+static bool lock_briefly(struct klfu_cache *cache)
+{
+	unsigned long give_up = jiffies + LOCK_PATIENCE;
+
+	while (!mutex_trylock(&cache->policy_lock)) {
+		if (time_after(jiffies, give_up))
+			return false;
+		usleep_range(50, 200);
+	}
+	return true;
 }
 
 static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
@@ -79,9 +99,10 @@ static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *
 	struct klfu_cache *largest;
 	unsigned long freed = 0;
 
-	down_read(&anchors_lock);
-	if (survey(sc, &largest))
-		freed = klfu_drain_reclaim(largest, sc->nr_to_scan << PAGE_SHIFT);
+	if (!down_read_trylock(&anchors_lock))
+		return SHRINK_STOP;
+	if (survey(sc, &largest) && lock_briefly(largest))
+		freed = klfu_drain_reclaim_and_unlock(largest, sc->nr_to_scan << PAGE_SHIFT);
 	up_read(&anchors_lock);
 	if (!freed)
 		return SHRINK_STOP;

@@ -129,7 +129,7 @@ static void replace_entry(struct klfu_cache *cache, struct klfu_table *table,
 	} else {
 		klfu_table_replace(table, place, entry);
 	}
-	WRITE_ONCE(old->node.host, renewal ? KLFU_CAUSE_RENEWED : KLFU_CAUSE_REPLACED);
+	klfu_entry_set_cause(old, renewal ? KLFU_CAUSE_RENEWED : KLFU_CAUSE_REPLACED);
 	if (!renewal) {
 		klfu_count(cache, KLFU_KEYS_UPDATED, 1);
 		trace_klfu_removal(cache, old);
@@ -232,7 +232,7 @@ int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct
 			klfu_entry_put(cache, entry);
 			return result;
 		}
-		if (likely(result <= STORED_CROWDED)) {
+		if (likely(!result || result == STORED_CROWDED)) {
 			/* If this fails, a later write tries again. */
 			if (result == STORED_CROWDED)
 				klfu_table_grow(&shard->table, write->key->hash, write->gfp);

@@ -361,7 +361,7 @@ enum klfu_opcode {
  * @cost: the entry's cost in a %KLFU_UNIT_COST cache; 0 is 1
  * @tag: any number, kept beside the value
  * @number: the step, and then the sum, of %KLFU_OP_INCR
- * @wait_ns: how long %KLFU_OP_LEASE may wait
+ * @wait_ns: how long %KLFU_OP_LEASE may wait; a signal leaves here what is left
  *
  * The descriptor must be writable. An operation ignores the fields that it does
  * not name, and writes only its replies.
