@@ -3,7 +3,10 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdlib.h>
 #include <unistd.h>
+
+#include "../cli/cli.h"
 
 /* Clients choose commands by this number: 1.5.3 has gat, and not yet the meta commands. */
 #define SERVER_VERSION "1.5.3-klfu-" KLFU_VERSION
@@ -61,6 +64,7 @@ static bool send_item(struct service *service, const struct request *request,
 		      const struct item *item, struct evbuffer *out)
 {
 	char *large = NULL;
+	int failed;
 
 	if (item->len > BUDGET_SMALL) {
 		large = budget_alloc(&service->budget, item->len);
@@ -72,17 +76,22 @@ static bool send_item(struct service *service, const struct request *request,
 		memcpy(large, item->value, item->len);
 	}
 
-	evbuffer_add(out, "VALUE ", strlen("VALUE "));
-	evbuffer_add(out, request->key, request->key_len);
-	evbuffer_add_printf(out, " %" PRIu32 " %zu", item->flags, item->len);
+	failed = evbuffer_add(out, "VALUE ", strlen("VALUE "));
+	failed |= evbuffer_add(out, request->key, request->key_len);
+	failed |= evbuffer_add_printf(out, " %" PRIu32 " %zu", item->flags, item->len) < 0;
 	if (request->verb == VERB_GETS || request->verb == VERB_GATS)
-		evbuffer_add_printf(out, " %" PRIu64, item->cas);
-	evbuffer_add(out, "\r\n", 2);
+		failed |= evbuffer_add_printf(out, " %" PRIu64, item->cas) < 0;
+	failed |= evbuffer_add(out, "\r\n", 2);
 	if (large)
-		evbuffer_add_reference(out, large, item->len, release_value, &service->budget);
+		failed |= evbuffer_add_reference(out, large, item->len, release_value,
+						 &service->budget);
 	else
-		evbuffer_add(out, item->value, item->len);
-	evbuffer_add(out, "\r\n", 2);
+		failed |= evbuffer_add(out, item->value, item->len);
+	failed |= evbuffer_add(out, "\r\n", 2);
+
+	/* A reply with a piece missing would read as another value. Stopping loses no entry. */
+	if (failed)
+		exit(cli_error("out of memory"));
 	return true;
 }
 

@@ -1,0 +1,388 @@
+# SPDX-License-Identifier: MIT
+"""klfu serve against the module, with raw sockets and with real clients."""
+
+import ctypes
+import os
+import re
+import shlex
+import socket
+import subprocess
+import threading
+import time
+import unittest
+from pathlib import Path
+
+import klfu
+from klfu import _lib
+from pymemcache import serde
+from pymemcache.client.base import Client
+from pymemcache.exceptions import MemcacheServerError
+
+import support
+from support import PATIENCE, eventually, tool
+
+SOCKET = "/run/klfu/test.sock"
+MIB = 1 << 20
+TOO_LARGE = b"SERVER_ERROR object too large for cache\r\n"
+VERSION = b"VERSION 1.5.3-klfu-"
+
+
+def stop(process):
+    process.terminate()
+    process.communicate()
+    return process.returncode
+
+
+def connect(address=SOCKET):
+    connection = socket.socket(socket.AF_UNIX if isinstance(address, str) else socket.AF_INET)
+    connection.settimeout(PATIENCE)
+    connection.connect(address)
+    return connection
+
+
+def talk(request, address=SOCKET):
+    """Send everything, close that direction, and return all that comes back."""
+    with connect(address) as connection, connection.makefile("rb") as replies:
+        connection.sendall(request)
+        connection.shutdown(socket.SHUT_WR)
+        return replies.read()
+
+
+def storing(key, value, verb=b"set"):
+    return b"%s %s 0 0 %d\r\n%s\r\n" % (verb, key, len(value), value)
+
+
+def kilobytes(process, field):
+    return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
+
+
+class WithProcesses(unittest.TestCase):
+    def start(self, *command):
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                                   text=True)
+        self.addCleanup(lambda: process.stdout.closed or stop(process))
+        return process
+
+    def start_server(self, *command):
+        server = self.start(*command)
+        line = server.stdout.readline()
+        self.assertRegex(line, "^listening on ")
+        server.address = line.split()[-1]
+        return server
+
+
+class WithServer(WithProcesses):
+    def setUp(self):
+        self.cache = klfu.Cache("test", size="64M", ttl=777)
+        self.addCleanup(lambda: klfu.Cache("test", size="1M").destroy())
+        self.server = self.serve()
+
+    def serve(self, *options):
+        return self.start_server("klfu", "serve", "test", *options)
+
+    def restart(self, *options):
+        self.assertEqual(stop(self.server), 0)
+        self.server = self.serve(*options)
+
+    def expect(self, *script):
+        """Pipeline the requests of (request, reply) pairs; '|' stands for CR LF."""
+        requests, replies = ("".join(f"{line}|" for line in lines) for lines in zip(*script))
+        got = talk(requests.replace("|", "\r\n").encode())
+        self.assertEqual(got.decode().replace("\r\n", "|"), replies)
+
+    def meta(self, key):
+        meta = _lib.Meta()
+        self.assertTrue(self.cache._on_key("get_meta", key, 0, None, ctypes.byref(meta)))
+        return meta
+
+    def assertLifetime(self, key, seconds):
+        self.assertTrue(seconds - PATIENCE < self.cache.ttl(key) <= seconds, self.cache.ttl(key))
+
+
+class Protocol(WithServer):
+    def test_flags_are_the_tag_and_cas_is_the_version(self):
+        self.expect(("set k 4294967295 0 3|a|", "STORED"))
+        meta = self.meta("k")
+        self.assertEqual((self.cache["k"], meta.tag), (b"a\r\n", 2**32 - 1))
+        self.expect(("gets absent k", f"VALUE k 4294967295 3 {meta.version}|a||END"),
+                    ("cas k 1 0 1 0|b", "EXISTS"),
+                    (f"cas k 2 0 1 {meta.version}|c", "STORED"),
+                    (f"cas k 3 0 1 {meta.version}|d", "EXISTS"),
+                    ("cas absent 0 0 1 1|e", "NOT_FOUND"),
+                    ("get k", "VALUE k 2 1|c|END"))
+        version = self.meta("k").version
+        self.cache["k"] = b""
+        self.expect((f"cas k 0 0 1 {version}|f", "EXISTS"), ("get k", "VALUE k 0 0||END"))
+
+    def test_both_forms_of_expiry_time(self):
+        now = int(time.time())
+        for key, exptime in ("never", 0), ("month", 2592000), ("date", now + 5000), ("brief", 1):
+            self.expect((f"set {key} 0 {exptime} 0|", "STORED"))
+        self.assertIsNone(self.cache.ttl("never"))
+        self.assertLifetime("month", 2592000)
+        self.assertLifetime("date", 5000)
+        self.expect(("touch never 3000", "TOUCHED"), ("touch absent 1", "NOT_FOUND"),
+                    ("gat 4000 month absent", "VALUE month 0 0||END"), ("touch date 0", "TOUCHED"))
+        self.assertLifetime("never", 3000)
+        self.assertLifetime("month", 4000)
+        self.assertIsNone(self.cache.ttl("date"))
+        time.sleep(1.02)
+        self.expect(("get brief", "END"))
+
+    def test_a_time_that_has_passed_leaves_the_key_absent(self):
+        for past in -1, 2592001:
+            self.cache.set_many(dict.fromkeys("srctga", b"old"))
+            self.expect((f"set s 0 {past} 0|", "STORED"), (f"replace r 0 {past} 0|", "STORED"),
+                        (f"cas c 0 {past} 0 {self.meta('c').version}|", "STORED"),
+                        (f"touch t {past}", "TOUCHED"), (f"gat {past} g", "VALUE g 0 3|old|END"),
+                        (f"add a 0 {past} 0|", "NOT_STORED"), (f"add new 0 {past} 0|", "STORED"),
+                        (f"replace new 0 {past} 0|", "NOT_STORED"),
+                        (f"cas a 0 {past} 0 0|", "EXISTS"))
+            self.assertEqual(dict(self.cache), {b"a": b"old"})
+
+    def test_edits_keep_flags_and_deadline(self):
+        self.expect(("set k 5 9000 1|2", "STORED"), ("append k 6 1 1|3", "STORED"),
+                    ("prepend k 7 -1 1|1", "STORED"), ("incr k 7", "130"), ("decr k 31", "99"),
+                    ("get k", "VALUE k 5 2|99|END"), ("append absent 0 0 1|x", "NOT_STORED"),
+                    ("set forever 0 0 1|1", "STORED"), ("incr forever 1", "2"))
+        self.assertLifetime("k", 9000)
+        self.assertIsNone(self.cache.ttl("forever"))
+
+    def test_counters_are_unsigned(self):
+        refusal = "CLIENT_ERROR cannot increment or decrement non-numeric value"
+        self.cache.set_many({"n": b"18446744073709551614", "empty": b"", "over": b"9" * 20})
+        self.cache.incr("negative", -1)
+        self.expect(("incr n 1", "18446744073709551615"), ("incr n 3", "2"), ("decr n 5", "0"),
+                    ("incr absent 1", "NOT_FOUND"), ("incr negative 1", refusal),
+                    ("incr empty 1", refusal), ("decr over 1", refusal))
+        self.assertEqual(self.cache.incr("n"), 1)
+
+    def test_two_servers_and_a_native_client_lose_no_increment(self):
+        self.serve("--socket", "/tmp/second")
+        self.cache["n"] = b"0"
+        clients = [threading.Thread(target=talk, args=(b"incr n 1 noreply\r\n" * 3000, address))
+                   for address in (SOCKET, "/tmp/second")]
+        for client in clients:
+            client.start()
+        for _ in range(500):
+            self.cache.incr("n")
+        for client in clients:
+            client.join()
+        self.assertEqual(self.cache["n"], b"6500")
+
+    def test_a_request_in_single_bytes(self):
+        with connect() as connection:
+            for byte in b"set k 1 0 2 noreply\r\nab\r\nget k\r\nquit\r\n":
+                connection.send(bytes([byte]))
+                talk(b"")
+            self.assertEqual(connection.makefile("rb").read(), b"VALUE k 1 2\r\nab\r\nEND\r\n")
+
+    def test_flush_all_with_a_delay(self):
+        self.expect(("set k 0 0 0|", "STORED"), ("flush_all 9000", "OK"),
+                    ("get k", "VALUE k 0 0||END"), ("flush_all 1", "OK"))
+        eventually(lambda: "k" not in self.cache)
+        self.expect(("set k 0 0 0|", "STORED"), ("flush_all 9000", "OK"))
+        self.restart()
+        self.assertNotIn("k", self.cache)
+
+    def test_stats(self):
+        self.expect(("get old", "END"), ("stats reset", "RESET"), ("set k 0 0 0|", "STORED"),
+                    ("get k absent", "VALUE k 0 0||END"), ("stats junk", "ERROR"))
+        self.cache.get("k")
+        stats = dict(re.findall(r"STAT (\S+) (\S+)", talk(b"stats\r\n").decode()))
+        expected = {"pid": self.server.pid, "cmd_get": 2, "cmd_set": 1, "get_hits": 2,
+                    "get_misses": 1, "curr_items": 1, "curr_connections": 1,
+                    "limit_maxbytes": 64 * MIB}
+        self.assertEqual({name: int(stats[name]) for name in expected}, expected)
+
+
+class Limits(WithServer):
+    def test_the_largest_value_passes_and_one_more_byte_removes_it(self):
+        value = bytes(range(256)) * (16 * MIB // 256)
+        replies = talk(storing(b"k", value) + storing(b"k", b"x", b"append") + b"get k\r\n")
+        self.assertTrue(replies == b"STORED\r\n%sVALUE k 0 %d\r\n%s\r\nEND\r\n" % (
+            TOO_LARGE, len(value), value), replies[:100])
+        self.assertEqual(talk(storing(b"k", value + b"x") + b"get k\r\n"), TOO_LARGE + b"END\r\n")
+
+    def test_a_set_over_the_size_of_the_cache_removes_the_old_value(self):
+        tool("resize", "test", "--bytes", "1M")
+        self.cache.set_many({"set": b"old", "quiet": b"old", "replace": b"old"})
+        large = bytes(MIB + 1)
+        self.assertEqual(talk(storing(b"set", large) + storing(b"replace", large, b"replace") +
+                              b"set quiet 0 0 %d noreply\r\n%s\r\n" % (len(large), large)),
+                         2 * TOO_LARGE)
+        self.assertEqual(list(self.cache), [b"replace"])
+
+    def test_floods_take_bounded_memory(self):
+        self.cache["k"] = bytes(60000)
+        before = kilobytes(self.server, "VmHWM")
+        self.assertEqual(talk(b"x" * 8 * MIB), b"CLIENT_ERROR line too long\r\n")
+        self.assertEqual(talk(b"set big 0 0 2000000000\r\n" + bytes(8 * MIB)), TOO_LARGE)
+        with connect() as deaf:
+            deaf.settimeout(1)
+            self.assertRaises(TimeoutError, deaf.sendall, b"get" + b" k" * 4 * MIB)
+            self.assertIn(VERSION, talk(b"version\r\n"))
+        self.assertLess(kilobytes(self.server, "VmHWM") - before, 2048)
+
+    def test_large_values_share_a_budget(self):
+        self.restart("--buffers", "1M")
+        large = bytes(600000)
+        self.cache.set_many({"k": b"old", "large": large})
+        with connect() as stalled:
+            stalled.sendall(b"version\r\nset stalled 0 0 600000\r\n")
+            stalled.recv(100)
+            self.assertEqual(talk(storing(b"k", large) + b"get k large\r\n" + storing(b"s", b"1")),
+                             b"SERVER_ERROR out of memory storing object\r\n"
+                             b"SERVER_ERROR out of memory writing get response\r\nSTORED\r\n")
+        eventually(lambda: b"curr_connections 1\r" in talk(b"stats\r\n"))
+        self.assertEqual(talk(b"get large large large\r\n").count(large), 3)
+        self.assertNotIn("stalled", self.cache)
+
+    def test_connections_are_limited(self):
+        self.restart("--max-connections", "1")
+        with connect(), connect() as second:
+            self.assertEqual(second.recv(100), b"SERVER_ERROR too many open connections\r\n")
+
+
+class Running(WithServer):
+    def refusal(self, *arguments):
+        done = subprocess.run(["klfu", "serve", *arguments], capture_output=True, text=True,
+                              timeout=PATIENCE)
+        self.assertEqual(done.returncode, 2)
+        return done.stderr
+
+    def listening(self):
+        rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
+        return [row[1] for row in rows if row[3] == "0A"]
+
+    def test_a_private_socket_by_default_and_loopback_when_asked(self):
+        self.assertEqual((os.stat(SOCKET).st_mode & 0o777, self.listening()), (0o600, []))
+        self.restart("--tcp", "4096")
+        self.assertEqual((os.path.exists(SOCKET), self.listening()), (False, ["0100007F:1000"]))
+        self.restart("--tcp", "[::1]:0", "--socket", SOCKET, "--mode", "660")
+        self.assertRegex(self.server.address, r"^\[::1\]:[1-9]")
+        eventually(lambda: os.path.exists(SOCKET))
+        self.assertEqual(os.stat(SOCKET).st_mode & 0o777, 0o660)
+
+    def test_a_restart_loses_nothing(self):
+        self.expect(("set k 7 9000 1|v", "STORED"))
+        before = talk(b"gets k\r\n")
+        self.server.kill()
+        self.server.wait()
+        self.serve()
+        self.assertEqual(talk(b"gets k\r\n"), before)
+        self.assertLifetime("k", 9000)
+
+    def test_errors_at_the_start_harm_nothing(self):
+        Path("/tmp/precious").write_text("text")
+        self.assertIn("another server", self.refusal("test"))
+        self.assertIn("a file", self.refusal("test", "--socket", "/tmp/precious"))
+        self.assertIn("absent", self.refusal("absent"))
+        self.assertIn("107 bytes", self.refusal("test", "--socket", "x" * 108))
+        self.assertIn("PORT", self.refusal("test", "--tcp", "65536"))
+        self.assertIn("octal", self.refusal("test", "--mode", "8"))
+        self.assertEqual(Path("/tmp/precious").read_text(), "text")
+        self.assertIn(VERSION, talk(b"version\r\n"))
+
+    def test_stops_when_its_cache_is_destroyed(self):
+        self.cache.destroy()
+        self.assertNotIn(b"END", talk(b"get k\r\n"))
+        self.assertEqual(self.server.wait(PATIENCE), 2)
+        self.assertIn("destroyed", self.server.stdout.read())
+
+
+class Clients(WithServer):
+    def test_memccapable_passes_27_of_27(self):
+        host, port = self.serve("--tcp", "0").address.split(":")
+        done = subprocess.run(["memccapable", "-a", "-h", host, "-p", port, "-t", str(PATIENCE)],
+                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        self.assertEqual((done.returncode, done.stdout.count("[pass]")), (0, 27), done.stdout)
+
+    def test_pymemcache(self):
+        client = Client(SOCKET, serde=serde.pickle_serde, timeout=PATIENCE)
+        self.addCleanup(client.close)
+        items = {f"key{i}": [i, str(i), b"%d" % i, {"i": i}][i % 4] for i in range(600)}
+        client.set_many(items)
+        self.assertEqual(client.get_many([*items, "absent"]), items)
+        _, unique = client.gets("key1")
+        self.assertEqual([client.cas("key1", new, unique) for new in "ab"], [True, False])
+        self.assertEqual(client.incr("key4", 10), 14)
+        self.assertEqual(client.stats()[b"curr_items"], 600)
+        client.flush_all()
+        self.assertIsNone(client.get("key1"))
+
+
+class Manual(WithProcesses):
+    def follow(self, heading, edit=lambda text: text):
+        """Do as a section says, and return the programs that it leaves running."""
+        running = []
+        for kind, text in support.examples("serve.md", heading):
+            if kind == "python":
+                exec(text, {})
+            elif kind == "yaml":
+                Path("/etc/nutcracker").mkdir(exist_ok=True)
+                Path("/etc/nutcracker/nutcracker.yml").write_text(edit(text))
+            else:
+                running += filter(None, map(self.run_line, text.splitlines()))
+        return running
+
+    def run_line(self, line):
+        words = shlex.split(line.removesuffix("&"))
+        if line.endswith("&"):
+            return (self.start_server if words[0] == "klfu" else self.start)(*words)
+        subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+        if words[1] == "create":
+            self.addCleanup(tool, "destroy", words[2])
+
+    def two_shards(self, eject):
+        """The two hosts' addresses are this guest's own."""
+        for host in 1, 2:
+            subprocess.run(["ip", "address", "replace", f"192.0.2.{host}/32", "dev", "lo"],
+                           check=True)
+        _, second, proxy = self.follow("Several hosts", lambda text: text.replace(
+            "timeout: 5000", f"timeout: {PATIENCE}000").replace("false", eject))
+        address = "127.0.0.1", 22121
+        with socket.socket() as probe:
+            eventually(lambda: proxy.poll() or probe.connect_ex(address) == 0)
+        if proxy.poll():
+            self.fail(proxy.stdout.read())
+        self.client = Client(address, default_noreply=False, timeout=PATIENCE)
+        self.addCleanup(self.client.close)
+
+        self.items = {f"{i * 7919:x}:item": b"%d" % i for i in range(60)}
+        self.assertEqual(self.client.set_many(self.items), [])
+        self.assertEqual(self.client.get_many(self.items), self.items)
+        shards = [[key.decode() for key in klfu.Cache(name)] for name in ("shard1", "shard2")]
+        self.assertCountEqual(shards[0] + shards[1], self.items)
+        self.assertGreater(min(map(len, shards)), 10)
+        self.assertEqual(stop(second), 0)
+        self.assertEqual(self.client.get_many(shards[0]), {k: self.items[k] for k in shards[0]})
+        return second, shards[1][0]
+
+    def stored(self, key, value):
+        try:
+            return self.client.set(key, value)
+        except MemcacheServerError:
+            return False
+
+    def test_start(self):
+        [server] = self.follow("Start")
+        self.assertIn(f"`listening on {server.address}`", Path("docs/serve.md").read_text())
+        self.assertEqual(tool("get", "sessions", "user:7"), b"signed in")
+
+    def test_nutcracker_while_a_server_stops_and_returns(self):
+        second, its_key = self.two_shards(eject="false")
+        self.assertRaises(MemcacheServerError, self.client.get, its_key)
+        self.assertRaises(MemcacheServerError, self.client.get_many, self.items)
+        self.start_server(*second.args)
+        self.assertEqual(self.client.get_many(self.items), self.items)
+
+    def test_nutcracker_ejects_a_stopped_server(self):
+        _, its_key = self.two_shards(eject="true")
+        eventually(lambda: self.stored(its_key, b"new"))
+        self.assertEqual(klfu.Cache("shard1")[its_key], b"new")
+        self.assertEqual(klfu.Cache("shard2")[its_key], self.items[its_key])
+
+
+if __name__ == "__main__":
+    support.main(needs_guest=True)
