@@ -29,8 +29,7 @@ VERSION = b"VERSION 1.5.3-klfu-"
 
 def stop(process):
     process.terminate()
-    process.communicate()
-    return process.returncode
+    return process.communicate()[0]
 
 
 def connect(address=SOCKET):
@@ -68,7 +67,12 @@ class WithProcesses(unittest.TestCase):
         line = server.stdout.readline()
         self.assertRegex(line, "^listening on ")
         server.address = line.split()[-1]
+        self.addCleanup(lambda: server.returncode is None and self.stop_server(server))
         return server
+
+    def stop_server(self, server):
+        output = stop(server)
+        self.assertEqual(server.returncode, 0, output)
 
 
 class WithServer(WithProcesses):
@@ -81,7 +85,7 @@ class WithServer(WithProcesses):
         return self.start_server("klfu", "serve", "test", *options)
 
     def restart(self, *options):
-        self.assertEqual(stop(self.server), 0)
+        self.stop_server(self.server)
         self.server = self.serve(*options)
 
     def expect(self, *script):
@@ -215,6 +219,7 @@ class Limits(WithServer):
 
     def test_floods_take_bounded_memory(self):
         self.cache["k"] = bytes(60000)
+        talk(b"get k\r\n")
         before = kilobytes(self.server, "VmHWM")
         self.assertEqual(talk(b"x" * 8 * MIB), b"CLIENT_ERROR line too long\r\n")
         self.assertEqual(talk(b"set big 0 0 2000000000\r\n" + bytes(8 * MIB)), TOO_LARGE)
@@ -355,7 +360,7 @@ class Manual(WithProcesses):
         shards = [[key.decode() for key in klfu.Cache(name)] for name in ("shard1", "shard2")]
         self.assertCountEqual(shards[0] + shards[1], self.items)
         self.assertGreater(min(map(len, shards)), 10)
-        self.assertEqual(stop(second), 0)
+        self.stop_server(second)
         self.assertEqual(self.client.get_many(shards[0]), {k: self.items[k] for k in shards[0]})
         return second, shards[1][0]
 
