@@ -6,7 +6,7 @@
 
 int main(void)
 {
-	struct klfu_config config = { .max_bytes = 1 << 20 };
+	struct klfu_config config = { .size = sizeof(config), .capacity = 1 << 20 };
 	struct klfu *cache;
 	char value[16];
 	size_t len;
