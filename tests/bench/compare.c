@@ -44,7 +44,7 @@ static void sample_mapped_share(struct measure *measure, double *figures)
 	figures[0] = 100.0 * (after.mapped_hits - before.mapped_hits) / (after.hits - before.hits);
 }
 
-static const struct method mapped_share = { sample_mapped_share, { "percent" } };
+static const struct method mapped_share = { sample_mapped_share, { "percent" }, EVERY_ROUND };
 
 /* A measure that opens and closes its own store in each round. */
 #define PROBE(name_, backend_, workload_, method_)                                 \
@@ -142,11 +142,11 @@ static const struct measure table[] = {
 	MEASURE("hash_jhash", hash_jhash, one_key, kernel_get_loop, mean_time),
 };
 
-static void print_samples(const struct measure *measure, unsigned int rounds)
+static void print_samples(const struct measure *measure)
 {
 	for (int figure = 0; figure < measure_figures(measure); figure++) {
 		printf("%s.%s", measure->name, measure->method->figures[figure]);
-		for (unsigned int round = 0; round < rounds; round++)
+		for (unsigned int round = 0; round < measure->nr_samples; round++)
 			printf("\t%.3f", measure->samples[figure][round]);
 		putchar('\n');
 	}
@@ -176,7 +176,7 @@ int main(int argc, char **argv)
 	measure_all(chosen.list + probes, chosen.count - probes, rounds);
 
 	for (size_t i = 0; i < chosen.count; i++)
-		print_samples(&chosen.list[i], rounds);
+		print_samples(&chosen.list[i]);
 	free(chosen.list);
 	return cli_finish(EXIT_DONE);
 }

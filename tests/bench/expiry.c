@@ -106,4 +106,4 @@ static void sample_expiry(struct measure *measure, double *figures)
 	} while (overlapped);
 }
 
-const struct method expiry_time = { sample_expiry, { "set", "expire" } };
+const struct method expiry_time = { sample_expiry, { "set", "expire" }, 3 };

@@ -96,4 +96,4 @@ static void sample_fill_time(struct measure *measure, double *figures)
 	figures[0] = (double)total_ns / keys;
 }
 
-const struct method fill_time = { sample_fill_time, { "ns" } };
+const struct method fill_time = { sample_fill_time, { "ns" }, EVERY_ROUND };

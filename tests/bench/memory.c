@@ -77,7 +77,7 @@ static void sample_klfu(struct measure *measure, double *figures)
 	figures[0] = bytes_per_entry(store, before);
 
 	store->requests = workload_requests(measure->workload);
-	get_loop.run(store, store->requests.count / 4);
+	get_loop.run(store, measure->workload->key_space);
 	stats = stats_of(store);
 	if (stats.entries != measure->workload->nr_keys || !stats.mapped_hits)
 		exit(cli_error("%s: %llu entries, and %llu hits from the mapping", measure->name,
@@ -104,6 +104,6 @@ static void sample_klfu_in_cgroup(struct measure *measure, double *figures)
 	write_file(CGROUP_ROOT "/cgroup.procs", "0");
 }
 
-const struct method peer_memory = { sample_peer, { "bytes" } };
-const struct method klfu_memory = { sample_klfu, { "bytes", "mapped" } };
-const struct method klfu_memory_in_cgroup = { sample_klfu_in_cgroup, { "bytes", "mapped" } };
+const struct method peer_memory = { sample_peer, { "bytes" }, 1 };
+const struct method klfu_memory = { sample_klfu, { "bytes", "mapped" }, 5 };
+const struct method klfu_memory_in_cgroup = { sample_klfu_in_cgroup, { "bytes", "mapped" }, 1 };

@@ -4,11 +4,9 @@
 import argparse
 import os
 import re
-import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -17,14 +15,13 @@ from rows import ROWS, Machine, Row
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
-PEERS = BUILD / "peers"
 DOCS = ROOT / "docs/performance.md"
 DOCS_START, DOCS_END = "<!-- make bench-docs: start -->\n", "<!-- make bench-docs: end -->\n"
 
 # A measure's prefix: the Debian package, the program in it, and the name that it runs under.
 DAEMONS = {
-    "memcached_": ("memcached", "usr/bin/memcached", "memcached"),
-    "redis_": ("redis-tools", "usr/bin/redis-check-rdb", "redis-server"),
+    "memcached_": ("memcached", "memcached", "memcached"),
+    "redis_": ("redis-tools", "redis-check-rdb", "redis-server"),
 }
 
 GUEST_OPTIONS = {
@@ -58,16 +55,12 @@ class Result:
 
 def unpacked(package: str, member: str, name: str) -> Path:
     """Take a program out of its package, which if installed would start a service."""
-    program = PEERS / name
+    unpack = subprocess.run([ROOT / "scripts/unpack", package], stdout=subprocess.PIPE, text=True)
+    if unpack.returncode:
+        sys.exit(f"bench: cannot fetch {package}: this needs Debian 12 and an apt-get update")
+    program = Path(unpack.stdout.strip()) / "usr/bin" / name
     if not program.exists():
-        PEERS.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=PEERS) as work:
-            download = ["apt-get", "-qq", "-o", "APT::Sandbox::User=root", "download", package]
-            if not shutil.which("apt-get") or subprocess.run(download, cwd=work).returncode:
-                sys.exit(f"bench: cannot download {package}: try apt-get update,"
-                         f" or copy {name} to {program}")
-            subprocess.run(["dpkg-deb", "-x", next(Path(work).glob("*.deb")), work], check=True)
-            (Path(work) / member).rename(program)
+        program.symlink_to(member)
     return program
 
 

@@ -53,4 +53,4 @@ static void sample_scaling(struct measure *measure, double *figures)
 	figures[1] = time_on_cpus(measure, 2);
 }
 
-const struct method cpu_scaling = { sample_scaling, { "one", "two" } };
+const struct method cpu_scaling = { sample_scaling, { "one", "two" }, EVERY_ROUND };

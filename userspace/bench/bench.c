@@ -60,8 +60,9 @@ static const struct measure tests[] = {
 	MEASURE("set_latency", ioctl_backend, usual_workload, set_loop, latency),
 };
 
-static void print_figure(struct measure *measure, int figure, unsigned int rounds, bool tsv)
+static void print_figure(struct measure *measure, int figure, bool tsv)
 {
+	unsigned int rounds = measure->nr_samples;
 	double *samples = measure->samples[figure];
 	char name[64];
 
@@ -95,7 +96,7 @@ int cmd_bench(int argc, char **argv)
 		printf("%-20s %10s %10s %10s\n", "test", "median", "min", "max");
 	for (size_t i = 0; i < chosen.count; i++)
 		for (int figure = 0; figure < measure_figures(&chosen.list[i]); figure++)
-			print_figure(&chosen.list[i], figure, rounds, tsv);
+			print_figure(&chosen.list[i], figure, tsv);
 	free(chosen.list);
 	return EXIT_DONE;
 }

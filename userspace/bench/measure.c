@@ -11,9 +11,9 @@
 /* A multiple of every loop's own step. */
 #define MIN_STRIDE 64
 
-/* klfu records every hit at first, and fills its mapping from those that it records. */
-#define WARM_GETS_PER_KEY 16
-#define WARM_WRITES_PER_KEY 2
+/* klfu records all of the first 8 hits per key, and fills its mapping from its records. */
+#define WARM_GETS_PER_KEY 10
+#define WARM_WRITES_PER_KEY 3
 #define REMOTE_WARM_NS (KLFU_SEC / 2)
 
 #define MAX_LATENCIES 100000
@@ -76,8 +76,8 @@ static void sample_latency(struct measure *measure, double *figures)
 	figures[1] = times[count * 99 / 100];
 }
 
-const struct method mean_time = { sample_mean_time, { "ns" } };
-const struct method latency = { sample_latency, { "p50_ns", "p99_ns" } };
+const struct method mean_time = { sample_mean_time, { "ns" }, EVERY_ROUND };
+const struct method latency = { sample_latency, { "p50_ns", "p99_ns" }, EVERY_ROUND };
 
 static void warm(struct store *store, const struct loop *loop, uint32_t per_key)
 {
@@ -87,11 +87,6 @@ static void warm(struct store *store, const struct loop *loop, uint32_t per_key)
 	store->requests = workload_requests(store->workload);
 	for (uint32_t done = 0; done < total && cli_now_ns() < end_ns; done += step)
 		loop->run(store, step);
-}
-
-void measure_warm_gets(struct store *store)
-{
-	warm(store, &get_loop, WARM_GETS_PER_KEY);
 }
 
 /* Leave no deferred work for the next measure to pay for. */
@@ -104,17 +99,22 @@ static void cool_down(struct measure *measure)
 		nanosleep(&(struct timespec){ .tv_nsec = LEAD_IN_NS }, NULL);
 }
 
+static const struct loop *quickest_gets(const struct measure *measure)
+{
+	if (measure->backend->get_batch)
+		return &batch_loop;
+	return measure->backend->get ? &get_loop : measure->loop;
+}
+
 static void open_store(struct measure *measure)
 {
 	const struct loop *loop = measure->loop;
 	struct store *store = store_open(measure->backend, measure->workload);
 
 	store_fill(store);
-	if (loop->effect != LOOP_EVICTS && store->backend->get)
-		measure_warm_gets(store);
-	else
-		warm(store, loop, WARM_GETS_PER_KEY);
-	if (loop->effect == LOOP_OVERWRITES)
+	if (loop->effect != LOOP_EVICTS)
+		warm(store, quickest_gets(measure), WARM_GETS_PER_KEY);
+	if (loop->effect != LOOP_READS)
 		warm(store, loop, WARM_WRITES_PER_KEY);
 	measure->store = store;
 }
@@ -159,13 +159,16 @@ static void prepare(struct measure *measure, const struct measure *owner)
 	cool_down(measure);
 }
 
-static void sample(struct measure *measure, unsigned int round)
+static void sample(struct measure *measure)
 {
 	double figures[MAX_FIGURES] = {};
 
+	if (measure->nr_samples == measure->method->max_rounds)
+		return;
 	measure->method->sample(measure, figures);
 	for (int i = 0; i < MAX_FIGURES; i++)
-		measure->samples[i][round] = figures[i];
+		measure->samples[i][measure->nr_samples] = figures[i];
+	measure->nr_samples++;
 	cool_down(measure);
 }
 
@@ -183,7 +186,7 @@ void measure_all(struct measure *measures, size_t count, unsigned int rounds)
 	for (unsigned int round = 0; round < rounds; round++) {
 		for (size_t i = 0; i < count; i++) {
 			progress_update(&bar, done++, total);
-			sample(&measures[round % 2 ? count - 1 - i : i], round);
+			sample(&measures[round % 2 ? count - 1 - i : i]);
 		}
 	}
 	for (size_t i = 0; i < count; i++)

@@ -6,6 +6,7 @@
 #include "loop.h"
 
 #define MAX_ROUNDS 100
+#define EVERY_ROUND MAX_ROUNDS
 #define MAX_FIGURES 2
 
 /*
@@ -21,6 +22,7 @@ struct measure;
 struct method {
 	void (*sample)(struct measure *measure, double *figures);
 	const char *figures[MAX_FIGURES];
+	unsigned int max_rounds; /* EVERY_ROUND, unless it is slow and hardly varies */
 };
 
 /* Nanoseconds per operation, and the median and 99th percentile of single ones. */
@@ -38,9 +40,10 @@ struct measure {
 	struct store *store;
 	uint32_t stride; /* operations between two looks at the clock */
 	double samples[MAX_FIGURES][MAX_ROUNDS];
+	unsigned int nr_samples;
 };
 
-/* A row of a table of measures. The last four are the names of constants. */
+/* A row of a table of measures. */
 #define MEASURE(name_, backend_, workload_, loop_, method_)                        \
 	{                                                                          \
 		.name = (name_), .backend = &(backend_), .workload = &(workload_), \
@@ -69,9 +72,6 @@ void measure_all(struct measure *measures, size_t count, unsigned int rounds);
 
 /* Run the loop until @start_ns, then time it for a window. Returns ns per operation. */
 double measure_window(struct measure *measure, int64_t start_ns);
-
-/* Bring a filled store to its steady state for gets. */
-void measure_warm_gets(struct store *store);
 
 void sort_doubles(double *values, size_t count);
 
