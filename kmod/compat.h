@@ -39,6 +39,11 @@ static inline void vm_flags_mod(struct vm_area_struct *vma, unsigned long set, u
 #define list_lru_del_obj list_lru_del
 #endif
 
+/* Debian's headers for 6.1 cannot give a module the BTF that kfuncs need. */
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 9, 0) && defined(CONFIG_DEBUG_INFO_BTF_MODULES)
+#define KLFU_HAVE_KFUNCS
+#endif
+
 /* Spares a buffer on a hot path, which is written before it is read, INIT_STACK_ALL_ZERO. */
 #if __has_attribute(__uninitialized__)
 #define KLFU_UNINITIALIZED __attribute__((__uninitialized__))

@@ -2,6 +2,7 @@
 /* klfu: one cache service for every process on a host, and for the kernel itself. */
 #include <linux/module.h>
 
+#include "dev/bpf.h"
 #include "dev/files.h"
 #include "dev/registry.h"
 #include "engine/shrinker.h"
@@ -10,6 +11,9 @@ static int __init klfu_init(void)
 {
 	int err;
 
+	err = klfu_bpf_register();
+	if (err)
+		return err;
 	klfu_quota_init();
 	err = klfu_entry_init();
 	if (err)

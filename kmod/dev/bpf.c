@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The front end for BPF programs. <uapi/linux/klfu_bpf.h> documents it. */
+#include <linux/bpf.h>
+#include <linux/btf.h>
+#include <linux/btf_ids.h>
+#include <linux/module.h>
+#include <uapi/linux/klfu_bpf.h>
+
+#include "bpf.h"
+#include "handle.h"
+#include "registry.h"
+
+#ifdef KLFU_HAVE_KFUNCS
+
+static_assert(BPF_KLFU_NAME_SIZE == KLFU_NAME_SIZE);
+
+/* Make a handle that is good until rcu_read_unlock(). */
+static int borrow(struct klfu *klfu, const struct bpf_klfu_opts *opts)
+{
+	char name[KLFU_NAME_SIZE];
+	struct klfu_cache *cache;
+
+	if (memchr_inv(opts->reserved, 0, sizeof(opts->reserved)))
+		return -EINVAL;
+	/* A copy, because a map's memory can lose its NUL at any moment. */
+	if (strscpy(name, opts->cache, sizeof(name)) < 0)
+		return -ENAMETOOLONG;
+	cache = klfu_registry_find_trusted(name);
+	if (!cache)
+		return -ENXIO;
+	*klfu = (struct klfu){ .cache = cache, .rights = klfu_rights_of_kernel(cache) };
+	return 0;
+}
+
+__bpf_kfunc_start_defs();
+
+__bpf_kfunc int bpf_klfu_lookup(const struct bpf_klfu_opts *opts, const void *key, u32 key__sz,
+				void *value, u32 value__sz)
+{
+	struct klfu klfu;
+
+	guard(rcu)();
+	return borrow(&klfu, opts) ?: klfu_get(&klfu, key, key__sz, value, value__sz);
+}
+
+__bpf_kfunc int bpf_klfu_update(const struct bpf_klfu_opts *opts, const void *key, u32 key__sz,
+				const void *value, u32 value__sz)
+{
+	s64 ttl_ns = READ_ONCE(opts->ttl_ns);
+	const struct klfu_value bytes = {
+		.data = value,
+		.len = value__sz,
+		.flags = ttl_ns ? KLFU_F_TTL : 0,
+		.ttl_ns = ttl_ns,
+		.cost = READ_ONCE(opts->cost),
+	};
+	struct klfu klfu;
+
+	guard(rcu)();
+	return borrow(&klfu, opts) ?: klfu_set(&klfu, key, key__sz, &bytes, GFP_NOWAIT);
+}
+
+__bpf_kfunc int bpf_klfu_incr(const struct bpf_klfu_opts *opts, const void *key, u32 key__sz,
+			      s64 delta, s64 *sum)
+{
+	struct klfu klfu;
+	int err;
+
+	guard(rcu)();
+	err = borrow(&klfu, opts);
+	if (err)
+		return err;
+	return klfu_incr(&klfu, key, key__sz, delta, READ_ONCE(opts->ttl_ns), sum, GFP_NOWAIT);
+}
+
+__bpf_kfunc int bpf_klfu_delete(const struct bpf_klfu_opts *opts, const void *key, u32 key__sz)
+{
+	struct klfu klfu;
+
+	guard(rcu)();
+	return borrow(&klfu, opts) ?: klfu_delete(&klfu, key, key__sz);
+}
+
+__bpf_kfunc_end_defs();
+
+/* clang-format off */
+/* Without KF_TRUSTED_ARGS, the verifier lets through a pointer that may be NULL. */
+BTF_KFUNCS_START(klfu_kfunc_ids)
+BTF_ID_FLAGS(func, bpf_klfu_lookup, KF_TRUSTED_ARGS)
+BTF_ID_FLAGS(func, bpf_klfu_update, KF_TRUSTED_ARGS)
+BTF_ID_FLAGS(func, bpf_klfu_incr, KF_TRUSTED_ARGS)
+BTF_ID_FLAGS(func, bpf_klfu_delete, KF_TRUSTED_ARGS)
+BTF_KFUNCS_END(klfu_kfunc_ids)
+
+static const struct btf_kfunc_id_set klfu_kfuncs = {
+	.owner = THIS_MODULE,
+	.set = &klfu_kfunc_ids,
+};
+
+/* clang-format on */
+
+/*
+ * Not for tracing programs, which can run in an NMI or inside our own locks. There is
+ * nothing to undo: no program can load before the module is live, and each one pins it.
+ */
+int __init klfu_bpf_register(void)
+{
+	int err = register_btf_kfunc_id_set(BPF_PROG_TYPE_XDP, &klfu_kfuncs);
+
+	return err ?: register_btf_kfunc_id_set(BPF_PROG_TYPE_SCHED_CLS, &klfu_kfuncs);
+}
+
+#endif /* KLFU_HAVE_KFUNCS */
