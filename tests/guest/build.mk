@@ -14,6 +14,9 @@ $(GUEST_PROGS): $(B)/%: $(B)/obj/%.o $(GUEST_LIB) $(B)/libklfu.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -pthread -Wl,--as-needed -luring $(GUEST_LIBS)
 
+$(B)/tests/guest/kfuncs: $(B)/obj/tests/guest/bpf/kfuncs.image.o
+$(B)/tests/guest/kfuncs: GUEST_LIBS := -lbpf
+
 # The same tests as 32-bit clients. The package that links /usr/include/asm for -m32
 # conflicts with cross compilers, hence -idirafter.
 GUEST_PROGS32 := $(patsubst %.c,$(B)/%32,$(wildcard tests/guest/abi.c tests/guest/model.c))

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: MIT */
+/* One call of a kfunc, which a test leaves in a map for its BPF program to make. */
+#ifndef KLFU_TEST_KFUNCS_H
+#define KLFU_TEST_KFUNCS_H
+
+#include <linux/klfu_bpf.h>
+
+#define CALL_ROOM 64
+
+enum kfunc {
+	LOOKUP,
+	UPDATE,
+	INCR,
+	DELETE,
+};
+
+struct call {
+	struct bpf_klfu_opts opts;
+	enum kfunc kfunc;
+	int result;
+	__u32 key_len;
+	__u32 value_len;
+	__s64 number; /* the step, then the sum */
+	char key[CALL_ROOM];
+	char value[CALL_ROOM];
+};
+
+#endif

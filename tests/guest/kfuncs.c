@@ -1,0 +1,312 @@
+// SPDX-License-Identifier: MIT
+/* The BPF kfuncs, through BPF_PROG_TEST_RUN, and the packet limiter on loopback. */
+/* vm-options: --bin build/examples/limiter */
+#include <arpa/inet.h>
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+
+#include "bpf/kfuncs.h"
+#include "lib/cache.h"
+#include "lib/module.h"
+
+extern const char _binary_kfuncs_bpf_o_start[], _binary_kfuncs_bpf_o_end[];
+
+static struct bpf_object *object;
+static struct bpf_program *program;
+static char verifier_log[64 * KIB];
+
+/* By name and not by probing, so that kfuncs that fail to register are not a skip. */
+static bool kernel_is(const char *name)
+{
+	const char *kernel = getenv("KLFU_KERNEL");
+
+	return kernel && !strcmp(kernel, name);
+}
+
+static void need_kfuncs(void)
+{
+	if (!kernel_is("6.12") && !kernel_is("rt"))
+		skip("this kernel has no kfuncs for modules");
+}
+
+static int load_program(const char *name)
+{
+	const char *image = _binary_kfuncs_bpf_o_start;
+
+	libbpf_set_print(NULL);
+	bpf_object__close(object);
+	object = bpf_object__open_mem(image, _binary_kfuncs_bpf_o_end - image, NULL);
+	CHECK(object);
+	program = bpf_object__find_program_by_name(object, name);
+	OK(bpf_program__set_autoload(program, true));
+	OK(bpf_program__set_log_buf(program, verifier_log, sizeof(verifier_log)));
+	return bpf_object__load(object);
+}
+
+static void use_program(const char *name)
+{
+	need_kfuncs();
+	if (load_program(name))
+		FAIL("%s does not load: %s", name, verifier_log);
+}
+
+/* Returns the last result. */
+static int repeat(struct call *call, int times)
+{
+	int calls = bpf_object__find_map_fd_by_name(object, "calls"), first = 0;
+	char packet[64] = {};
+
+	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = packet, .data_size_in = sizeof(packet),
+		    .repeat = times);
+
+	call->key_len = strlen(call->key);
+	if (call->kfunc == UPDATE)
+		call->value_len = strlen(call->value);
+	call->result = INT32_MIN;
+	OK(bpf_map_update_elem(calls, &first, call, BPF_ANY));
+	OK(bpf_prog_test_run_opts(bpf_program__fd(program), &run));
+	OK(bpf_map_lookup_elem(calls, &first, call));
+	return call->result;
+}
+
+#define CALL(name, function, text, ...) \
+	repeat(&(struct call){ .opts.cache = name, .kfunc = function, .key = text, __VA_ARGS__ }, 1)
+
+static void check_every_call(const char *name)
+{
+	struct call call = { .opts.cache = "c", .key = "k", .value_len = 5 };
+	struct klfu *cache;
+	int64_t ttl;
+
+	use_program(name);
+	cache = NAMED("c", COST(100));
+	CHECK_EQ(repeat(&call, 1), -ENOENT);
+	set(cache, "k", "hello");
+	CHECK_EQ(repeat(&call, 1), 5);
+	CHECK(!strcmp(call.value, "hello"));
+	CHECK_EQ(CALL("c", LOOKUP, "k", .value_len = 4), -ERANGE);
+	CHECK_EQ(CALL("c", INCR, "k"), -EDOM);
+
+	/* Also what a reader of the mapping sees. */
+	heat(cache, STR("k"));
+	CHECK_EQ(CALL("c", UPDATE, "k", .value = "40", .opts.ttl_ns = HOUR, .opts.cost = 7), 0);
+	CHECK(holds(cache, "k", "40"));
+	CHECK_EQ(stats(cache).cost, 7);
+
+	call = (struct call){
+		.opts.cache = "c", .opts.ttl_ns = 1, .kfunc = INCR, .key = "k", .number = 2
+	};
+	CHECK_EQ(repeat(&call, 1), 0);
+	CHECK_EQ(call.number, 42);
+	CHECK(holds(cache, "k", "42"));
+	OK(klfu_ttl(cache, STR("k"), &ttl));
+	CHECK(ttl > HOUR / 2 && ttl <= HOUR);
+
+	CHECK_EQ(CALL("c", DELETE, "k"), 0);
+	CHECK_EQ(CALL("c", DELETE, "k"), -ENOENT);
+	CHECK(lacks(cache, "k"));
+}
+
+TEST(every_call_works_from_xdp)
+{
+	check_every_call("from_xdp");
+}
+
+TEST(every_call_works_from_tc)
+{
+	check_every_call("from_tc");
+}
+
+TEST(entries_expire_by_themselves)
+{
+	struct klfu *cache;
+
+	use_program("from_xdp");
+	cache = NAMED("c", ENTRIES(10));
+	CHECK_EQ(CALL("c", UPDATE, "lasting", .value = "v"), 0);
+	CHECK_EQ(CALL("c", UPDATE, "value", .value = "v", .opts.ttl_ns = 50 * MSEC), 0);
+	CHECK_EQ(CALL("c", INCR, "counter", .number = 1, .opts.ttl_ns = 50 * MSEC), 0);
+	EVENTUALLY(stats(cache).keys_expired == 2);
+	CHECK(holds(cache, "lasting", "v"));
+}
+
+TEST(a_malformed_call_changes_nothing)
+{
+	struct call endless_name = { .kfunc = DELETE, .key = "k" };
+	struct klfu *cache;
+
+	use_program("from_xdp");
+	cache = NAMED("c", ENTRIES(10));
+	set(cache, "k", "1");
+	CHECK_EQ(CALL("c", UPDATE, ""), -EINVAL);
+	CHECK_EQ(CALL("c", UPDATE, "k", .opts.ttl_ns = -1), -EINVAL);
+	CHECK_EQ(CALL("c", INCR, "k", .number = 1, .opts.ttl_ns = INT64_MAX), -EOVERFLOW);
+	CHECK_EQ(CALL("c", DELETE, "k", .opts.reserved[2] = 1), -EINVAL);
+	CHECK_EQ(CALL("", DELETE, "k"), -ENXIO);
+	CHECK_EQ(CALL("missing", DELETE, "k"), -ENXIO);
+	memset(endless_name.opts.cache, 'c', sizeof(endless_name.opts.cache));
+	CHECK_EQ(repeat(&endless_name, 1), -ENAMETOOLONG);
+	CHECK(holds(cache, "k", "1"));
+}
+
+TEST(only_trusted_caches_are_found_and_their_modes_hold)
+{
+	use_program("from_tc");
+	NAMED("users", ENTRIES(10), .flags = KLFU_CONFIG_UID | KLFU_CONFIG_MODE, .uid = 1000,
+	      .mode = 0666);
+	CHECK_EQ(CALL("users", UPDATE, "k"), -ENXIO);
+
+	load_module("klfu_hello");
+	CHECK_EQ(CALL("hello", LOOKUP, "greeting", .value_len = 10), 5);
+	CHECK_EQ(CALL("hello", UPDATE, "greeting"), -EACCES);
+	CHECK_EQ(CALL("hello", INCR, "n"), -EACCES);
+	CHECK_EQ(CALL("hello", DELETE, "greeting"), -EACCES);
+	OK(unload_module("klfu_hello"));
+	CHECK_EQ(CALL("hello", LOOKUP, "greeting"), -ENXIO);
+
+	load_module("klfu_sha256");
+	CHECK_EQ(CALL("sha256", LOOKUP, "k"), -EACCES);
+	OK(unload_module("klfu_sha256"));
+}
+
+static void check_refused(const char *name, const char *why)
+{
+	CHECK(load_program(name));
+	if (!strstr(verifier_log, why))
+		FAIL("%s: no '%s' in: %s", name, why, verifier_log);
+}
+
+TEST(the_verifier_refuses_unsafe_calls)
+{
+	need_kfuncs();
+	check_refused("from_a_tracepoint", "is not allowed");
+	check_refused("with_unchecked_options", "Possibly NULL pointer");
+	check_refused("with_too_long_a_buffer", "invalid access to map value");
+}
+
+static void keep_updating(UNUSED long index)
+{
+	struct call call = { .opts.cache = "c", .kfunc = UPDATE, .key = "k", .value = "v" };
+	int result;
+
+	while (running()) {
+		result = repeat(&call, 20);
+		CHECK(!result || result == -ENXIO || result == -EIDRM || result == -EBUSY);
+	}
+}
+
+TEST(a_cache_may_be_destroyed_under_a_program)
+{
+	struct klfu *cache;
+
+	use_program("from_xdp");
+	crew_add(keep_updating, 1);
+	for (int round = 0; round < effort(20); round++) {
+		OK(klfu_create("c", CONFIG(ENTRIES(10)), &cache));
+		EVENTUALLY(stats(cache).keys_updated);
+		klfu_close(cache);
+		OK(klfu_destroy("c"));
+	}
+	crew_stop();
+}
+
+TEST(a_program_pins_the_module)
+{
+	use_program("from_xdp");
+	CHECK_EQ(unload_module("klfu"), -EWOULDBLOCK);
+	bpf_object__close(object);
+	EVENTUALLY(!unload_module("klfu"));
+	load_module("klfu");
+}
+
+/* The runner fails on a warning at load. */
+TEST(without_kfuncs_programs_are_refused_and_caches_work)
+{
+	struct klfu *cache;
+
+	if (!kernel_is("6.1"))
+		skip("only 6.1 has BPF but no kfuncs");
+	CHECK(load_program("from_xdp"));
+	cache = CACHE(ENTRIES(10));
+	set(cache, "k", "v");
+	CHECK(holds(cache, "k", "v"));
+}
+
+static const char *output_of(const char *command)
+{
+	static char text[256];
+	FILE *output = popen(command, "r");
+
+	CHECK(output);
+	text[fread(text, 1, sizeof(text) - 1, output)] = 0;
+	CHECK_EQ(pclose(output), 0);
+	return text;
+}
+
+static int bound_socket(const char *host, struct sockaddr_in *address)
+{
+	int fd = SYS(socket(AF_INET, SOCK_DGRAM, 0));
+	socklen_t len = sizeof(*address);
+
+	*address =
+		(struct sockaddr_in){ .sin_family = AF_INET, .sin_addr.s_addr = inet_addr(host) };
+	SYS(bind(fd, (struct sockaddr *)address, len));
+	SYS(getsockname(fd, (struct sockaddr *)address, &len));
+	return fd;
+}
+
+/* Send @count packets over loopback from @source, and return how many arrive. */
+static int deliver(const char *source, int count)
+{
+	struct sockaddr_in from, to;
+	struct pollfd receiver = { .fd = bound_socket("127.0.0.1", &to), .events = POLLIN };
+	int sender = bound_socket(source, &from), arrived = 0;
+	char byte = 0;
+
+	while (count--)
+		SYS(sendto(sender, &byte, 1, 0, (struct sockaddr *)&to, sizeof(to)));
+	for (; SYS(poll(&receiver, 1, 300)); arrived++)
+		SYS(recv(receiver.fd, &byte, 1, 0));
+	close(sender);
+	close(receiver.fd);
+	return arrived;
+}
+
+/* It ends with the test's process group. */
+static void start_limiter(const char *command)
+{
+	char line[128];
+	FILE *output;
+
+	need_kfuncs();
+	destroy_later("limiter");
+	output = popen(command, "r");
+	CHECK(output && fgets(line, sizeof(line), output));
+}
+
+TEST(the_limiter_counts_each_source)
+{
+	start_limiter("exec limiter lo 5 3600");
+	CHECK_EQ(deliver("127.0.0.2", 12), 5);
+	CHECK_EQ(deliver("127.0.0.30", 3), 3);
+	CHECK(!strcmp(output_of("klfu keys limiter | sort"), "127.0.0.2\n127.0.0.30\n"));
+	CHECK(!strcmp(output_of("klfu get limiter 127.0.0.2"), "12"));
+
+	output_of("klfu del limiter 127.0.0.2");
+	CHECK_EQ(deliver("127.0.0.2", 7), 5);
+}
+
+TEST(the_limiters_counters_expire)
+{
+	struct klfu *cache;
+
+	start_limiter("exec limiter lo 1 1");
+	cache = open_cache("limiter", KLFU_OPEN_READ);
+	CHECK_EQ(deliver("127.0.0.2", 1), 1);
+	CHECK_EQ(stats(cache).keys_added, 1);
+	EVENTUALLY(!stats(cache).entries);
+	CHECK_EQ(deliver("127.0.0.2", 1), 1);
+}
