@@ -21,7 +21,6 @@
 
 #define WORD sizeof(uint64_t)
 
-#define ALWAYS_INLINE inline __attribute__((always_inline))
 #define load_once(field) __atomic_load_n(&(field), __ATOMIC_RELAXED)
 #define store_once(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELAXED)
 
@@ -78,7 +77,7 @@ static inline uint64_t last_word(const char *key, size_t key_len)
 }
 
 /* For the few words of a slot, a call to memcpy() costs more than the copy. */
-static ALWAYS_INLINE void copy_value(char *to, const char *from, size_t len)
+static __always_inline void copy_value(char *to, const char *from, size_t len)
 {
 	if (likely(len >= 2 * WORD)) {
 		size_t last = len - 2 * WORD;
@@ -108,8 +107,8 @@ static inline unsigned int current_cpu(void)
 	return sched_getcpu();
 }
 
-static ALWAYS_INLINE void report_hit(struct klfu *cache, const struct klfu_view *view,
-				     uint32_t index)
+static __always_inline void report_hit(struct klfu *cache, const struct klfu_view *view,
+				       uint32_t index)
 {
 	struct klfu_map_lane *lane = &view->lanes[current_cpu() & view->lane_mask];
 	uint32_t hits = __atomic_add_fetch(&lane->hits, 1, __ATOMIC_RELAXED);
@@ -130,8 +129,8 @@ static inline bool overlap(const void *a, size_t a_len, const void *b, size_t b_
 }
 
 /* Returns false, perhaps with scraps in @buf, if the kernel must be asked. */
-static ALWAYS_INLINE bool map_get(struct klfu *cache, const char *key, size_t key_len, void *buf,
-				  size_t buf_len, size_t *value_len)
+static __always_inline bool map_get(struct klfu *cache, const char *key, size_t key_len, void *buf,
+				    size_t buf_len, size_t *value_len)
 {
 	const struct klfu_view *view = __atomic_load_n(&cache->view, __ATOMIC_ACQUIRE);
 	size_t words = (key_len - 1) / WORD; /* before the last */
