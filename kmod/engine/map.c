@@ -19,6 +19,7 @@
 #define MIN_SLOT_SIZE 128
 #define MAX_SLOT_SIZE 2048
 #define MIN_SLOTS 32
+#define SMALL_SLOTS 4096
 #define MAX_SLOTS 32768
 #define MAX_LANES 256
 #define MAX_HEAT 15
@@ -308,14 +309,16 @@ static u32 choose_slot_size(const struct klfu_cache *cache)
 static int choose_layout(const struct klfu_cache *cache, struct klfu_map_args *layout)
 {
 	size_t budget = min_t(size_t, READ_ONCE(cache->max_bytes) / CEILING_SHARE, MAX_TABLE_BYTES);
-	/* Every entry costs at least 1. Twice as many slots keep collisions rare. */
-	u64 useful = clamp_t(u64, 2 * READ_ONCE(cache->capacity), MIN_SLOTS, MAX_SLOTS);
+	/* A bound on the entries, since each costs at least 1. */
+	u64 entries = READ_ONCE(cache->capacity);
+	/* Slots for the hotter half; in a small cache for all, with room for collisions. */
+	u64 useful = clamp_t(u64, max(entries / 2, min_t(u64, 2 * entries, SMALL_SLOTS)), MIN_SLOTS,
+			     MAX_SLOTS);
 
 	layout->slot_size = choose_slot_size(cache);
 	if (budget / layout->slot_size < MIN_SLOTS)
 		return -EOPNOTSUPP;
-	layout->nr_slots =
-		min(roundup_pow_of_two(useful), rounddown_pow_of_two(budget / layout->slot_size));
+	layout->nr_slots = rounddown_pow_of_two(min_t(size_t, useful, budget / layout->slot_size));
 	layout->nr_lanes = min_t(u32, roundup_pow_of_two(nr_cpu_ids), MAX_LANES);
 	layout->slots_offset = layout->slot_size;
 	layout->table_len = PAGE_ALIGN((layout->nr_slots + 1) * layout->slot_size);
