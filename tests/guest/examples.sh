@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # vm-options: --file build/examples
 #
-# The examples of the man pages and of userspace/examples.
+# The examples of the README, of the man pages and of userspace/examples.
 # shellcheck disable=SC2317
 . lib/shell.sh
 
@@ -21,12 +21,12 @@ tool() {
 }
 
 library() {
-	says 'rendering index,Welcome' "$examples/man-libklfu.3"
-	says Welcome "$examples/man-libklfu.3"
+	says 'rendering index,Welcome' "$examples/doc-libklfu.3"
+	says Welcome "$examples/doc-libklfu.3"
 }
 
 device() {
-	says hello "$examples/man-klfu.4"
+	says hello "$examples/doc-klfu.4"
 }
 
 uring() {
@@ -34,4 +34,10 @@ uring() {
 		"$examples/uring"
 }
 
-run tool library device uring
+readme() {
+	says 'About us1,Linux,1' sh -e "$examples/readme-shell.txt"
+	[ -s pages.dump ] || fail "no dump"
+	says Welcome "$examples/doc-readme-c"
+}
+
+run readme tool library device uring

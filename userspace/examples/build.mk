@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 #
-# The examples here and in the man pages, which tests/guest/examples.sh runs.
+# The examples here, in the man pages and in the README, which tests/guest/examples.sh runs.
 
 $(B)/examples/uring: $(B)/obj/userspace/examples/uring.o $(B)/libklfu.a
 	@mkdir -p $(@D)
@@ -10,7 +10,12 @@ $(B)/examples/%.txt: docs/man/% userspace/examples/unroff.sed
 	@mkdir -p $(@D)
 	sed -n -f userspace/examples/unroff.sed $< >$@
 
-$(B)/examples/man-%: $(B)/examples/%.txt $(B)/libklfu.a
+$(B)/examples/doc-%: $(B)/examples/%.txt $(B)/libklfu.a
 	$(CC) $(CPPFLAGS) $(CFLAGS) -Werror $(LDFLAGS) -o $@ -x c $< -x none $(B)/libklfu.a
 
-TEST_PROGS += $(addprefix $(B)/examples/,uring man-libklfu.3 man-klfu.4 klfu.1.txt)
+$(B)/examples/readme-%.txt: README.md
+	@mkdir -p $(@D)
+	sed -n '/^<!-- run: $* -->/,/^```$$/p' $< | sed '1,2d;$$d' >$@
+
+TEST_PROGS += $(addprefix $(B)/examples/,uring doc-libklfu.3 doc-klfu.4 klfu.1.txt)
+TEST_PROGS += $(addprefix $(B)/examples/,readme-shell.txt doc-readme-c)
