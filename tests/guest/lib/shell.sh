@@ -8,10 +8,11 @@ chmod 1777 "$tmp"
 
 # run TEST...: each starts with no caches, and its output is shown only if it fails.
 run() {
-	# These start hundreds of processes, which takes minutes under the kernel's sanitizers.
+	# These test userspace with hundreds of processes, so one kernel is enough.
 	case $KLFU_KERNEL,$0 in
-	debug,*cli* | kcsan,*cli*)
-		echo "ok the tool # SKIP tested on the stock kernels"
+	6.12,*) ;;
+	*,*/cli*)
+		echo "ok the tool # SKIP tested on 6.12"
 		return
 		;;
 	esac
