@@ -96,6 +96,8 @@ static int report(const struct replay *replay, double seconds)
 	if (costs)
 		printf("byte hit ratio  %.2f%%\n", score_byte_hit_ratio(workload, score));
 	printf("peak entries    %" PRIu64 "\n", (uint64_t)stats.peak_entries);
+	printf("hits dropped    %" PRIu64 ", which the policy did not hear of\n",
+	       (uint64_t)stats.gets_dropped);
 	printf("speed           %.0f requests/s\n", speed);
 	return EXIT_DONE;
 }
