@@ -96,8 +96,9 @@ static void *alloc_block(size_t size, gfp_t gfp)
 		return kmalloc(size, gfp);
 	if (!gfpflags_allow_blocking(gfp))
 		return alloc_pages_exact(size, gfp);
+	/* Not even kswapd: to make a run of pages, it would shrink the caches by far more. */
 	if (size <= CONTIGUOUS_MAX)
-		block = alloc_pages_exact(size, gfp & ~__GFP_DIRECT_RECLAIM);
+		block = alloc_pages_exact(size, gfp & ~__GFP_RECLAIM);
 	return block ?: __vmalloc(size, gfp);
 }
 
