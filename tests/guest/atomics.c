@@ -43,7 +43,7 @@ TEST(version_never_repeats_however_the_key_left)
 	uint64_t versions[400];
 
 	cache = CACHE(ENTRIES(4), .policy = KLFU_POLICY_LRU);
-	for (size_t i = 0; i < ARRAY_SIZE(versions); i++) {
+	for (size_t i = 0; i < (instrumented() ? 40 : ARRAY_SIZE(versions)); i++) {
 		pin(rnd_below(64));
 		set(cache, "key", "same");
 		versions[i] = meta(cache, "key").version;

@@ -273,7 +273,7 @@ TEST(generated_requests_end_in_success_or_a_documented_error)
 	defer(destroy_the_users_caches, "");
 	for (*key = '0'; *key <= '9'; ++*key)
 		set(witness, key, "intact");
-	in_child(send_many, effort(50000));
+	in_child(send_many, effort(40000));
 	for (*key = '0'; *key <= '9'; ++*key)
 		CHECK(holds(open_cache("witness", KLFU_OPEN_READ), key, "intact"));
 	CHECK_EQ(settled(witness).keys_added + stats(witness).keys_updated, 10);

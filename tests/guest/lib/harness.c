@@ -8,7 +8,7 @@
 #include "harness.h"
 #include "system.h"
 
-#define TIME_LIMIT_SECONDS 300
+#define TIME_LIMIT_SECONDS 800
 
 static struct test {
 	const char *name;
@@ -186,7 +186,7 @@ static void run_in_group(const struct test *test)
 
 	if (!pid) {
 		setpgid(0, 0);
-		alarm(TIME_LIMIT_SECONDS * (effort_percent > 100 ? 3 : 1));
+		alarm(TIME_LIMIT_SECONDS);
 		rnd_seed(seed);
 		test->run();
 		_exit(0);

@@ -15,11 +15,11 @@ static void allocate_and_touch(long size)
 		memory[at] = 1;
 }
 
-static void read_hot_keys(void)
+static void read_hot_keys(uint64_t first)
 {
 	for (int round = 0; round < 4; round++) {
 		for (uint64_t key = 0; key < HOT_KEYS; key++)
-			fetch(cache, key);
+			CHECK(fetch(cache, first + key));
 		OK(klfu_sync(cache));
 	}
 }
@@ -29,17 +29,18 @@ static void check_gives_way(size_t len)
 	const uint64_t count = CAPACITY / len;
 
 	cache = CACHE(BYTES(CAPACITY));
-	put_range(cache, 0, HOT_KEYS, len, 0);
-	read_hot_keys();
-	put_range(cache, HOT_KEYS, count, len, 0);
-	read_hot_keys();
-	note("%lld MiB when full", settled(cache).bytes / MIB);
+	put_range(cache, 0, count / 2, len, 0);
+	/* Old enough to be among the first to go, were they not read. */
+	read_hot_keys(count / 10);
+	put_range(cache, count / 2, count / 2, len, 0);
+	note("%lld MiB when full, with %lld MiB free", settled(cache).bytes / MIB,
+	     read_field("/proc/meminfo", "MemFree") / KIB);
 	CHECK_GE(stats(cache).bytes, CAPACITY * 95 / 100);
 
 	in_child(allocate_and_touch, 300 * MIB);
 	note("%lld MiB after the pressure", settled(cache).bytes / MIB);
 	CHECK_EQ(read_field("/proc/vmstat", "oom_kill"), 0);
-	CHECK_GE(count_range(cache, 0, HOT_KEYS), HOT_KEYS * 9 / 10);
+	CHECK_GE(count_range(cache, count / 10, HOT_KEYS), HOT_KEYS * 9 / 10);
 
 	put_range(cache, 2 * count, count, len, 0);
 	CHECK_GE(settled(cache).bytes, CAPACITY * 9 / 10);
