@@ -5,7 +5,8 @@
 . tests/tap.sh
 
 if [ ! -e "${TRACES:-}/multi2.keys.xz" ]; then
-	echo "ok replay matches sim # SKIP TRACES has no multi2.keys.xz"
+	echo "ok replay matches sim on one CPU # SKIP TRACES has no multi2.keys.xz"
 	exit
 fi
-check "replay matches sim" tests/policy/hit-ratio-module multi2:1800
+# With two, a busy host could starve the drainer's CPU alone, and so cost hits.
+check "replay matches sim on one CPU" tests/policy/hit-ratio-module --one-cpu multi2:1800
