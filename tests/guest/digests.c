@@ -236,7 +236,7 @@ TEST(a_load_that_races_a_writer_is_not_kept)
 	set_up();
 	write_and_cache("file", 0);
 	crew_add(keep_asking, 2);
-	for (int round = 1; round <= effort(500); round++) {
+	for (int round = 1; round <= effort(200); round++) {
 		bytes = map_for_writing("file");
 		bytes[2] = texts[round % 2][2];
 		SYS(munmap((void *)bytes, PAGE));

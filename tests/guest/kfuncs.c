@@ -297,6 +297,10 @@ TEST(the_limiter_counts_each_source)
 
 	output_of("klfu del limiter 127.0.0.2");
 	CHECK_EQ(deliver("127.0.0.2", 7), 5);
+
+	/* The request and the reply. */
+	output_of("ping -6 -c 1 ::1");
+	CHECK(!strcmp(output_of("klfu get limiter 0000:0000:0000:0000:0000:0000:0000:0001"), "2"));
 }
 
 TEST(the_limiters_counters_expire)

@@ -4,8 +4,7 @@
 
 #include "fixture.h"
 
-#define TEXT(string) string, sizeof(string) - 1
-#define VALUE(string, ...) (&(struct klfu_value){ TEXT(string), __VA_ARGS__ })
+#define VALUE(string, ...) (&(struct klfu_value){ string, sizeof(string) - 1, __VA_ARGS__ })
 
 #define SHORT_NS (20 * NSEC_PER_MSEC)
 
@@ -39,12 +38,12 @@ static const char *value_of_k(struct kunit *test, struct klfu *klfu)
 {
 	char *text = fixture_alloc(test, 32);
 
-	return klfu_get(klfu, TEXT("k"), text, 31) == -ENOENT ? "miss" : text;
+	return klfu_get(klfu, "k", 1, text, 31) == -ENOENT ? "miss" : text;
 }
 
 static u64 version_of_k(struct kunit *test, struct klfu *klfu)
 {
-	struct klfu_entry *entry = klfu_get_entry(klfu, TEXT("k"), KLFU_F_PEEK);
+	struct klfu_entry *entry = klfu_get_entry(klfu, "k", 1, KLFU_F_PEEK);
 	u64 version;
 
 	KUNIT_ASSERT_EQ(test, PTR_ERR_OR_ZERO(entry), 0);
@@ -113,13 +112,13 @@ static void the_mode_binds_other_modules(struct kunit *test)
 	params.name = "readable";
 	params.mode = 0400;
 	owner = fixture_create(test, &params);
-	KUNIT_EXPECT_EQ(test, klfu_set(owner, TEXT("k"), VALUE("1"), GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_set(owner, "k", 1, VALUE("1"), GFP_KERNEL), 0);
 	KUNIT_EXPECT_EQ(test, open_error("readable", KLFU_OPEN_RDWR), -EACCES);
 	guest = fixture_open(test, "readable", KLFU_OPEN_READ);
-	KUNIT_EXPECT_EQ(test, klfu_set(guest, TEXT("k"), VALUE("2"), GFP_KERNEL), -EACCES);
-	KUNIT_EXPECT_EQ(test, klfu_incr(guest, TEXT("k"), 1, 0, &sum, GFP_KERNEL), -EACCES);
-	KUNIT_EXPECT_EQ(test, klfu_touch(guest, TEXT("k"), 1, GFP_KERNEL), -EACCES);
-	KUNIT_EXPECT_EQ(test, klfu_delete(guest, TEXT("k")), -EACCES);
+	KUNIT_EXPECT_EQ(test, klfu_set(guest, "k", 1, VALUE("2"), GFP_KERNEL), -EACCES);
+	KUNIT_EXPECT_EQ(test, klfu_incr(guest, "k", 1, 1, 0, &sum, GFP_KERNEL), -EACCES);
+	KUNIT_EXPECT_EQ(test, klfu_touch(guest, "k", 1, 1, GFP_KERNEL), -EACCES);
+	KUNIT_EXPECT_EQ(test, klfu_delete(guest, "k", 1), -EACCES);
 	KUNIT_EXPECT_EQ(test, klfu_clear(guest, NULL, 0), -EACCES);
 	KUNIT_EXPECT_STREQ(test, value_of_k(test, guest), "1");
 }
@@ -138,15 +137,15 @@ static void values_of_every_size_come_back(struct kunit *test)
 	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
 		value.len = sizes[i];
 		get_random_bytes(in, value.len);
-		KUNIT_ASSERT_EQ(test, klfu_set(klfu, TEXT("key"), &value, GFP_KERNEL), 0);
-		KUNIT_ASSERT_EQ(test, klfu_touch(klfu, TEXT("key"), HOUR_NS, GFP_KERNEL), 0);
-		KUNIT_EXPECT_EQ(test, klfu_get(klfu, TEXT("key"), out, value.len), value.len);
+		KUNIT_ASSERT_EQ(test, klfu_set(klfu, "key", 3, &value, GFP_KERNEL), 0);
+		KUNIT_ASSERT_EQ(test, klfu_touch(klfu, "key", 3, HOUR_NS, GFP_KERNEL), 0);
+		KUNIT_EXPECT_EQ(test, klfu_get(klfu, "key", 3, out, value.len), value.len);
 		KUNIT_EXPECT_EQ(test, memcmp(in, out, value.len), 0);
 		if (value.len)
-			KUNIT_EXPECT_EQ(test, klfu_get(klfu, TEXT("key"), out, value.len - 1),
+			KUNIT_EXPECT_EQ(test, klfu_get(klfu, "key", 3, out, value.len - 1),
 					-ERANGE);
 
-		entry = klfu_get_entry(klfu, TEXT("key"), 0);
+		entry = klfu_get_entry(klfu, "key", 3, 0);
 		KUNIT_ASSERT_EQ(test, PTR_ERR_OR_ZERO(entry), 0);
 		KUNIT_EXPECT_MEMEQ(test, klfu_entry_key(entry, &len), "key", 3);
 		KUNIT_EXPECT_EQ(test, len, 3);
@@ -164,23 +163,22 @@ static void a_malformed_call_changes_nothing(struct kunit *test)
 	gfp_t gfp = GFP_KERNEL;
 	s64 sum;
 
-	KUNIT_ASSERT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("1"), gfp), 0);
+	KUNIT_ASSERT_EQ(test, klfu_set(klfu, "k", 1, VALUE("1"), gfp), 0);
 	KUNIT_EXPECT_EQ(test, klfu_set(klfu, key, 0, VALUE("x"), gfp), -EINVAL);
 	KUNIT_EXPECT_EQ(test, klfu_set(klfu, key, KLFU_KEY_MAX, VALUE("x"), gfp), 0);
 	KUNIT_EXPECT_EQ(test, klfu_set(klfu, key, KLFU_KEY_MAX + 1, VALUE("x"), gfp),
 			-ENAMETOOLONG);
 	KUNIT_EXPECT_EQ(test, klfu_get(klfu, key, SIZE_MAX, NULL, 0), -ENAMETOOLONG);
 	KUNIT_EXPECT_EQ(test, klfu_clear(klfu, key, KLFU_KEY_MAX + 1), -ENAMETOOLONG);
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("x", KLFU_F_PEEK), gfp), -EINVAL);
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("x", KLFU_F_TTL, -1), gfp), -EINVAL);
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("x", KLFU_F_TTL, S64_MAX), gfp),
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("x", KLFU_F_PEEK), gfp), -EINVAL);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("x", KLFU_F_TTL, -1), gfp), -EINVAL);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("x", KLFU_F_TTL, S64_MAX), gfp),
 			-EOVERFLOW);
-	KUNIT_EXPECT_EQ(test,
-			klfu_set(klfu, TEXT("k"), VALUE("x", KLFU_F_TTL | KLFU_F_KEEP_TTL), gfp),
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("x", KLFU_F_TTL | KLFU_F_KEEP_TTL), gfp),
 			-EINVAL);
-	KUNIT_EXPECT_EQ(test, klfu_touch(klfu, TEXT("k"), -1, gfp), -EINVAL);
-	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, TEXT("k"), 1, -1, &sum, gfp), -EINVAL);
-	KUNIT_EXPECT_EQ(test, PTR_ERR(klfu_get_entry(klfu, TEXT("k"), KLFU_F_TTL)), -EINVAL);
+	KUNIT_EXPECT_EQ(test, klfu_touch(klfu, "k", 1, -1, gfp), -EINVAL);
+	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, "k", 1, 1, -1, &sum, gfp), -EINVAL);
+	KUNIT_EXPECT_EQ(test, PTR_ERR(klfu_get_entry(klfu, "k", 1, KLFU_F_TTL)), -EINVAL);
 	KUNIT_EXPECT_STREQ(test, value_of_k(test, klfu), "1");
 }
 
@@ -193,10 +191,10 @@ static void a_set_that_is_too_large_removes_the_old_value(struct kunit *test)
 
 	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
 		value.len = sizes[i];
-		KUNIT_ASSERT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("old"), GFP_KERNEL), 0);
-		KUNIT_EXPECT_EQ(test, klfu_add(klfu, TEXT("k"), &value, GFP_KERNEL), -EFBIG);
+		KUNIT_ASSERT_EQ(test, klfu_set(klfu, "k", 1, VALUE("old"), GFP_KERNEL), 0);
+		KUNIT_EXPECT_EQ(test, klfu_add(klfu, "k", 1, &value, GFP_KERNEL), -EFBIG);
 		KUNIT_EXPECT_STREQ(test, value_of_k(test, klfu), "old");
-		KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), &value, GFP_KERNEL), -EFBIG);
+		KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, &value, GFP_KERNEL), -EFBIG);
 		KUNIT_EXPECT_STREQ(test, value_of_k(test, klfu), "miss");
 	}
 }
@@ -206,14 +204,14 @@ static void a_version_never_comes_back(struct kunit *test)
 	struct klfu *klfu = roomy_cache(test);
 	u64 first;
 
-	KUNIT_EXPECT_EQ(test, klfu_cas(klfu, TEXT("k"), VALUE("a"), 0, GFP_KERNEL), -ENOENT);
-	KUNIT_EXPECT_EQ(test, klfu_add(klfu, TEXT("k"), VALUE("a"), GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_cas(klfu, "k", 1, VALUE("a"), 0, GFP_KERNEL), -ENOENT);
+	KUNIT_EXPECT_EQ(test, klfu_add(klfu, "k", 1, VALUE("a"), GFP_KERNEL), 0);
 	first = version_of_k(test, klfu);
-	KUNIT_EXPECT_EQ(test, klfu_touch(klfu, TEXT("k"), HOUR_NS, GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_touch(klfu, "k", 1, HOUR_NS, GFP_KERNEL), 0);
 	KUNIT_EXPECT_EQ(test, version_of_k(test, klfu), first);
-	KUNIT_EXPECT_EQ(test, klfu_delete(klfu, TEXT("k")), 0);
-	KUNIT_EXPECT_EQ(test, klfu_add(klfu, TEXT("k"), VALUE("a"), GFP_KERNEL), 0);
-	KUNIT_EXPECT_EQ(test, klfu_cas(klfu, TEXT("k"), VALUE("b"), first, GFP_KERNEL), -ESTALE);
+	KUNIT_EXPECT_EQ(test, klfu_delete(klfu, "k", 1), 0);
+	KUNIT_EXPECT_EQ(test, klfu_add(klfu, "k", 1, VALUE("a"), GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_cas(klfu, "k", 1, VALUE("b"), first, GFP_KERNEL), -ESTALE);
 	KUNIT_EXPECT_STREQ(test, value_of_k(test, klfu), "a");
 }
 
@@ -222,15 +220,15 @@ static void counters_are_decimal_text(struct kunit *test)
 	struct klfu *klfu = roomy_cache(test);
 	s64 sum = 0;
 
-	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, TEXT("k"), S64_MIN, 0, &sum, GFP_KERNEL), 0);
-	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, TEXT("k"), -1, 0, &sum, GFP_KERNEL), -EOVERFLOW);
+	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, "k", 1, S64_MIN, 0, &sum, GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, "k", 1, -1, 0, &sum, GFP_KERNEL), -EOVERFLOW);
 	KUNIT_EXPECT_EQ(test, sum, S64_MIN);
 	KUNIT_EXPECT_STREQ(test, value_of_k(test, klfu), "-9223372036854775808");
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("41"), GFP_KERNEL), 0);
-	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, TEXT("k"), 1, 0, &sum, GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("41"), GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, "k", 1, 1, 0, &sum, GFP_KERNEL), 0);
 	KUNIT_EXPECT_EQ(test, sum, 42);
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("4x"), GFP_KERNEL), 0);
-	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, TEXT("k"), 1, 0, &sum, GFP_KERNEL), -EDOM);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("4x"), GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, "k", 1, 1, 0, &sum, GFP_KERNEL), -EDOM);
 }
 
 #define COUNTING_THREADS 4
@@ -242,8 +240,7 @@ static void count_up(void *klfu, unsigned int index)
 	s64 sum;
 
 	while (done < COUNTS) {
-		done += !klfu_incr(klfu, TEXT("k"), 1, 0, &sum,
-				   index % 2 ? GFP_NOWAIT : GFP_KERNEL);
+		done += !klfu_incr(klfu, "k", 1, 1, 0, &sum, index % 2 ? GFP_NOWAIT : GFP_KERNEL);
 		cond_resched();
 	}
 }
@@ -263,28 +260,28 @@ static void lifetimes_end_with_no_call(struct kunit *test)
 	gfp_t gfp = GFP_KERNEL;
 	s64 sum;
 
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("1", KLFU_F_TTL, 0), gfp), 0);
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("2", KLFU_F_KEEP_TTL), gfp), 0);
-	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, TEXT("k"), 1, SHORT_NS, &sum, gfp), 0);
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("default"), VALUE(""), gfp), 0);
-	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, TEXT("counter"), 1, 0, &sum, gfp), 0);
-	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, TEXT("touched"), 1, HOUR_NS, &sum, gfp), 0);
-	KUNIT_EXPECT_EQ(test, klfu_touch(klfu, TEXT("touched"), SHORT_NS, gfp), 0);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("1", KLFU_F_TTL, 0), gfp), 0);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("2", KLFU_F_KEEP_TTL), gfp), 0);
+	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, "k", 1, 1, SHORT_NS, &sum, gfp), 0);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "default", 7, VALUE(""), gfp), 0);
+	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, "counter", 7, 1, 0, &sum, gfp), 0);
+	KUNIT_EXPECT_EQ(test, klfu_incr(klfu, "touched", 7, 1, HOUR_NS, &sum, gfp), 0);
+	KUNIT_EXPECT_EQ(test, klfu_touch(klfu, "touched", 7, SHORT_NS, gfp), 0);
 
 	KUNIT_EXPECT_TRUE(test, eventually(stat_of(klfu, keys_expired) == 3));
 	KUNIT_EXPECT_EQ(test, stat_of(klfu, entries), 1);
 	KUNIT_EXPECT_STREQ(test, value_of_k(test, klfu), "3");
-	KUNIT_EXPECT_EQ(test, klfu_touch(klfu, TEXT("touched"), HOUR_NS, gfp), -ENOENT);
+	KUNIT_EXPECT_EQ(test, klfu_touch(klfu, "touched", 7, HOUR_NS, gfp), -ENOENT);
 }
 
 static void clear_takes_a_prefix(struct kunit *test)
 {
 	struct klfu *klfu = roomy_cache(test);
 
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("1"), GFP_KERNEL), 0);
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("ke"), VALUE("2"), GFP_KERNEL), 0);
-	KUNIT_EXPECT_EQ(test, klfu_set(klfu, TEXT("key"), VALUE("3"), GFP_KERNEL), 0);
-	KUNIT_EXPECT_EQ(test, klfu_clear(klfu, TEXT("ke")), 0);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "k", 1, VALUE("1"), GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "ke", 2, VALUE("2"), GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_set(klfu, "key", 3, VALUE("3"), GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, klfu_clear(klfu, "ke", 2), 0);
 	KUNIT_EXPECT_EQ(test, stat_of(klfu, entries), 1);
 	KUNIT_EXPECT_STREQ(test, value_of_k(test, klfu), "1");
 	KUNIT_EXPECT_EQ(test, klfu_clear(klfu, NULL, 0), 0);
@@ -331,7 +328,7 @@ static void statistics_add_up(struct kunit *test)
 		KUNIT_EXPECT_EQ(test, get_number(klfu, key), key < 5 ? -ENOENT : (s64)key);
 	KUNIT_EXPECT_EQ(test, set_number(klfu, 7, 0, GFP_KERNEL), 0);
 	KUNIT_EXPECT_EQ(test, delete_number(klfu, 8), 0);
-	KUNIT_EXPECT_EQ(test, PTR_ERR(klfu_get_entry(klfu, TEXT("k"), KLFU_F_PEEK)), -ENOENT);
+	KUNIT_EXPECT_EQ(test, PTR_ERR(klfu_get_entry(klfu, "k", 1, KLFU_F_PEEK)), -ENOENT);
 	KUNIT_EXPECT_EQ(test, klfu_sync(klfu), 0);
 
 	klfu_get_stats(klfu, &stats);
@@ -352,8 +349,8 @@ static void a_reference_outlives_its_key(struct kunit *test)
 	struct klfu *klfu = fixture_create(test, &(struct klfu_params){ LRU_OF(10) });
 	struct klfu_entry *entry;
 
-	KUNIT_ASSERT_EQ(test, klfu_set(klfu, TEXT("k"), VALUE("held"), GFP_KERNEL), 0);
-	entry = klfu_get_entry(klfu, TEXT("k"), KLFU_F_PEEK);
+	KUNIT_ASSERT_EQ(test, klfu_set(klfu, "k", 1, VALUE("held"), GFP_KERNEL), 0);
+	entry = klfu_get_entry(klfu, "k", 1, KLFU_F_PEEK);
 	KUNIT_ASSERT_EQ(test, PTR_ERR_OR_ZERO(entry), 0);
 	fill(test, klfu, 20);
 	synchronize_rcu();

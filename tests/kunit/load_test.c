@@ -182,7 +182,7 @@ static int load_the_key_itself(void *arg, const void *key, size_t key_len, struc
 	struct race *race = arg;
 
 	atomic_inc(&race->loads[*(u32 *)key]);
-	yield();
+	usleep_range(50, 100);
 	value->data = key;
 	value->len = key_len;
 	return 0;

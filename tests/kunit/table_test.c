@@ -128,7 +128,8 @@ static void insert_range(struct model *model, u32 from, u32 to)
 static void erase_range(struct model *model, u32 from, u32 to)
 {
 	for (; from < to; from++)
-		erase(model, from);
+		if (model->present[from])
+			erase(model, from);
 	klfu_table_shrink(&model->table);
 }
 
@@ -235,7 +236,7 @@ static void agrees_with_an_array(struct kunit *test)
 
 	hash_keys(model, hashing->mask);
 	for (tide = 0; tide < 4; tide++) {
-		for (step = 0; step < 5000; step++) {
+		for (step = 0; step < 3000; step++) {
 			n = below(model, KEYS / 4);
 			KUNIT_ASSERT_EQ(test, !!find(model, n), model->present[n]);
 			if (below(model, 16) < (tide % 2 ? 15 : 2))

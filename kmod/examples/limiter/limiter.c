@@ -14,9 +14,6 @@
 #define CACHE "limiter"
 #define SOURCES 100000
 
-/* From the linker. */
-extern const char _binary_limiter_bpf_o_start[], _binary_limiter_bpf_o_end[];
-
 static long positive(const char *text)
 {
 	char *end;
@@ -27,7 +24,7 @@ static long positive(const char *text)
 	return number;
 }
 
-static struct bpf_program *load(const struct limiter_settings *settings)
+static struct bpf_program *load_program(const struct limiter_settings *settings)
 {
 	const char *image = _binary_limiter_bpf_o_start;
 	struct bpf_object *object;
@@ -76,7 +73,7 @@ int main(int argc, char **argv)
 	settings.allowance = positive(argv[2]);
 	settings.opts.ttl_ns = positive(argv[3]) * 1000000000LL;
 
-	program = load(&settings);
+	program = load_program(&settings);
 	create_cache();
 	if (!bpf_program__attach_xdp(program, (int)interface))
 		err(2, "cannot attach to %s", argv[1]);
