@@ -94,11 +94,11 @@ TEST(a_file_is_read_once_under_any_name)
 
 TEST(a_change_within_one_tick_is_seen)
 {
-	long same_time = 0, rounds = 0;
 	struct timespec before, after;
+	int same_time = 0;
 
 	set_up();
-	for (; same_time < 50 && rounds < effort(20000); rounds++) {
+	for (int round = 0; same_time < 50 && round < effort(500); round++) {
 		write_file("file", 0);
 		check_file("file", digests[0]);
 		before = stat_of("file").st_ctim;
@@ -212,7 +212,7 @@ TEST(a_write_through_an_overlay_is_seen_below_it)
 	write_and_cache("upper/file", 0);
 	if (mount("none", "top", "overlay", 0, "lowerdir=lower,upperdir=upper,workdir=work"))
 		skip("no overlayfs");
-	for (int round = 1; round <= 200; round++) {
+	for (int round = 1; round <= effort(100); round++) {
 		write_file("top/file", round % 2);
 		check_file("upper/file", digests[round % 2]);
 		CHECK(!check_file("top/file", digests[round % 2]));

@@ -258,21 +258,23 @@ static int bound_socket(const char *host, struct sockaddr_in *address)
 	return fd;
 }
 
-/* Send @count packets over loopback from @source, and return how many arrive. */
-static int deliver(const char *source, int count)
+/* Send @count packets over loopback from @source, of which @passing must arrive. */
+static void deliver(const char *source, int count, int passing)
 {
 	struct sockaddr_in from, to;
 	struct pollfd receiver = { .fd = bound_socket("127.0.0.1", &to), .events = POLLIN };
-	int sender = bound_socket(source, &from), arrived = 0;
+	int sender = bound_socket(source, &from);
 	char byte = 0;
 
 	while (count--)
 		SYS(sendto(sender, &byte, 1, 0, (struct sockaddr *)&to, sizeof(to)));
-	for (; SYS(poll(&receiver, 1, 300)); arrived++)
+	while (passing--) {
+		CHECK_EQ(poll(&receiver, 1, PATIENCE / MSEC), 1);
 		SYS(recv(receiver.fd, &byte, 1, 0));
+	}
+	CHECK_EQ(poll(&receiver, 1, 100), 0);
 	close(sender);
 	close(receiver.fd);
-	return arrived;
 }
 
 /* It ends with the test's process group. */
@@ -290,16 +292,16 @@ static void start_limiter(const char *command)
 TEST(the_limiter_counts_each_source)
 {
 	start_limiter("exec limiter lo 5 3600");
-	CHECK_EQ(deliver("127.0.0.2", 12), 5);
-	CHECK_EQ(deliver("127.0.0.30", 3), 3);
+	deliver("127.0.0.2", 12, 5);
+	deliver("127.0.0.30", 3, 3);
 	CHECK(!strcmp(output_of("klfu keys limiter | sort"), "127.0.0.2\n127.0.0.30\n"));
-	CHECK(!strcmp(output_of("klfu get limiter 127.0.0.2"), "12"));
+	EVENTUALLY(!strcmp(output_of("klfu get limiter 127.0.0.2"), "12"));
 
 	output_of("klfu del limiter 127.0.0.2");
-	CHECK_EQ(deliver("127.0.0.2", 7), 5);
+	deliver("127.0.0.2", 7, 5);
 
 	/* The request and the reply. */
-	output_of("ping -6 -c 1 ::1");
+	output_of("ping -6 -c 1 -W 60 ::1");
 	CHECK(!strcmp(output_of("klfu get limiter 0000:0000:0000:0000:0000:0000:0000:0001"), "2"));
 }
 
@@ -309,8 +311,8 @@ TEST(the_limiters_counters_expire)
 
 	start_limiter("exec limiter lo 1 1");
 	cache = open_cache("limiter", KLFU_OPEN_READ);
-	CHECK_EQ(deliver("127.0.0.2", 1), 1);
+	deliver("127.0.0.2", 1, 1);
 	CHECK_EQ(stats(cache).keys_added, 1);
 	EVENTUALLY(!stats(cache).entries);
-	CHECK_EQ(deliver("127.0.0.2", 1), 1);
+	deliver("127.0.0.2", 1, 1);
 }

@@ -80,6 +80,8 @@ nothing_is_recorded_while_they_are_off() {
 }
 
 if [ -d $tracing/events ]; then
+	# So that events on different CPUs come in their order.
+	echo global >$tracing/trace_clock
 	run a_key_has_one_hash_through_its_life removals_name_their_cause a_drain_counts_its_records \
 		the_policy_says_when_it_retunes nothing_is_recorded_while_they_are_off
 else
