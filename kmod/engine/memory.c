@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
+#include "../compat.h"
 #include "memory.h"
 
 #define STOCK_BYTES SZ_32K
@@ -128,6 +129,9 @@ void klfu_block_free(struct klfu_memory *memory, void *block, size_t size)
 		kvfree(block);
 	else
 		free_pages_exact(block, size);
+	/* Slab does this itself. Reclaim that sees no progress goes on until the cache is empty. */
+	if (size >= PAGE_SIZE)
+		mm_account_reclaimed_pages(PFN_UP(size));
 	if (memory)
 		klfu_memory_uncharge(memory, klfu_block_bytes(size));
 }
