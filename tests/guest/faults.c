@@ -139,6 +139,12 @@ static void check_write(int result)
 		CHECK(template.opcode == KLFU_OP_FILL ? lacks(cache, key) : is_unchanged(key));
 }
 
+/* The step is 0, and a counter that was evicted starts again. */
+static void check_counter(int result UNUSED)
+{
+	CHECK(is_unchanged("key") || (has_evicted() && holds(cache, "key", "0")));
+}
+
 static void sweep_op(enum klfu_opcode opcode, const char *key, size_t len, void (*check)(int))
 {
 	char name[64];
@@ -165,7 +171,7 @@ TEST(operations_on_keys_fail_cleanly)
 	sweep_op(KLFU_OP_REPLACE, "key", 10, check_write);
 	sweep_op(KLFU_OP_FILL, "leased", 10, check_write);
 	sweep_op(KLFU_OP_TOUCH, "key", 0, nothing_changed);
-	sweep_op(KLFU_OP_INCR, "key", 0, nothing_changed);
+	sweep_op(KLFU_OP_INCR, "key", 0, check_counter);
 	sweep_op(KLFU_OP_LEASE, "missing", 0, nothing_changed);
 }
 
