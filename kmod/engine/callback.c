@@ -73,6 +73,13 @@ void klfu_callbacks_flush(struct klfu_cache *cache)
 	flush_work(&cache->callbacks.work);
 }
 
+/* For a dead cache. A callback that drops the last reference to an entry queues the next. */
+static void run_dry(struct klfu_cache *cache)
+{
+	while (flush_work(&cache->callbacks.work))
+		;
+}
+
 /*
  * The cache is dead, so after the flush no entry is left to call back about. Others
  * may still hold it open and hash keys, which they do under RCU.
@@ -80,6 +87,7 @@ void klfu_callbacks_flush(struct klfu_cache *cache)
 void klfu_callbacks_disown(struct klfu_cache *cache)
 {
 	klfu_callbacks_flush(cache);
+	run_dry(cache);
 	if (cache->custom_hash) {
 		RCU_INIT_POINTER(cache->callbacks.hash_ops, NULL);
 		synchronize_rcu();
@@ -88,9 +96,7 @@ void klfu_callbacks_disown(struct klfu_cache *cache)
 
 void klfu_callbacks_destroy(struct klfu_cache *cache)
 {
-	/* The item can queue itself once more, and then finds nothing to do. */
-	flush_work(&cache->callbacks.work);
-	cancel_work_sync(&cache->callbacks.work);
+	run_dry(cache);
 }
 
 static bool keeping_up(struct klfu_cache *cache)
