@@ -64,13 +64,16 @@ add_klfu() {
 	cp -P "$root"/build/libklfu.so* "$stage/usr/lib/"
 }
 
-# glibc opens libgcc_s by itself, to cancel threads.
+# Two are opened at run time: libgcc_s by glibc, to cancel threads, and libarchive by the tool.
 add_libraries() {
-	local library
+	local library opened
 
+	mapfile -t opened < <(/sbin/ldconfig -p |
+		sed -nE 's/^\t(libgcc_s.so.1|libarchive.so.13) .* => //p')
 	{
-		ldd "${programs[@]}" 2>/dev/null | sed -nE 's|^\t(.* => )?(/.*) \(0x.*|\2|p' || true
-		/sbin/ldconfig -p | sed -n 's/^\tlibgcc_s.so.1 .* => //p'
+		ldd "${programs[@]}" "${opened[@]}" 2>/dev/null |
+			sed -nE 's|^\t(.* => )?(/.*) \(0x.*|\2|p' || true
+		printf '%s\n' "${opened[@]}"
 	} | sort -u | while read -r library; do
 		[ -e "$stage$library" ] || install -D "$library" "$stage$library"
 	done

@@ -1,3 +1,3 @@
 # SPDX-License-Identifier: MIT
 KLFU_OBJS += $(patsubst %.c,$(B)/obj/%.o,$(wildcard userspace/trace/*.c))
-KLFU_LIBS += -larchive -lm
+KLFU_LIBS += -lm

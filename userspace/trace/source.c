@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* A file's bytes: plain, compressed, or the only file in a tar or zip archive. */
-#include <archive.h>
-#include <archive_entry.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -10,13 +8,14 @@
 #include <unistd.h>
 
 #include "internal.h"
+#include "libarchive.h"
 
 #define READ_SIZE (64 << 10)
 
 static int fail_archive(struct trace *trace)
 {
 	return trace_fail(trace, "cannot be read, and may be cut short or damaged: %s",
-			  archive_error_string(trace->source.archive) ?: "bad compressed data");
+			  libarchive.error_string(trace->source.archive) ?: "bad compressed data");
 }
 
 /* Returns 1 at the start of the archive's next file, and 0 if there is none. */
@@ -27,14 +26,14 @@ static int next_member(struct trace *trace)
 	int ret;
 
 	do {
-		ret = archive_read_next_header(trace->source.archive, &entry);
+		ret = libarchive.read_next_header(trace->source.archive, &entry);
 		if (ret == ARCHIVE_EOF)
 			return 0;
 		if (ret != ARCHIVE_OK && ret != ARCHIVE_WARN)
 			return fail_archive(trace);
 		/* macOS adds a file of attributes, "._NAME", for each real one. */
-		path = archive_entry_pathname(entry) ?: "";
-	} while (archive_entry_filetype(entry) != AE_IFREG || !strncmp(basename(path), "._", 2));
+		path = libarchive.entry_pathname(entry) ?: "";
+	} while (libarchive.entry_filetype(entry) != AE_IFREG || !strncmp(basename(path), "._", 2));
 	return 1;
 }
 
@@ -52,22 +51,25 @@ int source_open(struct trace *trace)
 	if (S_ISREG(status.st_mode))
 		source->file_size = status.st_size;
 
+	if (!libarchive_load())
+		return trace_fail(trace, "reading a trace needs %s; install libarchive",
+				  LIBARCHIVE_SONAME);
 	source->bytes.data = malloc(TRACE_MAX_LINE + READ_SIZE);
-	source->archive = archive_read_new();
+	source->archive = libarchive.read_new();
 	if (!source->bytes.data || !source->archive)
 		return trace_fail(trace, "%s", strerror(ENOMEM));
 
 	/* Not all of them: some filters run other programs, and some formats claim text. */
-	archive_read_support_filter_bzip2(source->archive);
-	archive_read_support_filter_gzip(source->archive);
-	archive_read_support_filter_lz4(source->archive);
-	archive_read_support_filter_xz(source->archive);
-	archive_read_support_filter_zstd(source->archive);
-	archive_read_support_format_empty(source->archive);
-	archive_read_support_format_raw(source->archive);
-	archive_read_support_format_tar(source->archive);
-	archive_read_support_format_zip(source->archive);
-	if (archive_read_open_fd(source->archive, source->fd, READ_SIZE) != ARCHIVE_OK)
+	libarchive.read_support_filter_bzip2(source->archive);
+	libarchive.read_support_filter_gzip(source->archive);
+	libarchive.read_support_filter_lz4(source->archive);
+	libarchive.read_support_filter_xz(source->archive);
+	libarchive.read_support_filter_zstd(source->archive);
+	libarchive.read_support_format_empty(source->archive);
+	libarchive.read_support_format_raw(source->archive);
+	libarchive.read_support_format_tar(source->archive);
+	libarchive.read_support_format_zip(source->archive);
+	if (libarchive.read_open_fd(source->archive, source->fd, READ_SIZE) != ARCHIVE_OK)
 		return fail_archive(trace);
 
 	ret = next_member(trace);
@@ -93,7 +95,7 @@ int source_fill(struct trace *trace)
 	if (source->ended)
 		return 0;
 	buffer_compact(bytes);
-	got = archive_read_data(source->archive, bytes->data + bytes->end, READ_SIZE);
+	got = libarchive.read_data(source->archive, bytes->data + bytes->end, READ_SIZE);
 	if (got < 0)
 		return fail_archive(trace);
 	bytes->end += got;
@@ -111,12 +113,13 @@ int source_fill(struct trace *trace)
 
 uint64_t source_position(const struct source *source)
 {
-	return archive_filter_bytes(source->archive, -1);
+	return libarchive.filter_bytes(source->archive, -1);
 }
 
 void source_close(struct source *source)
 {
-	archive_read_free(source->archive);
+	if (source->archive)
+		libarchive.read_free(source->archive);
 	free(source->bytes.data);
 	if (source->fd >= 0)
 		close(source->fd);
