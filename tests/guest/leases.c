@@ -315,7 +315,7 @@ static void load_every_key(long unused UNUSED)
 
 TEST(racing_processes_load_each_key_once)
 {
-	cache = CACHE(BYTES(512 * MIB));
+	cache = CACHE(ROOMY);
 	loads = shared(effort(1000) * sizeof(*loads));
 	crew_add(load_every_key, 6);
 	crew_join();

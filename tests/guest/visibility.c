@@ -21,7 +21,7 @@ TEST(new_key_hits_at_once_in_every_process)
 {
 	long long count = effort(100000);
 
-	cache = NAMED("visible", BYTES(512 * MIB));
+	cache = NAMED("visible", ROOMY);
 	progress = shared(sizeof(*progress));
 	crew_add(read_latest_key, 1);
 	for (long long key = 1; key <= count && key <= 500000; key++) {
