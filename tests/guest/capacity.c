@@ -12,6 +12,12 @@ static uint64_t with_overshoot(uint64_t limit, uint64_t largest_entry)
 	return limit + limit / 32 + nr_cpus() * largest_entry;
 }
 
+/* The model takes the other policies through the sanitizers, at far less cost. */
+static int nr_policies(void)
+{
+	return instrumented() ? 1 : NR_POLICIES;
+}
+
 static bool fetch_or_put(uint64_t key, const struct klfu_opts *opts)
 {
 	return fetch(cache, key) || OK(put(cache, key, VALUE_MIN, opts));
@@ -19,7 +25,7 @@ static bool fetch_or_put(uint64_t key, const struct klfu_opts *opts)
 
 TEST(capacity_is_usable_to_the_last_entry)
 {
-	for (int i = 0; i < 2 * NR_POLICIES; i++) {
+	for (int i = 0; i < 2 * nr_policies(); i++) {
 		context("policy %d", i / 2);
 		cache = i % 2 ? CACHE(ENTRIES(1024), .policy = i / 2) :
 				CACHE(COST(1024), .policy = i / 2);
@@ -31,7 +37,7 @@ TEST(capacity_is_usable_to_the_last_entry)
 
 TEST(cache_of_one_entry_works)
 {
-	for (int policy = 0; policy < NR_POLICIES; policy++) {
+	for (int policy = 0; policy < nr_policies(); policy++) {
 		cache = CACHE(ENTRIES(1), .policy = policy);
 		put_range(cache, 0, 100, VALUE_MIN, 0);
 		CHECK_EQ(settled(cache).entries, 1);
@@ -139,7 +145,7 @@ static void write_new_and_old_keys(long unused UNUSED)
 
 TEST(racing_writers_leave_a_cache_that_still_evicts)
 {
-	for (int policy = 0; policy < NR_POLICIES; policy++) {
+	for (int policy = 0; policy < nr_policies(); policy++) {
 		struct klfu_stats before, after;
 
 		context("policy %d", policy);
@@ -170,7 +176,7 @@ TEST(new_working_set_displaces_a_hot_old_one)
 {
 	const int capacity = instrumented() ? 200 : 1000;
 
-	for (int policy = 0; policy < NR_POLICIES; policy++) {
+	for (int policy = 0; policy < nr_policies(); policy++) {
 		int hits = 0;
 
 		context("policy %d", policy);
@@ -189,7 +195,7 @@ TEST(new_working_set_displaces_a_hot_old_one)
 
 TEST(heavy_entry_earns_its_place)
 {
-	for (int policy = 0; policy < NR_POLICIES; policy++) {
+	for (int policy = 0; policy < nr_policies(); policy++) {
 		context("policy %d", policy);
 		cache = CACHE(COST(1000), .policy = policy, .expected_entries = 1000);
 		/* Get the sketch now: a sync does not wait for a drainer that is allocating it. */
@@ -235,7 +241,7 @@ TEST(byte_ceiling_holds_whatever_costs_are_claimed)
 
 TEST(smallest_cache_holds_entries_within_its_bytes)
 {
-	for (int policy = 0; policy < NR_POLICIES; policy++) {
+	for (int policy = 0; policy < nr_policies(); policy++) {
 		context("policy %d", policy);
 		cache = CACHE(BYTES(KLFU_BYTES_MIN), .policy = policy);
 		for (int i = 0; i < 2000; i++)
@@ -265,7 +271,7 @@ TEST(cost_function_prices_sets_that_give_no_cost)
 
 TEST(resize_shrinks_at_once_and_grows_again)
 {
-	for (int policy = 0; policy < NR_POLICIES; policy++) {
+	for (int policy = 0; policy < nr_policies(); policy++) {
 		context("policy %d", policy);
 		cache = CACHE(ENTRIES(1000), .policy = policy);
 		put_range(cache, 0, 1000, VALUE_MIN, 0);
