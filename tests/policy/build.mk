@@ -10,7 +10,7 @@ $(B)/tests/host/policy: tests/policy/behaviour.c userspace/sim/cache.c \
 
 $(B)/tests/host/trace-fuzz: tests/policy/trace-fuzz.c $(wildcard userspace/trace/*.[ch])
 	@mkdir -p $(@D)
-	$(POLICY_TEST_CC) -lm
+	$(POLICY_TEST_CC) -lm -larchive
 
 TEST_PROGS += $(B)/tests/host/policy $(B)/tests/host/trace-fuzz
 
