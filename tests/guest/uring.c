@@ -154,8 +154,13 @@ TEST(ordinary_commands_complete_inline_with_no_worker)
 		}
 		CHECK_EQ(io_uring_submit(&ring), 32);
 		CHECK_EQ(io_uring_cq_ready(&ring), 32);
-		for (int i = 0; i < 32; i++) {
-			CHECK_EQ(reap(&ring, NULL), ops[i].result);
+		/* In any order: 6.1 posts failures ahead of successes. */
+		for (int done = 0; done < 32; done++) {
+			uint64_t address;
+			int result = reap(&ring, &address);
+			long i = (struct klfu_op *)(uintptr_t)address - ops;
+
+			CHECK_EQ(result, ops[i].result);
 			CHECK(!ops[i].result || (i % 2 && ops[i].result == -ENOENT));
 			check_value(VAR(values[i]), keys[i]);
 		}
