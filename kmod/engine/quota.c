@@ -126,11 +126,14 @@ void klfu_account_put(struct klfu_account *account)
 {
 	unsigned long flags;
 
-	if (!account || !refcount_dec_and_lock_irqsave(&account->refs, &accounts_lock, &flags))
+	if (!account || refcount_dec_not_one(&account->refs))
 		return;
-	hash_del(&account->link);
+	spin_lock_irqsave(&accounts_lock, flags);
+	if (refcount_dec_and_test(&account->refs)) {
+		hash_del(&account->link);
+		kfree(account);
+	}
 	spin_unlock_irqrestore(&accounts_lock, flags);
-	kfree(account);
 }
 
 static bool add_within(atomic_long_t *counter, unsigned long amount, unsigned long limit)
