@@ -94,8 +94,13 @@ static bool drain_locked(struct klfu_cache *cache)
 	}
 	more = klfu_expire(cache, now);
 	llist_for_each_entry_safe(entry, next, batch.arrivals, arrival.link) {
+		unsigned long bytes = cache->policy_bytes;
+		u64 cost = cache->policy_cost;
+
 		new_keys += klfu_admit(cache, entry);
-		klfu_evict_to_fit(cache);
+		/* Most overwrites change neither. */
+		if (cache->policy_cost > cost || cache->policy_bytes > bytes)
+			klfu_evict_to_fit(cache);
 		if (!(++writes % 256))
 			cond_resched();
 	}
