@@ -16,6 +16,7 @@ override CPPFLAGS += -D_GNU_SOURCE -DKLFU_VERSION='"$(VERSION)"' -Iinclude/uapi 
 # What the fragments append to.
 ALL :=
 TEST_PROGS :=
+BENCH_PROGS :=
 KLFU_OBJS :=
 KLFU_LIBS :=
 

@@ -11,9 +11,11 @@ $(B)/tests/bench/compare: $(COMPARE_SRCS:%.c=$(B)/obj/%.o) $(B)/libklfu.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -Wl,--as-needed -llmdb -luring $(KLFU_LIBS)
 
+BENCH_PROGS += $(B)/tests/bench/compare
+
 bench:
-	@scripts/deps $(TOOL_PACKAGES) scripts/packages.txt tests/bench/peer-packages.txt
-	@$(MAKE) -s $(JOBS) $(B)/tests/bench/compare
+	@scripts/deps $(USERSPACE_PACKAGES) scripts/packages.txt $(wildcard tests/*/bench-packages.txt)
+	@$(MAKE) -s $(JOBS) $(BENCH_PROGS)
 	@set -f; /usr/bin/python3 -B tests/bench/run.py $(if $(ROUNDS),--rounds $(ROUNDS)) $(ROWS)
 
 bench-docs:

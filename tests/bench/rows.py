@@ -5,42 +5,10 @@ A figure is MEASURE.FIGURE as compare.c names them. Most are times, so a ratio o
 rates has the peer's figure on top.
 """
 
-from dataclasses import dataclass
-from enum import Enum
-from typing import Callable
+from dataclasses import replace
 
-
-class Machine(Enum):
-    ONE_CPU = "QEMU guest, Linux 6.12, one CPU"
-    TWO_CPUS = "QEMU guest, Linux 6.12, two CPUs"
-    NATIVE = "Inside the kernel, User-mode Linux 6.12"
-
-
-@dataclass(frozen=True)
-class Formula:
-    figures: tuple[str, ...]
-    combine: Callable[..., float]
-
-
-@dataclass(frozen=True)
-class Row:
-    name: str
-    meaning: str
-    formula: Formula
-    at_least: float | None = None
-    at_most: float | None = None
-
-
-def figure(name: str) -> str:
-    return name if "." in name else name + ".ns"
-
-
-def plain(name: str) -> Formula:
-    return Formula((figure(name),), lambda value: value)
-
-
-def over(top: str, bottom: str) -> Formula:
-    return Formula((figure(top), figure(bottom)), lambda a, b: a / b)
+from guests import accelerator, compare
+from suite import Formula, Row, Suite, figure, over, plain
 
 
 def vs_bpf(test: str, ours: str = "klfu") -> Formula:
@@ -179,4 +147,27 @@ NATIVE = [
            ("hash_jhash", "its jhash")),
 ]
 
-ROWS = {Machine.ONE_CPU: ONE_CPU, Machine.TWO_CPUS: TWO_CPUS, Machine.NATIVE: NATIVE}
+
+def counted(*names: str) -> list[Row]:
+    """Rows of ONE_CPU again, by the clock that counts instructions. Its targets are for time."""
+    rows = {row.name: row for row in ONE_CPU}
+    return [replace(rows[name], name="count_" + name.removesuffix("_ns"), at_least=None)
+            for name in names]
+
+
+COUNTED = counted(
+    "get_vs_bpf", "set_vs_bpf", "set_vs_bpf_mapped", "evict_vs_bpf", "fetch_vs_bpf",
+    "fetch_vs_bpf_mapped", "mixed_vs_bpf", "batch_vs_single", "uring_vs_single", "mapped_vs_ioctl",
+    "mapped_vs_lmdb", "get_vs_daemon", "batch_vs_daemon", "set_vs_daemon",
+    "nop_ns", "klfu_get_ns", "mapped_get_ns", "klfu_batch_ns", "klfu_set_ns", "klfu_evict_ns",
+    "klfu_fetch_ns", "bpf_get_ns", "bpf_set_ns")
+
+SUITES = [
+    Suite(f"QEMU guest, Linux 6.12, one CPU ({accelerator()})", ONE_CPU,
+          compare("--cpus 1 --mem 3072")),
+    Suite(f"QEMU guest, Linux 6.12, two CPUs ({accelerator()})", TWO_CPUS,
+          compare("--cpus 2 --mem 512")),
+    Suite("QEMU guest, Linux 6.12, one CPU (instructions)", COUNTED, compare("--count --mem 3072")),
+    Suite("Inside the kernel, User-mode Linux 6.12 (native)", NATIVE,
+          compare("--kernel uml --mem 1024", first="insmod /modules/klfu_bench.ko")),
+]

@@ -9,6 +9,12 @@ serious='WARNING:|BUG[: ]|Oops|UBSAN:|Kernel panic|general protection|INFO: |rcu
 # warnings that can be ours. Its timers and scheduler warn whenever the host is busy.
 suspect='^<([0-389]|1[0-2])>|^<4>.*(klfu|Call Trace|oom-killer|allocation failure|kmemleak)'
 
+# QEMU's threaded emulation can run a breakpoint that the kernel, patching its own text,
+# has already taken out. Before init has started, nothing of ours has been loaded or run.
+tripped_while_booting() {
+	grep -qaE 'int3: 0000 \[#1\]' "$work/console" && ! grep -qa 'klfu-vm: started' "$work/console"
+}
+
 complaints() {
 	grep -aE "^<[0-9]+>.*($serious)" "$work/console" ||
 		sed -n '/klfu-vm: started/,$p' "$work/console" | tr -d '\r' | grep -aE "$suspect" |
