@@ -114,13 +114,11 @@ static void prefetch_candidate(const struct klfu_policy *policy)
 	const struct klfu_node *node = klfu_queues_oldest(&policy->queues, KLFU_WINDOW);
 
 	node = node && policy->filled ? klfu_queues_next(&policy->queues, node) : NULL;
-	if (node) {
+	if (node)
 		klfu_policy_prefetch(policy, node->hash);
-		prefetch(node->next);
-	}
 }
 
-static void adaptive_insert(struct klfu_policy *policy, struct klfu_node *node,
+static void adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			    unsigned int segment)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
@@ -133,7 +131,7 @@ static void adaptive_insert(struct klfu_policy *policy, struct klfu_node *node,
 
 	node->stamp = adaptive->now;
 	advance_clock(policy, klfu_cost_of(&policy->queues, node));
-	klfu_segments_insert(&policy->queues, node, segment);
+	klfu_segments_insert(&policy->queues, handle, node, segment);
 	prefetch_candidate(policy);
 }
 
@@ -151,7 +149,7 @@ void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node)
 	if (segment == KLFU_WINDOW)
 		node->queue |= NODE_WINDOW_HIT;
 	else
-		klfu_frequency_record(&policy->frequency, node->hash);
+		klfu_count_access(policy, node);
 
 	klfu_segments_hit(queues, node);
 	if (segment == KLFU_COLD && policy->filled) {

@@ -54,11 +54,13 @@ struct klfu_node *klfu_judge(struct klfu_policy *policy, struct klfu_node *candi
 	/* With the main space empty, a node too large for the window displaces that. */
 	if (candidate == victim && klfu_cost_of(queues, candidate) > queues->window_limit)
 		victim = klfu_queues_next(queues, candidate) ?: candidate;
-	if (!candidate || candidate == victim || candidate == policy->admitted)
+	if (!candidate || candidate == victim ||
+	    (policy->making_room && candidate->hash == policy->admitted))
 		return victim;
 	*rejected = !admit(policy, candidate, victim);
 	if (*rejected)
 		return candidate;
-	policy->admitted = candidate;
+	policy->making_room = true;
+	policy->admitted = candidate->hash;
 	return victim;
 }

@@ -1,8 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "frequency.h"
-#include "policy.h"
-
-#define WORDS_PER_YIELD 8192
 
 void klfu_frequency_move(struct klfu_frequency *frequency, void *memory, size_t sketch_size,
 			 size_t door_size, u64 period)
@@ -11,18 +8,23 @@ void klfu_frequency_move(struct klfu_frequency *frequency, void *memory, size_t 
 	frequency->door.words = door_size ? memory + sketch_size : NULL;
 	frequency->door.nr_words = door_size / sizeof(u64);
 	frequency->period = period;
-	frequency->halved &= sketch_size > 0;
+	frequency->unhalved = 0;
+	if (!sketch_size)
+		frequency->halvings = 0;
 }
 
-static void clear_doorkeeper(struct klfu_doorkeeper *door)
+/* Halve a block, and clear the part of the doorkeeper that has the same keys. */
+static void age_block(struct klfu_frequency *frequency, u32 block)
 {
-	u32 done, words;
+	struct klfu_doorkeeper *door = &frequency->door;
+	u32 from, to;
 
-	for (done = 0; done < door->nr_words; done += words) {
-		words = min_t(u32, door->nr_words - done, WORDS_PER_YIELD);
-		memset(door->words + done, 0, words * sizeof(u64));
-		klfu_host_yield();
-	}
+	klfu_sketch_halve(&frequency->sketch, block);
+	if (!door->nr_words)
+		return;
+	from = div_u64((u64)block * door->nr_words, frequency->sketch.nr_blocks);
+	to = div_u64((u64)(block + 1) * door->nr_words, frequency->sketch.nr_blocks);
+	memset(door->words + from, 0, (to - from) * sizeof(u64));
 }
 
 /* Only accesses that change an estimate count, so hot keys do not age the rest. */
@@ -31,12 +33,13 @@ void klfu_frequency_record(struct klfu_frequency *frequency, u32 hash)
 	if (!klfu_doorkeeper_add(&frequency->door, hash) &&
 	    !klfu_sketch_increment(&frequency->sketch, hash))
 		return;
-	if (++frequency->counted < frequency->period)
-		return;
-	frequency->counted /= 2;
-	frequency->halved = true;
-	klfu_sketch_halve(&frequency->sketch);
-	clear_doorkeeper(&frequency->door);
+	if (++frequency->counted >= frequency->period) {
+		frequency->counted /= 2;
+		frequency->unhalved = frequency->sketch.nr_blocks;
+		frequency->halvings += KLFU_SKETCH_MAX >> frequency->halvings > 0;
+	}
+	if (frequency->unhalved)
+		age_block(frequency, --frequency->unhalved);
 }
 
 unsigned int klfu_frequency_estimate(const struct klfu_frequency *frequency, u32 hash)

@@ -12,7 +12,8 @@ struct klfu_frequency {
 	struct klfu_doorkeeper door;
 	u64 counted;
 	u64 period;
-	bool halved; /* since it was last without memory */
+	u32 unhalved; /* the blocks that a halving has yet to reach */
+	u8 halvings; /* since it was last without memory, until no count could have lasted */
 };
 
 /*

@@ -22,7 +22,8 @@ struct klfu_policy_ops {
 	unsigned int bytes_per_entry;
 	void (*init)(struct klfu_policy *policy, u32 tuning);
 	void (*move)(struct klfu_policy *policy, void *workspace, size_t size);
-	void (*insert)(struct klfu_policy *policy, struct klfu_node *node, unsigned int segment);
+	void (*insert)(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+		       unsigned int segment);
 	void (*access)(struct klfu_policy *policy, struct klfu_node *node);
 	struct klfu_node *(*choose)(struct klfu_policy *policy, bool *rejected);
 	u32 (*tuning)(const struct klfu_policy *policy);
@@ -45,11 +46,10 @@ struct klfu_climber {
 
 struct klfu_policy {
 	const struct klfu_policy_ops *ops;
-	/* The candidate for which room is being made. */
-	struct klfu_node *admitted;
+	bool making_room; /* for the candidate with the hash @admitted */
+	u32 admitted;
 	u32 random;
 	bool filled; /* it has had to evict, and has not emptied much since */
-	bool frequencies_wait; /* restored ones, for a sketch */
 	u64 expected_entries;
 	size_t workspace_size;
 	struct klfu_frequency frequency;
@@ -74,11 +74,32 @@ static inline u32 klfu_policy_random(struct klfu_policy *policy, u32 bound)
 	return reciprocal_scale(policy->random, bound);
 }
 
+/* If there was no sketch yet, half of a restored frequency waits in &klfu_node.queue. */
+#define KLFU_WAITING_SHIFT 5
+
+static inline unsigned int klfu_waiting_frequency(const struct klfu_node *node)
+{
+	return (node->queue >> KLFU_WAITING_SHIFT) * 2;
+}
+
+static inline void klfu_count_access(struct klfu_policy *policy, struct klfu_node *node)
+{
+	if (klfu_waiting_frequency(node) && policy->frequency.sketch.nr_blocks) {
+		klfu_frequency_restore(&policy->frequency, node->hash,
+				       klfu_waiting_frequency(node));
+		node->queue %= BIT(KLFU_WAITING_SHIFT);
+	}
+	klfu_frequency_record(&policy->frequency, node->hash);
+}
+
 /* Until the first halving, 0 means that the node is older than the sketch. */
 static inline unsigned int klfu_frequency_of(const struct klfu_policy *policy,
 					     const struct klfu_node *node)
 {
-	return klfu_frequency_estimate(&policy->frequency, node->hash) ?: !policy->frequency.halved;
+	unsigned int halvings = policy->frequency.halvings;
+
+	return max_t(unsigned int, klfu_frequency_estimate(&policy->frequency, node->hash),
+		     (klfu_waiting_frequency(node) ?: 1) >> halvings);
 }
 
 /* The victims that a candidate would displace, or a sample if they are many. */

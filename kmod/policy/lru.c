@@ -2,9 +2,10 @@
 /* LRU: one queue, and no key is refused. */
 #include "internal.h"
 
-static void lru_insert(struct klfu_policy *policy, struct klfu_node *node, unsigned int segment)
+static void lru_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+		       unsigned int segment)
 {
-	klfu_queues_add(&policy->queues, node, KLFU_WINDOW);
+	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
 }
 
 static void lru_access(struct klfu_policy *policy, struct klfu_node *node)

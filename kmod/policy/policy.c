@@ -14,9 +14,6 @@
 
 /* A popularity is a frequency, and above it a segment. */
 #define POPULARITY_SEGMENT_SHIFT 4
-/* Until there is a sketch, half of a restored frequency waits in &klfu_node.queue. */
-#define WAITING_SHIFT 5
-#define NODES_PER_YIELD 1024
 
 static const struct klfu_policy_ops *const policies[] = {
 	[KLFU_POLICY_DEFAULT] = &klfu_adaptive_ops,
@@ -78,38 +75,13 @@ size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit)
 	return present < have / 2 ? 0 : have;
 }
 
-static unsigned int waiting_frequency(const struct klfu_node *node)
-{
-	return (node->queue >> WAITING_SHIFT) * 2;
-}
-
 static void restore_frequency(struct klfu_policy *policy, struct klfu_node *node,
 			      unsigned int frequency)
 {
-	if (policy->frequency.sketch.nr_blocks) {
+	if (policy->frequency.sketch.nr_blocks)
 		klfu_frequency_restore(&policy->frequency, node->hash, frequency);
-	} else {
-		node->queue |= frequency / 2 << WAITING_SHIFT;
-		policy->frequencies_wait = true;
-	}
-}
-
-static void restore_waiting_frequencies(struct klfu_policy *policy)
-{
-	struct klfu_queues *queues = &policy->queues;
-	unsigned int id, nodes = 0;
-	struct klfu_node *node;
-
-	for (id = KLFU_WINDOW; id <= KLFU_LAST_QUEUE; id++) {
-		for (node = klfu_queues_oldest(queues, id); node;
-		     node = klfu_queues_next(queues, node)) {
-			restore_frequency(policy, node, waiting_frequency(node));
-			node->queue %= BIT(WAITING_SHIFT);
-			if (!(++nodes % NODES_PER_YIELD))
-				klfu_host_yield();
-		}
-	}
-	policy->frequencies_wait = false;
+	else
+		node->queue |= frequency / 2 << KLFU_WAITING_SHIFT;
 }
 
 void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size)
@@ -117,8 +89,11 @@ void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size)
 	policy->workspace_size = size;
 	if (policy->ops->move)
 		policy->ops->move(policy, workspace, size);
-	if (policy->frequencies_wait && policy->frequency.sketch.nr_blocks)
-		restore_waiting_frequencies(policy);
+}
+
+bool klfu_policy_settle(struct klfu_policy *policy)
+{
+	return klfu_sketch_settle(&policy->frequency.sketch);
 }
 
 /* Once half empty, a cache is as one that has yet to fill. */
@@ -141,7 +116,8 @@ void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash)
 		klfu_history_prefetch(&policy->adaptive.history, hash);
 }
 
-void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 popularity)
+void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			enum klfu_write_kind kind, u8 popularity)
 {
 	unsigned int segment = popularity >> POPULARITY_SEGMENT_SHIFT;
 
@@ -149,61 +125,75 @@ void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 p
 	if (segment < KLFU_WINDOW || segment > KLFU_PROTECTED ||
 	    policy->queues.cost >= policy->queues.capacity)
 		segment = KLFU_WINDOW;
-	policy->ops->insert(policy, node, segment);
+	policy->ops->insert(policy, handle, node, segment);
 	if (popularity)
 		restore_frequency(policy, node, popularity & KLFU_SKETCH_MAX);
 }
 
-void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node)
+void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
 {
 	INDIRECT_CALL_1(policy->ops->access, klfu_adaptive_access, policy, node);
 }
 
-void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, struct klfu_node *node)
+void klfu_policy_miss(struct klfu_policy *policy, u32 hash)
 {
-	if (policy->admitted == old)
-		policy->admitted = NULL;
-	klfu_queues_replace(&policy->queues, old, node);
-	klfu_policy_access(policy, node);
 }
 
-void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node)
+void klfu_policy_replace(struct klfu_policy *policy, u32 old_handle, struct klfu_node *old,
+			 u32 handle, struct klfu_node *node, enum klfu_write_kind kind)
 {
-	if (policy->admitted == node)
-		policy->admitted = NULL;
-	klfu_queues_remove(&policy->queues, node);
+	/* A candidate is judged anew at its new cost. */
+	if (policy->admitted == old->hash)
+		policy->making_room = false;
+	klfu_queues_replace(&policy->queues, old, handle, node);
+	klfu_policy_access(policy, handle, node);
+}
+
+void klfu_policy_relocate(struct klfu_policy *policy, u32 old_handle, u32 handle,
+			  struct klfu_node *node)
+{
+	klfu_queues_relocate(&policy->queues, handle, node);
+}
+
+static u32 take_out(struct klfu_policy *policy, struct klfu_node *node)
+{
+	u32 handle = klfu_queues_remove(&policy->queues, node);
+
 	note_room(policy);
+	return handle;
 }
 
-struct klfu_node *klfu_policy_evict(struct klfu_policy *policy, bool *rejected)
+void klfu_policy_remove(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			enum klfu_cause cause)
+{
+	take_out(policy, node);
+}
+
+u32 klfu_policy_evict(struct klfu_policy *policy, bool *rejected)
 {
 	struct klfu_node *node;
 
 	*rejected = false;
 	node = INDIRECT_CALL_1(policy->ops->choose, klfu_adaptive_choose, policy, rejected);
 	if (!node) {
-		policy->admitted = NULL;
-		return NULL;
+		policy->making_room = false;
+		return 0;
 	}
 	policy->filled = true;
 	policy->expected_entries = 0;
-	klfu_policy_remove(policy, node);
-	return node;
+	return take_out(policy, node);
 }
 
-struct klfu_node *klfu_policy_evict_coldest(struct klfu_policy *policy)
+u32 klfu_policy_evict_coldest(struct klfu_policy *policy)
 {
 	struct klfu_node *node = klfu_segments_coldest(&policy->queues);
 
-	if (node)
-		klfu_policy_remove(policy, node);
-	return node;
+	return node ? take_out(policy, node) : 0;
 }
 
 u8 klfu_policy_popularity(const struct klfu_policy *policy, const struct klfu_node *node)
 {
-	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT |
-	       max_t(unsigned int, klfu_frequency_of(policy, node), waiting_frequency(node));
+	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT | klfu_frequency_of(policy, node);
 }
 
 u32 klfu_policy_tuning(const struct klfu_policy *policy)

@@ -4,40 +4,23 @@
  * integer-only, and it neither allocates nor does I/O, so the same sources serve
  * two hosts: the module's engine and the simulator.
  *
- * A host calls klfu_policy_evict() until it returns NULL after each insertion,
- * replacement and change of capacity.
+ * Every call does a bounded amount of work. After each insertion, replacement and
+ * change of capacity, a host calls klfu_policy_evict() until it returns 0; it may
+ * stop early and go on after other calls.
  */
 #ifndef _KLFU_POLICY_H
 #define _KLFU_POLICY_H
 
-#include "platform.h"
+#include "host.h"
 
 struct klfu_policy;
 
-/**
- * struct klfu_node - the policy's part of an entry
- * @prev: the policy's
- * @next: the policy's
- * @hash: the key's, well mixed in all bits; set by the host, and constant
- * @stamp: the policy's
- * @queue: the policy's; 0 exactly when the policy does not hold the node
- * @host: the host's, which may write it at any time
- *
- * While @queue is 0, the host may keep what it likes in @prev, @next and @stamp.
- */
-struct klfu_node {
-	struct klfu_node *prev;
-	struct klfu_node *next;
-	u32 hash;
-	u16 stamp;
-	u8 queue;
-	u8 host;
+enum klfu_write_kind {
+	KLFU_WRITE_SET,
+	KLFU_WRITE_ADD,
+	KLFU_WRITE_UPDATE, /* replace, compare-and-swap, increment or touch */
+	KLFU_WRITE_FILL, /* of a lease */
 };
-
-/* From the host: a node's cost, which is at least 1 and never changes. */
-u32 klfu_host_cost(const void *host, const struct klfu_node *node);
-/* From the host: a chance to reschedule, given often in any long loop. */
-void klfu_host_yield(void);
 
 /**
  * struct klfu_policy_config - how a policy starts
@@ -46,7 +29,7 @@ void klfu_host_yield(void);
  * @expected_entries: how many nodes to prepare for; 0 if unknown
  * @tuning: an earlier klfu_policy_tuning(), or 0; any value is safe
  * @seed: for the policy's random choices
- * @host: passed to klfu_host_cost()
+ * @host: resolves handles, and outlives the policy
  */
 struct klfu_policy_config {
 	enum klfu_policy_kind kind;
@@ -54,7 +37,7 @@ struct klfu_policy_config {
 	u64 expected_entries;
 	u32 tuning;
 	u32 seed;
-	const void *host;
+	const struct klfu_host *host;
 };
 
 /* The zeroed memory that klfu_policy_init() needs: under a page. */
@@ -67,10 +50,14 @@ void klfu_policy_init(struct klfu_policy *policy, const struct klfu_policy_confi
  *
  * klfu_policy_wants() is cheap, and returns the size to have now, at most @limit;
  * mostly that is the size it has. klfu_policy_move() takes zeroed memory of a size
- * that it returned at any earlier time, and is then done with the old workspace.
+ * that it returned at any earlier time. The old workspace stays in use until
+ * klfu_policy_settle(), which takes a step of the move, returns false. Any call but
+ * another move may come between steps. A move to size 0 is always allowed, and is
+ * complete at once.
  */
 size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit);
 void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size);
+bool klfu_policy_settle(struct klfu_policy *policy);
 
 /* Cheap, and forgets nothing: a host may nudge the capacity all the time. */
 void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity);
@@ -78,21 +65,29 @@ void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity);
 /* Optional: a hint that a key with this hash is soon to be inserted or accessed. */
 void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash);
 
-/* A new key, which counts as an access. @popularity is 0 unless restored. */
-void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 popularity);
-/* A hit. */
-void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node);
-/* @node takes the place of @old, which has its key; counts as an access. */
-void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, struct klfu_node *node);
-void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node);
+/* A new key. @popularity is 0 unless restored. */
+void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			enum klfu_write_kind kind, u8 popularity);
+/* A hit, a refused add or a touch. */
+void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node);
+/* A key was asked for in vain. Best told before the set that fills it, if any. */
+void klfu_policy_miss(struct klfu_policy *policy, u32 hash);
+/* @node takes the place of @old, which has its key. */
+void klfu_policy_replace(struct klfu_policy *policy, u32 old_handle, struct klfu_node *old,
+			 u32 handle, struct klfu_node *node, enum klfu_write_kind kind);
+/* The host has copied the node at @old_handle to @node. This is no access. */
+void klfu_policy_relocate(struct klfu_policy *policy, u32 old_handle, u32 handle,
+			  struct klfu_node *node);
+void klfu_policy_remove(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			enum klfu_cause cause);
 
 /*
- * Remove and return a node while the cost is over the capacity, else NULL.
+ * Remove a node and return its handle while the cost is over the capacity, else 0.
  * @rejected tells a newcomer that was refused from a resident that made room.
  */
-struct klfu_node *klfu_policy_evict(struct klfu_policy *policy, bool *rejected);
-/* Remove and return the coldest node, whatever the capacity; NULL if none. */
-struct klfu_node *klfu_policy_evict_coldest(struct klfu_policy *policy);
+u32 klfu_policy_evict(struct klfu_policy *policy, bool *rejected);
+/* The same for the coldest node, whatever the capacity; 0 if there is none. */
+u32 klfu_policy_evict_coldest(struct klfu_policy *policy);
 
 /*
  * What a warm restart carries over. Dumps store both, so their meanings must

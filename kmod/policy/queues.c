@@ -1,18 +1,49 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "queues.h"
 
-#define MOVES_PER_YIELD 1024
+/* After a change of limits, the queues come within them by this many nodes a call. */
+#define MAX_MOVES 16
 /* Of the main space. */
 #define PROTECTED_SHARE (KLFU_WHOLE / 100 * 80)
 
-void klfu_queues_init(struct klfu_queues *queues, const void *host, u64 capacity)
+/* The links that hold @node's handle, from its older and from its newer side. */
+static u32 *link_before(struct klfu_queues *queues, const struct klfu_node *node)
 {
-	unsigned int id;
+	return node->prev ? &klfu_host_node(queues->host, node->prev)->next :
+			    &queues->by_id[klfu_queue_of(node)].oldest;
+}
 
-	for (id = 0; id <= KLFU_LAST_QUEUE; id++) {
-		queues->by_id[id].ends.prev = &queues->by_id[id].ends;
-		queues->by_id[id].ends.next = &queues->by_id[id].ends;
-	}
+static u32 *link_after(struct klfu_queues *queues, const struct klfu_node *node)
+{
+	return node->next ? &klfu_host_node(queues->host, node->next)->prev :
+			    &queues->by_id[klfu_queue_of(node)].newest;
+}
+
+void klfu_queues_relocate(struct klfu_queues *queues, u32 handle, struct klfu_node *node)
+{
+	*link_before(queues, node) = handle;
+	*link_after(queues, node) = handle;
+}
+
+/* Returns the handle. */
+static u32 unlink_node(struct klfu_queues *queues, struct klfu_node *node)
+{
+	u32 *before = link_before(queues, node), handle = *before;
+
+	*before = node->next;
+	*link_after(queues, node) = node->prev;
+	return handle;
+}
+
+static void link_newest(struct klfu_queues *queues, u32 handle, struct klfu_node *node)
+{
+	node->prev = queues->by_id[klfu_queue_of(node)].newest;
+	node->next = 0;
+	klfu_queues_relocate(queues, handle, node);
+}
+
+void klfu_queues_init(struct klfu_queues *queues, const struct klfu_host *host, u64 capacity)
+{
 	queues->host = host;
 	queues->capacity = capacity;
 }
@@ -29,76 +60,83 @@ void klfu_queues_set_limits(struct klfu_queues *queues, u64 capacity, u32 window
 		mul_u64_u32_shr(capacity - window, PROTECTED_SHARE, KLFU_SHARE_BITS);
 }
 
-void klfu_queues_add(struct klfu_queues *queues, struct klfu_node *node, unsigned int id)
+void klfu_queues_add(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
+		     unsigned int id)
 {
 	u32 cost = klfu_cost_of(queues, node);
 
-	klfu_node_link(node, queues->by_id[id].ends.prev);
 	node->queue = id;
+	link_newest(queues, handle, node);
 	queues->by_id[id].cost += cost;
 	queues->cost += cost;
 	queues->entries++;
 }
 
-/* Make @node the newest of queue @id. */
+void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node)
+{
+	if (node->next)
+		link_newest(queues, unlink_node(queues, node), node);
+}
+
 void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsigned int id)
 {
-	u32 cost = klfu_cost_of(queues, node);
+	u32 cost = klfu_cost_of(queues, node), handle = unlink_node(queues, node);
 
 	queues->by_id[klfu_queue_of(node)].cost -= cost;
 	queues->by_id[id].cost += cost;
 	node->queue = (node->queue & ~KLFU_LAST_QUEUE) | id;
-	klfu_queues_renew(queues, node);
+	link_newest(queues, handle, node);
 }
 
-void klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, struct klfu_node *node)
+void klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
+			 struct klfu_node *node)
 {
 	u64 change = (u64)klfu_cost_of(queues, node) - klfu_cost_of(queues, old);
 
-	klfu_node_unlink(old);
-	klfu_node_link(node, old->prev);
+	node->prev = old->prev;
+	node->next = old->next;
 	node->stamp = old->stamp;
 	node->queue = old->queue;
 	old->queue = 0;
+	klfu_queues_relocate(queues, handle, node);
 	queues->by_id[klfu_queue_of(node)].cost += change;
 	queues->cost += change;
 }
 
-void klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
+u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
 {
-	u32 cost = klfu_cost_of(queues, node);
+	u32 cost = klfu_cost_of(queues, node), handle = unlink_node(queues, node);
 
-	klfu_node_unlink(node);
 	queues->by_id[klfu_queue_of(node)].cost -= cost;
 	queues->cost -= cost;
 	queues->entries--;
 	node->queue = 0;
+	return handle;
 }
 
-/* A step of a loop that a change of limits can make as long as the cache. */
-static void move_oldest(struct klfu_queues *queues, unsigned int from, unsigned int to,
-			unsigned int *moves)
+static void move_oldest(struct klfu_queues *queues, unsigned int from, unsigned int to)
 {
 	klfu_queues_move(queues, klfu_queues_oldest(queues, from), to);
-	if (!(++*moves % MOVES_PER_YIELD))
-		klfu_host_yield();
 }
 
 static void trim_protected(struct klfu_queues *queues)
 {
-	unsigned int moves = 0;
+	unsigned int moves = MAX_MOVES;
 
-	while (queues->by_id[KLFU_PROTECTED].cost > queues->protected_limit)
-		move_oldest(queues, KLFU_PROTECTED, KLFU_PROBATION, &moves);
+	while (queues->by_id[KLFU_PROTECTED].cost > queues->protected_limit && moves--)
+		move_oldest(queues, KLFU_PROTECTED, KLFU_PROBATION);
 }
 
-void klfu_segments_insert(struct klfu_queues *queues, struct klfu_node *node, unsigned int id)
+void klfu_segments_insert(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
+			  unsigned int id)
 {
-	klfu_queues_add(queues, node, id);
+	klfu_queues_add(queues, handle, node, id);
 	/* One that is too large for the window is judged at once, and flushes nothing. */
 	if (id == KLFU_WINDOW && klfu_cost_of(queues, node) > queues->window_limit) {
-		klfu_node_unlink(node);
-		klfu_node_link(node, &queues->by_id[id].ends);
+		unlink_node(queues, node);
+		node->prev = 0;
+		node->next = queues->by_id[id].oldest;
+		klfu_queues_relocate(queues, handle, node);
 	}
 }
 
@@ -114,23 +152,24 @@ void klfu_segments_hit(struct klfu_queues *queues, struct klfu_node *node)
 
 void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost)
 {
-	unsigned int moves = 0;
+	unsigned int moves = MAX_MOVES;
 
-	while (queues->by_id[KLFU_COLD].cost < cost && queues->by_id[KLFU_PROBATION].cost)
-		move_oldest(queues, KLFU_PROBATION, KLFU_COLD, &moves);
+	while (queues->by_id[KLFU_COLD].cost < cost && queues->by_id[KLFU_PROBATION].cost &&
+	       moves--)
+		move_oldest(queues, KLFU_PROBATION, KLFU_COLD);
 }
 
 /*
  * Pass the window's excess to the main space while that has room. Returns the
- * node for which there is none, or NULL once the window is within its limit.
+ * node for which there is none, or else NULL.
  */
 struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
 {
 	struct klfu_queue *window = &queues->by_id[KLFU_WINDOW];
-	unsigned int moves = 0;
+	unsigned int moves = MAX_MOVES;
 
 	trim_protected(queues);
-	while (window->cost > queues->window_limit) {
+	while (window->cost > queues->window_limit && moves--) {
 		struct klfu_node *oldest = klfu_queues_oldest(queues, KLFU_WINDOW);
 
 		if (klfu_queues_over(queues)) {
@@ -141,7 +180,7 @@ struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
 			if (queues->cost - undecided > queues->capacity)
 				return oldest;
 		}
-		move_oldest(queues, KLFU_WINDOW, KLFU_PROBATION, &moves);
+		move_oldest(queues, KLFU_WINDOW, KLFU_PROBATION);
 	}
 	return NULL;
 }

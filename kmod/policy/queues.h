@@ -29,12 +29,13 @@ enum klfu_queue_id {
 #define KLFU_WHOLE (1 << KLFU_SHARE_BITS)
 
 struct klfu_queue {
-	struct klfu_node ends; /* next is the oldest node, prev the newest */
+	u32 oldest; /* handles, like the links, where 0 is the end */
+	u32 newest;
 	u64 cost;
 };
 
 struct klfu_queues {
-	const void *host;
+	const struct klfu_host *host;
 	u64 capacity;
 	u64 cost;
 	size_t entries;
@@ -59,50 +60,41 @@ static inline bool klfu_queues_over(const struct klfu_queues *queues)
 	return queues->cost > queues->capacity;
 }
 
+static inline struct klfu_node *klfu_node_or_null(const struct klfu_queues *queues, u32 handle)
+{
+	return handle ? klfu_host_node(queues->host, handle) : NULL;
+}
+
 /* These two return NULL at the end of the queue. */
 static inline struct klfu_node *klfu_queues_oldest(const struct klfu_queues *queues,
 						   unsigned int id)
 {
-	return queues->by_id[id].cost ? queues->by_id[id].ends.next : NULL;
+	return klfu_node_or_null(queues, queues->by_id[id].oldest);
 }
 
 static inline struct klfu_node *klfu_queues_next(const struct klfu_queues *queues,
 						 const struct klfu_node *node)
 {
-	return node->next == &queues->by_id[klfu_queue_of(node)].ends ? NULL : node->next;
+	return klfu_node_or_null(queues, node->next);
 }
 
-static inline void klfu_node_link(struct klfu_node *node, struct klfu_node *after)
-{
-	node->prev = after;
-	node->next = after->next;
-	node->next->prev = node;
-	after->next = node;
-}
-
-static inline void klfu_node_unlink(struct klfu_node *node)
-{
-	node->prev->next = node->next;
-	node->next->prev = node->prev;
-}
-
-/* Make @node the newest of its queue. */
-static inline void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node)
-{
-	klfu_node_unlink(node);
-	klfu_node_link(node, queues->by_id[klfu_queue_of(node)].ends.prev);
-}
-
-void klfu_queues_init(struct klfu_queues *queues, const void *host, u64 capacity);
+void klfu_queues_init(struct klfu_queues *queues, const struct klfu_host *host, u64 capacity);
 void klfu_queues_set_limits(struct klfu_queues *queues, u64 capacity, u32 window_share);
 
-void klfu_queues_add(struct klfu_queues *queues, struct klfu_node *node, unsigned int id);
+void klfu_queues_add(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
+		     unsigned int id);
+/* These two make @node the newest: of its own queue, and of queue @id. */
+void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node);
 void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsigned int id);
-void klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, struct klfu_node *node);
-void klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node);
+void klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
+			 struct klfu_node *node);
+void klfu_queues_relocate(struct klfu_queues *queues, u32 handle, struct klfu_node *node);
+/* Returns the handle. */
+u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node);
 
 /* The segments. */
-void klfu_segments_insert(struct klfu_queues *queues, struct klfu_node *node, unsigned int id);
+void klfu_segments_insert(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
+			  unsigned int id);
 void klfu_segments_hit(struct klfu_queues *queues, struct klfu_node *node);
 void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost);
 struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues);

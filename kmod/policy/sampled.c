@@ -10,6 +10,7 @@
 #include "internal.h"
 
 #define SAMPLES 5
+#define MAX_DEALS 16
 #define SKETCH_BYTES 8
 #define DOOR_BYTES 8
 #define PERIOD 10 /* accesses for each entry */
@@ -28,12 +29,13 @@ static void sampled_move(struct klfu_policy *policy, void *workspace, size_t siz
 
 static void sampled_access(struct klfu_policy *policy, struct klfu_node *node)
 {
-	klfu_frequency_record(&policy->frequency, node->hash);
+	klfu_count_access(policy, node);
 }
 
-static void sampled_insert(struct klfu_policy *policy, struct klfu_node *node, unsigned int segment)
+static void sampled_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			   unsigned int segment)
 {
-	klfu_queues_add(&policy->queues, node, KLFU_WINDOW);
+	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
 	sampled_access(policy, node);
 }
 
@@ -82,10 +84,13 @@ static bool admit(struct klfu_policy *policy, struct klfu_node *candidate, struc
 static struct klfu_node *sampled_choose(struct klfu_policy *policy, bool *rejected)
 {
 	struct klfu_node *candidate = klfu_queues_oldest(&policy->queues, KLFU_WINDOW);
+	unsigned int i;
 
 	if (!klfu_queues_over(&policy->queues)) {
-		while ((candidate = klfu_queues_oldest(&policy->queues, KLFU_WINDOW)))
+		for (i = 0; candidate && i < MAX_DEALS; i++) {
 			deal(policy, candidate);
+			candidate = klfu_queues_oldest(&policy->queues, KLFU_WINDOW);
+		}
 		return NULL;
 	}
 	return klfu_judge(policy, candidate, sample(policy) ?: candidate, admit, rejected);

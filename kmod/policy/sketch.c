@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "sketch.h"
-#include "policy.h"
 
-#define BLOCKS_PER_YIELD 1024
+#define MERGES_PER_STEP 8
 #define WORDS_PER_BLOCK (sizeof(struct klfu_sketch_block) / sizeof(u32))
 
 struct counter {
@@ -74,18 +73,12 @@ void klfu_sketch_raise(struct klfu_sketch *sketch, u32 hash, unsigned int count)
 		raise_counters(counters, min_t(unsigned int, count, KLFU_SKETCH_MAX));
 }
 
-void klfu_sketch_halve(struct klfu_sketch *sketch)
+void klfu_sketch_halve(struct klfu_sketch *sketch, u32 block)
 {
-	u32 i, j;
+	u32 i, *words = (u32 *)&sketch->blocks[block];
 
-	for (i = 0; i < sketch->nr_blocks; i++) {
-		u32 *words = (u32 *)&sketch->blocks[i];
-
-		for (j = 0; j < WORDS_PER_BLOCK; j++)
-			words[j] = words[j] >> 1 & 0x77777777;
-		if (!((i + 1) % BLOCKS_PER_YIELD))
-			klfu_host_yield();
-	}
+	for (i = 0; i < WORDS_PER_BLOCK; i++)
+		words[i] = words[i] >> 1 & 0x77777777;
 }
 
 /* Give each counter of @to the greater of its value and that in @from. */
@@ -106,21 +99,28 @@ static void merge_block(struct klfu_sketch_block *to, const struct klfu_sketch_b
 
 void klfu_sketch_move(struct klfu_sketch *sketch, void *memory, size_t size)
 {
-	struct klfu_sketch old = *sketch;
-	u32 from = 0, to = 0, steps = 0;
+	*sketch = (struct klfu_sketch){
+		.blocks = memory,
+		.nr_blocks = size / sizeof(*sketch->blocks),
+		.old = sketch->blocks,
+		.nr_old = sketch->nr_blocks,
+	};
+}
 
-	sketch->blocks = memory;
-	sketch->nr_blocks = size / sizeof(*sketch->blocks);
+/* Blocks divide the hashes into ranges: merge each pair that overlaps. */
+bool klfu_sketch_settle(struct klfu_sketch *sketch)
+{
+	unsigned int merges = MERGES_PER_STEP;
 
-	/* Blocks divide the hashes into ranges: merge each pair that overlaps. */
-	while (from < old.nr_blocks && to < sketch->nr_blocks) {
-		u64 from_end = (u64)(from + 1) * sketch->nr_blocks;
-		u64 to_end = (u64)(to + 1) * old.nr_blocks;
+	while (sketch->from < sketch->nr_old && sketch->to < sketch->nr_blocks) {
+		u64 from_end = (u64)(sketch->from + 1) * sketch->nr_blocks;
+		u64 to_end = (u64)(sketch->to + 1) * sketch->nr_old;
 
-		merge_block(&sketch->blocks[to], &old.blocks[from]);
-		from += from_end <= to_end;
-		to += to_end <= from_end;
-		if (!(++steps % BLOCKS_PER_YIELD))
-			klfu_host_yield();
+		if (!merges--)
+			return true;
+		merge_block(&sketch->blocks[sketch->to], &sketch->old[sketch->from]);
+		sketch->from += from_end <= to_end;
+		sketch->to += to_end <= from_end;
 	}
+	return false;
 }

@@ -57,9 +57,9 @@ static void climb(struct klfu_policy *policy)
 	climber->hits = 0;
 }
 
-static void record(struct klfu_policy *policy, const struct klfu_node *node, bool hit)
+static void record(struct klfu_policy *policy, struct klfu_node *node, bool hit)
 {
-	klfu_frequency_record(&policy->frequency, node->hash);
+	klfu_count_access(policy, node);
 	if (!policy->filled)
 		return;
 	policy->climber.hits += hit;
@@ -67,10 +67,10 @@ static void record(struct klfu_policy *policy, const struct klfu_node *node, boo
 		climb(policy);
 }
 
-static void wtinylfu_insert(struct klfu_policy *policy, struct klfu_node *node,
+static void wtinylfu_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			    unsigned int segment)
 {
-	klfu_segments_insert(&policy->queues, node, segment);
+	klfu_segments_insert(&policy->queues, handle, node, segment);
 	record(policy, node, false);
 }
 

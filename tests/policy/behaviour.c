@@ -246,7 +246,7 @@ static void evicts_least_recently_used(void)
 
 static size_t metadata_per_entry(void)
 {
-	size_t in_node = sizeof(struct klfu_node) - 2 * sizeof(void *);
+	size_t in_node = sizeof(struct klfu_node) - 2 * sizeof(u32);
 
 	return in_node + (cache.workspace_size + cache.entries - 1) / cache.entries;
 }
@@ -280,7 +280,7 @@ static void workspace_follows_population(void)
 static void restart(bool warm)
 {
 	struct sim_cache old = cache;
-	struct sim_entry *entry;
+	uint32_t handle;
 	size_t i;
 
 	cache = (struct sim_cache){};
@@ -288,7 +288,8 @@ static void restart(bool warm)
 						.tuning = warm ? klfu_policy_tuning(old.policy) : 0,
 						.seed = 1 });
 	for (i = 0; i < old.nr_buckets; i++) {
-		for (entry = old.buckets[i]; entry; entry = entry->chain) {
+		for (handle = old.buckets[i]; handle; handle = old.host.entries[handle].chain) {
+			struct sim_entry *entry = &old.host.entries[handle];
 			u8 popularity = warm ? klfu_policy_popularity(old.policy, &entry->node) : 0;
 
 			expect(!sim_cache_set(&cache, entry->key, entry->cost, popularity));

@@ -10,12 +10,6 @@
 #define LOOKAHEAD 4
 #define HUGE_PAGE (2UL << 20)
 
-struct sim_slab {
-	struct sim_slab *next;
-	size_t unused;
-	struct sim_entry entries[];
-};
-
 /* On small pages, a large cache spends most of its time on address translation. */
 static void *allocate_zeroed(size_t size)
 {
@@ -27,39 +21,29 @@ static void *allocate_zeroed(size_t size)
 	return memory;
 }
 
-u32 klfu_host_cost(const void *host, const struct klfu_node *node)
-{
-	return container_of(node, struct sim_entry, node)->cost;
-}
-
-void klfu_host_yield(void)
-{
-}
-
 int sim_cache_init(struct sim_cache *cache, const struct klfu_policy_config *config)
 {
+	struct klfu_policy_config own = *config;
+
 	*cache = (struct sim_cache){
 		.policy = calloc(1, klfu_policy_size()),
-		.buckets = calloc(MIN_BUCKETS, sizeof(struct sim_entry *)),
+		.host.entries = calloc(MIN_BUCKETS / 2, sizeof(struct sim_entry)),
+		.buckets = calloc(MIN_BUCKETS, sizeof(uint32_t)),
+		.nr_buckets = MIN_BUCKETS,
 		.capacity = config->capacity,
 		.seed = config->seed,
 		.workspace_limit = SIZE_MAX,
 	};
-	if (!cache->policy || !cache->buckets)
+	if (!cache->policy || !cache->host.entries || !cache->buckets)
 		return -1;
-	cache->nr_buckets = MIN_BUCKETS;
-	klfu_policy_init(cache->policy, config);
+	own.host = &cache->host;
+	klfu_policy_init(cache->policy, &own);
 	return 0;
 }
 
 void sim_cache_destroy(struct sim_cache *cache)
 {
-	while (cache->slabs) {
-		struct sim_slab *slab = cache->slabs;
-
-		cache->slabs = slab->next;
-		free(slab);
-	}
+	free(cache->host.entries);
 	free(cache->buckets);
 	free(cache->workspace);
 	free(cache->policy);
@@ -70,93 +54,92 @@ static uint32_t hash_of(const struct sim_cache *cache, uint64_t key)
 	return mix64(key ^ (uint64_t)cache->seed << 32);
 }
 
-static struct sim_entry **bucket_of(const struct sim_cache *cache, uint32_t hash)
+static uint32_t *bucket_of(const struct sim_cache *cache, uint32_t hash)
 {
 	return &cache->buckets[hash & (cache->nr_buckets - 1)];
 }
 
-static void push(struct sim_entry **chain, struct sim_entry *entry)
+static uint32_t handle_of(const struct sim_cache *cache, const struct sim_entry *entry)
 {
-	entry->chain = *chain;
-	entry->link = chain;
-	if (*chain)
-		(*chain)->link = &entry->chain;
-	*chain = entry;
+	return entry - cache->host.entries;
 }
 
-static int grow_table(struct sim_cache *cache)
+static void push(struct sim_cache *cache, uint32_t *chain, struct sim_entry *entry)
 {
-	struct sim_entry **old = cache->buckets, *entry, *next;
-	struct sim_entry **buckets =
-		allocate_zeroed(cache->nr_buckets * 2 * sizeof(struct sim_entry *));
-	size_t i;
+	entry->chain = *chain;
+	*chain = handle_of(cache, entry);
+}
 
-	if (!buckets)
+/* Only when no entry is spare. */
+static int grow(struct sim_cache *cache)
+{
+	struct sim_entry *entries = allocate_zeroed(cache->nr_buckets * sizeof(*entries));
+	uint32_t *buckets = allocate_zeroed(cache->nr_buckets * 2 * sizeof(*buckets));
+	uint32_t handle;
+
+	if (!entries || !buckets || cache->nr_buckets > UINT32_MAX) {
+		free(entries);
+		free(buckets);
 		return -1;
+	}
+	memcpy(entries, cache->host.entries, cache->nr_buckets / 2 * sizeof(*entries));
+	free(cache->host.entries);
+	free(cache->buckets);
+	cache->host.entries = entries;
 	cache->buckets = buckets;
 	cache->nr_buckets *= 2;
-	for (i = 0; i < cache->nr_buckets / 2; i++) {
-		for (entry = old[i]; entry; entry = next) {
-			next = entry->chain;
-			push(bucket_of(cache, entry->node.hash), entry);
-		}
-	}
-	free(old);
+	for (handle = cache->last_used; handle; handle--)
+		push(cache, bucket_of(cache, entries[handle].node.hash), &entries[handle]);
 	return 0;
 }
 
 struct sim_entry *sim_cache_find(const struct sim_cache *cache, uint64_t key)
 {
-	struct sim_entry *entry = *bucket_of(cache, hash_of(cache, key));
+	uint32_t handle = *bucket_of(cache, hash_of(cache, key));
+	struct sim_entry *entries = cache->host.entries;
 
-	while (entry && entry->key != key)
-		entry = entry->chain;
-	return entry;
+	while (handle && entries[handle].key != key)
+		handle = entries[handle].chain;
+	return handle ? &entries[handle] : NULL;
 }
 
 /* Drop an entry that the policy no longer holds. */
 static void release(struct sim_cache *cache, struct sim_entry *entry)
 {
-	*entry->link = entry->chain;
-	if (entry->chain)
-		entry->chain->link = entry->link;
+	uint32_t *link = bucket_of(cache, entry->node.hash);
+
+	while (*link != handle_of(cache, entry))
+		link = &cache->host.entries[*link].chain;
+	*link = entry->chain;
 	cache->entries--;
 	cache->cost -= entry->cost;
-	entry->chain = cache->spare;
-	cache->spare = entry;
+	push(cache, &cache->spare, entry);
 }
 
+/* May move all entries. */
 static struct sim_entry *allocate_entry(struct sim_cache *cache)
 {
-	struct sim_entry *entry = cache->spare;
-	struct sim_slab *slab = cache->slabs;
+	struct sim_entry *entry = &cache->host.entries[cache->spare];
 
-	if (entry) {
+	if (cache->spare) {
 		cache->spare = entry->chain;
 		return entry;
 	}
-	if (!slab || !slab->unused) {
-		size_t count = cache->entries + 1;
-
-		slab = allocate_zeroed(sizeof(*slab) + count * sizeof(*entry));
-		if (!slab)
-			return NULL;
-		*slab = (struct sim_slab){ .next = cache->slabs, .unused = count };
-		cache->slabs = slab;
-	}
-	return &slab->entries[--slab->unused];
+	if (cache->last_used + 1 == cache->nr_buckets / 2 && grow(cache))
+		return NULL;
+	return &cache->host.entries[++cache->last_used];
 }
 
 /* What a host owes the policy after each change: evictions, and its workspace. */
 static int settle(struct sim_cache *cache)
 {
-	struct klfu_node *node;
+	uint32_t handle;
 	void *workspace;
 	bool rejected;
 	size_t size;
 
-	while ((node = klfu_policy_evict(cache->policy, &rejected)))
-		release(cache, container_of(node, struct sim_entry, node));
+	while ((handle = klfu_policy_evict(cache->policy, &rejected)))
+		release(cache, &cache->host.entries[handle]);
 
 	size = klfu_policy_wants(cache->policy, cache->workspace_limit);
 	if (size == cache->workspace_size)
@@ -165,6 +148,8 @@ static int settle(struct sim_cache *cache)
 	if (size && !workspace)
 		return -1;
 	klfu_policy_move(cache->policy, workspace, size);
+	while (klfu_policy_settle(cache->policy))
+		;
 	free(cache->workspace);
 	cache->workspace = workspace;
 	cache->workspace_size = size;
@@ -173,27 +158,28 @@ static int settle(struct sim_cache *cache)
 
 int sim_cache_set(struct sim_cache *cache, uint64_t key, uint32_t cost, uint8_t popularity)
 {
-	struct sim_entry *old = sim_cache_find(cache, key), *entry;
+	struct sim_entry *old, *entry;
 
 	if (cost > cache->capacity) {
 		sim_cache_delete(cache, key);
 		return 0;
 	}
-	if (cache->entries >= cache->nr_buckets / 2 && grow_table(cache))
-		return -1;
 	entry = allocate_entry(cache);
 	if (!entry)
 		return -1;
 
+	old = sim_cache_find(cache, key);
 	*entry = (struct sim_entry){ .node.hash = hash_of(cache, key), .key = key, .cost = cost };
-	push(bucket_of(cache, entry->node.hash), entry);
+	push(cache, bucket_of(cache, entry->node.hash), entry);
 	cache->entries++;
 	cache->cost += cost;
 	if (old) {
-		klfu_policy_replace(cache->policy, &old->node, &entry->node);
+		klfu_policy_replace(cache->policy, handle_of(cache, old), &old->node,
+				    handle_of(cache, entry), &entry->node, KLFU_WRITE_SET);
 		release(cache, old);
 	} else {
-		klfu_policy_insert(cache->policy, &entry->node, popularity);
+		klfu_policy_insert(cache->policy, handle_of(cache, entry), &entry->node,
+				   KLFU_WRITE_SET, popularity);
 	}
 	return settle(cache);
 }
@@ -204,7 +190,8 @@ void sim_cache_delete(struct sim_cache *cache, uint64_t key)
 
 	if (!entry)
 		return;
-	klfu_policy_remove(cache->policy, &entry->node);
+	klfu_policy_remove(cache->policy, handle_of(cache, entry), &entry->node,
+			   KLFU_CAUSE_DELETED);
 	release(cache, entry);
 }
 
@@ -219,9 +206,11 @@ int sim_cache_request(struct sim_cache *cache, uint64_t key, uint32_t cost)
 {
 	struct sim_entry *entry = sim_cache_find(cache, key);
 
-	if (!entry)
+	if (!entry) {
+		klfu_policy_miss(cache->policy, hash_of(cache, key));
 		return sim_cache_set(cache, key, cost, 0);
-	klfu_policy_access(cache->policy, &entry->node);
+	}
+	klfu_policy_access(cache->policy, handle_of(cache, entry), &entry->node);
 	return 1;
 }
 
@@ -238,7 +227,7 @@ int sim_cache_run(struct sim_cache *cache, const struct sim_request *requests, s
 			uint32_t near = hash_of(cache, requests[i + LOOKAHEAD].key);
 
 			__builtin_prefetch(bucket_of(cache, far));
-			__builtin_prefetch(*bucket_of(cache, near));
+			__builtin_prefetch(&cache->host.entries[*bucket_of(cache, near)]);
 			klfu_policy_prefetch(cache->policy, far);
 		}
 		hit = sim_cache_request(cache, requests[i].key, requests[i].cost);

@@ -5,24 +5,18 @@
 
 #include "../../kmod/policy/policy.h"
 
-struct sim_entry {
-	struct klfu_node node;
-	struct sim_entry *chain;
-	struct sim_entry **link; /* what points here */
-	uint64_t key;
-	uint32_t cost;
-};
-
+/* The policy points into it, so it must not be moved while in use. */
 struct sim_cache {
 	struct klfu_policy *policy;
-	struct sim_entry **buckets;
-	size_t nr_buckets; /* a power of two */
+	struct klfu_host host;
+	uint32_t *buckets;
+	size_t nr_buckets; /* a power of two; there is room for half as many entries */
 	size_t entries;
 	uint64_t cost;
 	uint64_t capacity;
 	uint32_t seed;
-	struct sim_entry *spare;
-	struct sim_slab *slabs; /* the one being filled is first */
+	uint32_t spare;
+	uint32_t last_used; /* no greater handle has been given out */
 	void *workspace;
 	size_t workspace_size;
 	size_t workspace_limit;

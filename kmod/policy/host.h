@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * What the policy asks of its host, the module's engine or the simulator. Each
+ * defines struct klfu_host and, inline:
+ *
+ *	struct klfu_node *klfu_host_node(const struct klfu_host *host, u32 handle);
+ *	u32 klfu_host_cost(const struct klfu_host *host, const struct klfu_node *node);
+ *
+ * A handle is never 0. A node's cost is at least 1 and never changes.
+ */
+#ifndef _KLFU_POLICY_HOST_H
+#define _KLFU_POLICY_HOST_H
+
+#include "platform.h"
+
+/**
+ * struct klfu_node - the policy's part of an entry
+ * @prev: the policy's
+ * @next: the policy's
+ * @hash: the key's, well mixed in all bits; set by the host, and constant
+ * @stamp: the policy's
+ * @queue: the policy's; it is set to 0 when the node is removed, and never before
+ * @host: the host's, which may write it at any time
+ *
+ * While the policy does not hold the node, all but @hash are the host's.
+ */
+struct klfu_node {
+	u32 prev;
+	u32 next;
+	u32 hash;
+	u16 stamp;
+	u8 queue;
+	u8 host;
+};
+
+#ifdef __KERNEL__
+struct klfu_host;
+
+struct klfu_node *klfu_host_node(const struct klfu_host *host, u32 handle);
+u32 klfu_host_cost(const struct klfu_host *host, const struct klfu_node *node);
+#else
+#include "../../userspace/sim/host.h"
+#endif
+
+#endif /* _KLFU_POLICY_HOST_H */
