@@ -1,76 +1,16 @@
 // SPDX-License-Identifier: MIT
-/* The fields of a line, and what they hold. */
-#include <string.h>
-#include <strings.h>
+#include "fields.h"
 
-#include "internal.h"
-
-#define NO_BREAK_SPACE "\xc2\xa0"
-
-static bool is_blank(char c)
+bool row_is_total(const struct row *row)
 {
-	return c == ' ' || c == '\t';
+	struct span label = row_field(row, 0);
+
+	label.len -= label.len && label.text[label.len - 1] == ':';
+	return span_is(label, "total") || span_is(label, "totals") || span_is(label, "sum") ||
+	       span_is(label, "grand_total");
 }
 
-static bool is_digit(char c)
-{
-	return c >= '0' && c <= '9';
-}
-
-static size_t blank_at(const char *text, size_t len)
-{
-	return is_blank(*text) ? 1 : len >= 2 && !memcmp(text, NO_BREAK_SPACE, 2) ? 2 : 0;
-}
-
-struct span span_trim(struct span span)
-{
-	while (span.len) {
-		size_t blank = blank_at(span.text, span.len);
-
-		if (!blank)
-			break;
-		span.text += blank;
-		span.len -= blank;
-	}
-	while (span.len && (is_blank(span.text[span.len - 1]) ||
-			    (span.len >= 2 && blank_at(span.text + span.len - 2, 2) == 2)))
-		span.len -= is_blank(span.text[span.len - 1]) ? 1 : 2;
-	return span;
-}
-
-bool span_is(struct span span, const char *word)
-{
-	return span.len == strlen(word) && !strncasecmp(span.text, word, span.len);
-}
-
-bool span_is_made_of(struct span span, const char *characters)
-{
-	while (span.len && strchr(characters, span.text[span.len - 1]))
-		span.len--;
-	return !span.len;
-}
-
-bool span_is_digits(struct span span)
-{
-	size_t i = span.len > 1 && span.text[0] == '-';
-
-	while (i < span.len && is_digit(span.text[i]))
-		i++;
-	return span.len && i == span.len;
-}
-
-bool span_to_number(struct span span, uint64_t *number)
-{
-	size_t i;
-
-	*number = 0;
-	for (i = 0; i < span.len; i++)
-		if (!is_digit(span.text[i]) || __builtin_mul_overflow(*number, 10, number) ||
-		    __builtin_add_overflow(*number, span.text[i] - '0', number))
-			return false;
-	return span.len;
-}
-
+/* Fields lose their padding and outer quotes. A doubled quote tells keys apart just as well. */
 static struct span unquote(struct span span)
 {
 	span = span_trim(span);
@@ -101,20 +41,17 @@ static const char *field_end(const char *at, const char *end, char delimiter)
 	return open ? NULL : at;
 }
 
-/*
- * Returns how many fields there are, less any empty ones at the end, or a
- * FIELDS_* error. Fields lose their padding and outer quotes. A doubled quote
- * stays doubled, which tells keys apart just as well.
- */
-int fields_split(struct span line, char delimiter, struct span *fields)
+const char *split_delimited(struct span line, char delimiter, struct row *row)
 {
 	const char *at = line.text, *end = at + line.len;
 	int count = 0, filled = 0;
 
 	if (!delimiter) {
-		fields[0] = unquote(line);
-		return 1;
+		row->fields[0] = unquote(line);
+		row->width = row->nr_cut = 1;
+		return NULL;
 	}
+	row->width = row->nr_cut = 0;
 	while (at < end) {
 		const char *stop;
 
@@ -124,13 +61,87 @@ int fields_split(struct span line, char delimiter, struct span *fields)
 		}
 		stop = field_end(at, end, delimiter);
 		if (!stop)
-			return FIELDS_BAD_QUOTE;
-		if (count == TRACE_MAX_FIELDS)
-			return FIELDS_TOO_MANY;
-		fields[count] = unquote((struct span){ at, stop - at });
-		if (fields[count++].len)
+			return "a quote is not closed at the end of its field";
+		if (count == MAX_FIELDS)
+			return "has over 256 fields";
+		row->fields[count] = unquote(span_between(at, stop));
+		if (row->fields[count++].len)
 			filled = count;
 		at = stop + (stop < end);
 	}
-	return filled;
+	row->width = filled;
+	row->nr_cut = count + (delimiter != ' ' && line.len && end[-1] == delimiter);
+	return NULL;
+}
+
+/* A key may hold commas and quotes, unescaped, so it is what the other fields leave. */
+const char *split_twitter(struct span line, char delimiter, struct row *row)
+{
+	const char *first = memchr(line.text, delimiter, line.len), *end = line.text + line.len;
+
+	row->width = row->nr_cut = 0;
+	while (first && end > first + 1 && (end[-1] == delimiter || is_blank(end[-1])))
+		end--;
+	for (int column = TWITTER_TTL; column > TWITTER_KEY; column--) {
+		const char *before = memrchr(line.text, delimiter, end - line.text);
+
+		if (!before || before == first)
+			return "lacks some of Twitter's fields: " TWITTER_HEADER;
+		row->fields[column] = unquote(span_between(before + 1, end));
+		end = before;
+	}
+	row->fields[TWITTER_TIME] = unquote(span_between(line.text, first));
+	row->fields[TWITTER_KEY] = unquote(span_between(first + 1, end));
+	row->width = row->nr_cut = TWITTER_WIDTH;
+	return NULL;
+}
+
+static struct span take_word(struct span *text)
+{
+	struct span word;
+
+	*text = span_trim(*text);
+	word = (struct span){ text->text, 0 };
+	while (word.len < text->len && !is_blank(word.text[word.len]))
+		word.len++;
+	*text = span_after(*text, word.len);
+	return word;
+}
+
+/* "/index.html HTTP/1.1": a path may hold spaces, and HTTP/0.9 names no version. */
+static struct span without_version(struct span target)
+{
+	const char *space = memrchr(target.text, ' ', target.len);
+
+	if (space && span_starts_like(span_between(space, target.text + target.len), " HTTP/"))
+		target.len = space - target.text;
+	return span_trim(target);
+}
+
+/* CLIENT - USER [TIME] "METHOD PATH VERSION" STATUS BYTES */
+const char *split_weblog(struct span line, struct row *row)
+{
+	static const char wrong[] = "is not a line of an access log";
+	const char *start = memmem(line.text, line.len, "] \"", 3), *end = line.text + line.len;
+	struct span request, rest;
+
+	row->width = row->nr_cut = 0;
+	if (!start)
+		return wrong;
+	/* Old servers do not escape a quote, so the request ends at one before a status. */
+	rest = span_between(start + 3, end);
+	while (rest.len && !span_starts_like(rest, "\" 999 "))
+		rest = span_after(rest, *rest.text == '\\' && rest.len > 1 ? 2 : 1);
+	if (!rest.len)
+		return wrong;
+	request = span_between(start + 3, rest.text);
+	rest = span_after(rest, 1);
+
+	row->fields[WEBLOG_CLIENT] = take_word(&line);
+	row->fields[WEBLOG_METHOD] = take_word(&request);
+	row->fields[WEBLOG_PATH] = without_version(request);
+	row->fields[WEBLOG_STATUS] = take_word(&rest);
+	row->fields[WEBLOG_BYTES] = take_word(&rest);
+	row->width = row->nr_cut = WEBLOG_WIDTH;
+	return NULL;
 }

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* Workloads for a machine without traces, named as KIND[:PARAMETER=VALUE,...]. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "internal.h"
+#include "generator.h"
 #include "mix.h"
+#include "span.h"
 
 #define MAX_COUNT (1ULL << 48)
 #define MAX_SKEW 10
@@ -63,27 +63,27 @@ static uint64_t zipf_rank(struct generator *gen)
 	}
 }
 
-static int generator_next(struct trace *trace, struct trace_request *request)
+int generator_next(struct generator *gen, struct trace_request *request)
 {
-	struct generator *gen = &trace->generator;
 	uint64_t key;
 
-	if (trace->requests == gen->requests)
+	if (gen->made == gen->requests)
 		return 0;
 	if (gen->kind == GENERATE_LOOP)
-		key = trace->requests % gen->keys;
-	else if (gen->kind == GENERATE_SCAN && trace->requests / gen->length % 3 == 2)
+		key = gen->made % gen->keys;
+	else if (gen->kind == GENERATE_SCAN && gen->made / gen->length % 3 == 2)
 		key = gen->keys + ++gen->scanned;
 	else
 		key = zipf_rank(gen);
-	trace_number_key(trace, key, request);
+	gen->made++;
+	spell_key(&gen->digits, key, request);
 	request->size = 1 + mix64(key) % gen->max_size;
 	return 1;
 }
 
-static int set_parameter(struct trace *trace, struct span name, struct span value)
+static int set_parameter(struct generator *gen, struct report *report, struct span name,
+			 struct span value)
 {
-	struct generator *gen = &trace->generator;
 	uint64_t *count, min = 1, max = MAX_COUNT;
 	char *end;
 
@@ -92,7 +92,7 @@ static int set_parameter(struct trace *trace, struct span name, struct span valu
 		if (value.len && end == value.text + value.len && gen->skew >= 0 &&
 		    gen->skew <= MAX_SKEW)
 			return 0;
-		return trace_fail(trace, "skew must be a number from 0 to %d", MAX_SKEW);
+		return report_fail(report, "skew must be a number from 0 to %d", MAX_SKEW);
 	}
 
 	if (span_is(name, "requests")) {
@@ -108,19 +108,19 @@ static int set_parameter(struct trace *trace, struct span name, struct span valu
 		count = &gen->random;
 		min = 0;
 	} else {
-		return trace_fail(trace, "has no parameter '%.*s'; there are %s", span_shown(name),
-				  name.text,
-				  "requests, keys, size, skew and seed (not loop), length (scan)");
+		return report_fail(report, "has no parameter '%.*s'; there are %s",
+				   span_shown(name), name.text,
+				   "requests, keys, size, skew and seed (not loop), length (scan)");
 	}
 	if (span_to_number(value, count) && *count >= min && *count <= max)
 		return 0;
-	return trace_fail(trace, "%.*s must be a whole number from %ju to %ju", span_shown(name),
-			  name.text, (uintmax_t)min, (uintmax_t)max);
+	return report_fail(report, "%.*s must be a whole number from %ju to %ju", span_shown(name),
+			   name.text, (uintmax_t)min, (uintmax_t)max);
 }
 
-static int set_parameters(struct trace *trace)
+static int set_parameters(struct generator *gen, struct report *report)
 {
-	const char *at = strchrnul(trace->name, ':');
+	const char *at = strchrnul(report->name, ':');
 
 	while (*at) {
 		struct span name = { at + 1, strcspn(at + 1, "=,") }, value;
@@ -128,26 +128,25 @@ static int set_parameters(struct trace *trace)
 		at = name.text + name.len;
 		at += *at == '=';
 		value = (struct span){ at, strcspn(at, ",") };
-		if (set_parameter(trace, name, value))
+		if (set_parameter(gen, report, name, value))
 			return -1;
 		at += value.len;
 	}
 	return 0;
 }
 
-int generator_open(struct trace *trace)
+int generator_open(struct generator *gen, const struct trace_options *options,
+		   struct report *report)
 {
-	const struct trace_options *options = &trace->options;
-	struct generator *gen = &trace->generator;
 	uint64_t entries = options->capacity;
 
-	if (options->format || options->key_column || options->size_column || options->skip_given)
-		return trace_fail(trace, "is a generator, which has no format; a file is ./%s",
-				  trace->name);
-	gen->kind = kind_of(trace->name);
+	if (options->format || trace_columns_chosen(options) || options->skip_given)
+		return report_fail(report, "is a generator, which has no format; a file is ./%s",
+				   report->name);
+	gen->kind = kind_of(report->name);
 	gen->skew = 0.99;
 	gen->max_size = DEFAULT_MAX_SIZE;
-	if (set_parameters(trace))
+	if (set_parameters(gen, report))
 		return -1;
 
 	/* By default the workload overflows the cache, and lasts well past its filling. */
@@ -163,6 +162,5 @@ int generator_open(struct trace *trace)
 	gen->random = mix64(gen->random);
 	gen->area_low = area_to(1.5, gen->skew) - 1;
 	gen->area_high = area_to(gen->keys + 0.5, gen->skew);
-	trace->next = generator_next;
 	return 0;
 }

@@ -1,296 +1,286 @@
 // SPDX-License-Identifier: MIT
-/*
- * Works out from a text trace's first lines how it is laid out: its delimiter,
- * its format if nothing named it, any title and header, and the columns to read.
- * A guess that could change the result is reported; a toss-up is an error.
- */
-#include <string.h>
+#include "known.h"
+#include "layout.h"
+#include "names.h"
+#include "preamble.h"
 
-#include "internal.h"
-
-/* A title and a header take no more than this. */
-#define MAX_PREAMBLE 8
-/* Fewer lines than this do not show what a key looks like. */
-#define MIN_PATTERN 4
-
-/* What a header calls the columns, likeliest first. */
-static const char *const key_names[] = { "key", "keys",	 "cache_key", "obj_id", "object_id", "lbn",
-					 "lba", "block", "url",	      "id",	NULL };
-static const char *const size_names[] = {
-	"size", "obj_size", "object_size", "bytes", "cost", NULL
+struct search {
+	struct table *table;
+	struct lines *lines;
+	struct report *report;
+	const struct trace_options *options;
 };
 
-struct row {
-	struct span fields[TRACE_MAX_FIELDS];
-	int width;
-};
-
-/* What all of the later sampled lines, which must be requests, have in common. */
-struct pattern {
-	unsigned int lines;
-	bool numeric[TRACE_MAX_FIELDS];
-	bool spaces;
-	bool hashes;
-};
-
-static void split_sampled(const struct trace *trace, unsigned int index, char delimiter,
-			  struct row *row)
+static void set_delimiter(const struct search *search, char delimiter, int width)
 {
-	row->width = fields_split(trace->lines.sample[index].span, delimiter, row->fields);
+	struct table *table = search->table;
+
+	table->delimiter = delimiter;
+	table->width = width;
+	lines_sample(search->lines, delimiter, &table->sample);
 }
 
-static unsigned int first_of_body(const struct trace *trace)
+/* The number of lines that are cut into the commonest @width, or 0 if under half are cut. */
+static unsigned int count_votes(const struct table *table, int *width)
 {
-	unsigned int half = trace->lines.nr_sampled / 2;
-
-	return half < MAX_PREAMBLE ? half : MAX_PREAMBLE;
-}
-
-/* Choose the delimiter that cuts the most lines into the same number of fields. */
-static void find_delimiter(struct trace *trace, const char *candidates)
-{
-	unsigned int i, most = 0, split, sampled = trace->lines.nr_sampled;
+	unsigned int votes[MAX_FIELDS + 1] = { 0 }, cut = 0;
 	struct row row;
+
+	*width = 0;
+	for (unsigned int i = 0; i < table_studied(table); i++) {
+		struct span line = table->sample.lines[i].span;
+
+		split_delimited(line, table->delimiter, &row);
+		if (!row.width || !memchr(line.text, table->delimiter, line.len))
+			continue;
+		cut++;
+		if (++votes[row.width] > votes[*width])
+			*width = row.width;
+	}
+	return cut * 2 >= table_studied(table) ? votes[*width] : 0;
+}
+
+/* Choose the delimiter that cuts the most lines alike, and return how many. */
+static unsigned int find_delimiter(const struct search *search, const char *candidates)
+{
+	int width, best_width = 1;
+	unsigned int most = 0;
+	char best = 0;
 
 	for (; *candidates; candidates++) {
-		unsigned int votes[TRACE_MAX_FIELDS + 1] = { 0 }, width = 0;
+		unsigned int votes;
 
-		for (i = split = 0; i < sampled; i++) {
-			split_sampled(trace, i, *candidates, &row);
-			if (row.width < 1 || !strchr(trace->lines.sample[i].span.text, *candidates))
-				continue;
-			split++;
-			if (++votes[row.width] > votes[width])
-				width = row.width;
-		}
-		if (split * 2 >= sampled && votes[width] > most) {
-			most = votes[width];
-			trace->layout.delimiter = *candidates;
-			trace->layout.width = width;
+		set_delimiter(search, *candidates, 1);
+		votes = count_votes(search->table, &width);
+		if (votes > most) {
+			most = votes;
+			best = *candidates;
+			best_width = width;
 		}
 	}
+	set_delimiter(search, best, best_width);
+	return most;
 }
 
-static void find_pattern(const struct trace *trace, struct pattern *pattern)
+static unsigned int count_roles(const struct row *header)
 {
-	unsigned int i;
-	struct row row;
-	int column;
+	unsigned int count = 0;
 
-	*pattern = (struct pattern){ .lines = trace->lines.nr_sampled - first_of_body(trace) };
-	memset(pattern->numeric, true, trace->layout.width);
-	for (i = first_of_body(trace); i < trace->lines.nr_sampled; i++) {
-		split_sampled(trace, i, trace->layout.delimiter, &row);
-		for (column = 0; column < row.width; column++)
-			pattern->numeric[column] &= span_is_digits(row.fields[column]);
-		if (row.width > 0 && row.fields[0].len) {
-			pattern->spaces |= !!memchr(row.fields[0].text, ' ', row.fields[0].len);
-			pattern->hashes |= row.fields[0].text[0] == '#';
-		}
+	for (enum role role = ROLE_KEY; role < NR_ROLES; role++)
+		count += column_for(header, role, -1) >= 0;
+	return count;
+}
+
+static bool starts_with_time(const struct table *table)
+{
+	struct survey survey;
+
+	table_survey(table, 0, &survey);
+	return survey_is_time(&survey);
+}
+
+/* In "block 5", "block 7", the first line is no header. */
+static bool has_header(const struct table *table, const struct trace_options *options)
+{
+	for (int column = 0; column < table->header.width; column++)
+		if (span_is_digits(table->header.fields[column]))
+			return false;
+	for (unsigned int i = table->preamble; i < table_studied(table); i++) {
+		struct row row;
+
+		table_sampled(table, i, &row);
+		if (row.width > table->header.width ||
+		    (header_names_key(&row, options) && i < table->preamble + MIN_PATTERN))
+			return false;
 	}
+	return header_names_key(&table->header, options);
 }
 
-/* With no format named, only plain cases pass: anything may be a key. */
-static int guess_format(struct trace *trace)
+/* Whether some of its fields cannot be part of a key: a time, a count, or a size by a path. */
+static bool has_more_than_keys(const struct table *table)
 {
-	struct layout *layout = &trace->layout;
-	struct pattern pattern;
-	bool numbers, pair;
+	bool numbers = false, marked = false;
+	struct survey survey;
 
-	find_pattern(trace, &pattern);
-	numbers = !memchr(pattern.numeric, false, layout->width);
-	pair = layout->width == 2 && pattern.numeric[1];
-	trace->line = trace->lines.sample[first_of_body(trace)].number;
-
-	if (pair && (numbers || trace->options.need_sizes)) {
-		trace->format = TRACE_SIZED;
-		if (!trace->options.need_sizes)
-			trace_note(trace, "reading two numbers as a key and a size; see --format");
-		return 0;
-	}
-	if (layout->width > 1 && (numbers || layout->delimiter != ' ') &&
-	    memchr(pattern.numeric, true, layout->width))
-		return trace_fail(trace, "has %u columns; give --format csv or arc, or %s",
-				  layout->width, "--format keys if the whole line is the key");
-	if (pair || (layout->width > 1 && layout->delimiter != ' '))
-		trace_note(trace, "reading the whole line as a key; see --format");
-	trace->format = TRACE_KEYS;
-	layout->delimiter = 0;
-	layout->width = 1;
-	return 0;
-}
-
-static int column_named(const struct row *row, const char *const *names)
-{
-	int column;
-
-	for (; *names; names++)
-		for (column = 0; column < row->width; column++)
-			if (span_is(row->fields[column], *names))
-				return column;
-	return -1;
-}
-
-static bool recurs(const struct trace *trace, unsigned int index)
-{
-	const struct lines *lines = &trace->lines;
-	unsigned int i;
-
-	for (i = index + 1; i < lines->nr_sampled; i++)
-		if (!strcmp(lines->sample[i].span.text, lines->sample[index].span.text))
+	for (int column = 0; column < table->width; column++) {
+		table_survey(table, column, &survey);
+		if (survey_is_time(&survey) || (!column && survey_is_count(&survey)))
 			return true;
+		numbers |= survey_all(&survey, survey.numbers);
+		marked |= survey_all(&survey, survey.locations) ||
+			  survey_all(&survey, survey.letters);
+	}
+	return table->delimiter == ' ' && table->width > 2 && numbers && marked;
+}
+
+/* Anything may be a key, so a table with no named format has to show itself. */
+static bool shows_table(const struct search *search, unsigned int votes)
+{
+	struct table *table = search->table;
+	bool regular = votes * 4 >= (table_studied(table) - table->preamble) * 3;
+
+	if (has_header(table, search->options) && (regular || count_roles(&table->header) > 1))
+		return true;
+	return table->width > 1 && (regular ? has_more_than_keys(table) : starts_with_time(table));
+}
+
+static enum format guess_format(const struct search *search)
+{
+	unsigned int votes = find_delimiter(search, "\t;, ") ?: find_delimiter(search, "|");
+	struct table *table = search->table;
+	struct pattern pattern;
+	bool numbers, pair, spaced;
+
+	if (!votes)
+		return FORMAT_KEYS;
+	preamble_find(table, search->options);
+	pattern_find(table, &pattern);
+	numbers = !memchr(pattern.integers, false, table->width);
+	pair = table->width == 2 && pattern.integers[1];
+	spaced = table->delimiter == ' ';
+	search->report->line = table->sample.lines[table_body(table)].number;
+
+	if (pair && (numbers || search->options->need_sizes) && table->delimiter != '|' &&
+	    !starts_with_time(table)) {
+		if (!search->options->need_sizes)
+			report_warn(search->report,
+				    "reading two numbers as a key and a size; see --format");
+		return FORMAT_SIZED;
+	}
+	if (shows_table(search, votes))
+		return FORMAT_CSV;
+	if (table->width == 1 || table->delimiter == '|')
+		return FORMAT_KEYS;
+	if (!pair && (numbers || !spaced) && memchr(pattern.integers, true, table->width))
+		return FORMAT_CSV;
+	if (!spaced || memchr(pattern.integers, true, table->width))
+		report_warn(search->report,
+			    "reading the whole line as a key; see --column and --format");
+	return FORMAT_KEYS;
+}
+
+/* Blanks part the fields only if nothing else does, and the line as a whole was not meant. */
+static void delimit_table(const struct search *search, bool named)
+{
+	const char *choice = search->options->key_column;
+	struct table *table = search->table;
+	uint64_t number = 0;
+
+	if (find_delimiter(search, "\t;,|"))
+		return;
+	if (choice)
+		span_to_number(span_of(choice), &number);
+	if (choice && !number && span_is(span_trim(table->sample.lines[0].span), choice))
+		named = true;
+	if ((named && number < 2) || !find_delimiter(search, " "))
+		set_delimiter(search, table->format == FORMAT_TSV ? '\t' : ',', 1);
+}
+
+static void delimit(const struct search *search)
+{
+	struct table *table = search->table;
+
+	switch (table->format) {
+	case FORMAT_UNKNOWN:
+		if (trace_columns_chosen(search->options)) {
+			delimit_table(search, false);
+			table->format = FORMAT_CSV;
+			return;
+		}
+		table->format = guess_format(search);
+		if (table->format == FORMAT_KEYS)
+			set_delimiter(search, 0, 1);
+		return;
+	case FORMAT_KEYS:
+		set_delimiter(search, 0, 1);
+		return;
+	case FORMAT_LIRS:
+		find_delimiter(search, ";,");
+		table->width = 1;
+		return;
+	case FORMAT_ARC:
+	case FORMAT_SIZED:
+		if (!find_delimiter(search, "\t;, "))
+			set_delimiter(search, search->options->key_column ? ',' : ' ', 1);
+		if (!search->options->key_column)
+			table->width = table->format == FORMAT_ARC ? 4 : 2;
+		return;
+	default:
+		delimit_table(search, true);
+	}
+}
+
+/* With no name for a key and no time, JSON may be the key itself. */
+static bool json_is_table(const struct search *search)
+{
+	return trace_columns_chosen(search->options) ||
+	       header_names_key(&search->table->header, search->options) ||
+	       count_roles(&search->table->header) || has_more_than_keys(search->table);
+}
+
+static bool find_known_format(const struct search *search)
+{
+	const struct trace_options *options = search->options;
+	struct table *table = search->table;
+	enum format format = table->format;
+
+	if (format >= FORMAT_OPS) {
+		known_format_fits(table, format, options);
+		return true;
+	}
+	if (!format && (known_format_fits(table, FORMAT_JSONL, options) ?
+				json_is_table(search) :
+				known_format_fits(table, FORMAT_WEBLOG, options)))
+		return true;
+	if ((!format || format == FORMAT_CSV || format == FORMAT_TSV) &&
+	    (known_format_fits(table, FORMAT_TWITTER, options) ||
+	     known_format_fits(table, FORMAT_OPS, options)))
+		return true;
+	table->format = format;
 	return false;
 }
 
-static bool names_columns(const struct trace *trace, const struct row *row)
+static bool starts_json_document(struct span line)
 {
-	const char *const chosen[] = { trace->options.key_column, NULL };
-	int column = column_named(row, chosen);
-
-	return (column >= 0 && !span_is_digits(row->fields[column])) ||
-	       column_named(row, key_names) >= 0;
+	line = span_trim(line);
+	return span_is(line, "[") || span_is(line, "{") || span_starts_like(line, "[{\"");
 }
 
-static bool is_preamble(const struct trace *trace, unsigned int index, const struct row *row,
-			const struct pattern *pattern)
+static void warn_of_preamble(const struct search *search)
 {
-	const struct span *first = &row->fields[0];
-	int column;
-
-	if (row->width < 1 || span_is_made_of(*first, "0123456789*.,;+-Ee \t") > !first->len ||
-	    (trace->layout.width == 1 && recurs(trace, index)))
-		return false;
-	if (names_columns(trace, row))
-		return true;
-	if (index >= first_of_body(trace))
-		return false;
-	if (row->width == 1 && trace->layout.width > 1)
-		return true;
-	if (trace->layout.delimiter == ' ' && row->width != (int)trace->layout.width)
-		return true;
-	if (trace->layout.width == 1 && pattern->lines < MIN_PATTERN)
-		return false;
-
-	for (column = 0; column < row->width; column++)
-		if (pattern->numeric[column] && !span_is_digits(row->fields[column]))
-			return true;
-	return pattern->lines >= MIN_PATTERN && first->len &&
-	       ((!pattern->spaces && memchr(first->text, ' ', first->len)) ||
-		(!pattern->hashes && first->text[0] == '#'));
-}
-
-/* Pass over a title and a header. Leaves the last of them in @header. */
-static void skip_preamble(struct trace *trace, const struct pattern *pattern, struct row *header)
-{
-	struct lines *lines = &trace->lines;
+	const struct table *table = search->table;
 	struct row row;
 
-	for (; lines->next_sampled < lines->nr_sampled; lines->next_sampled++) {
-		const struct line *line = &lines->sample[lines->next_sampled];
+	for (unsigned int i = 0; i < table->preamble; i++) {
+		const struct line *line = &table->sample.lines[i];
 
-		split_sampled(trace, lines->next_sampled, trace->layout.delimiter, &row);
-		if (names_columns(trace, header) ||
-		    !is_preamble(trace, lines->next_sampled, &row, pattern))
-			break;
-		*header = row;
-		trace->line = line->number;
-		if (trace->layout.width == 1 || !names_columns(trace, &row))
-			trace_note(trace, "skipping '%.*s' as a title or header; see --skip",
-				   span_shown(line->span), line->span.text);
+		search->report->line = line->number;
+		split_delimited(line->span, table->delimiter, &row);
+		if (table->width == 1 || !header_names_key(&row, search->options))
+			report_warn(search->report,
+				    "skipping '%.*s' as a title or header; see --skip",
+				    span_shown(line->span), line->span.text);
 	}
 }
 
-/* Returns the column that the user chose, by name or by number. */
-static int chosen_column(struct trace *trace, const struct row *header, const char *choice)
+int layout_find(struct table *table, struct lines *lines, struct report *report)
 {
-	const char *const names[] = { choice, NULL };
-	int column = column_named(header, names);
-	uint64_t number;
+	const struct search search = { table, lines, report, report->options };
 
-	if (column >= 0)
-		return column;
-	if (!span_to_number((struct span){ choice, strlen(choice) }, &number))
-		return trace_fail(trace, "no header names a column '%s'", choice);
-	if (!number || number > trace->layout.width)
-		return trace_fail(trace, "has no column %s, only 1 to %u", choice,
-				  trace->layout.width);
-	return (int)number - 1;
-}
-
-static int find_key_column(struct trace *trace, const struct row *header)
-{
-	int column = column_named(header, key_names);
-
-	if (trace->options.key_column)
-		return chosen_column(trace, header, trace->options.key_column);
-	if (column >= 0)
-		return column;
-	if (trace->layout.width == 1 || (trace->format != TRACE_CSV && trace->format != TRACE_TSV))
-		return 0;
-	return trace_fail(trace, "has %u columns; say which is the key with --column",
-			  trace->layout.width);
-}
-
-static int find_size_column(struct trace *trace, const struct row *header)
-{
-	int column = column_named(header, size_names);
-
-	if (trace->options.size_column)
-		return chosen_column(trace, header, trace->options.size_column);
-	if (column >= 0)
-		return column;
-	if (trace->format == TRACE_SIZED)
-		return !trace->layout.key_column;
-	if (trace->layout.width == 1 || trace->format == TRACE_ARC)
-		return trace_fail(trace, "has no sizes to use as costs; use --entries");
-	return trace_fail(trace, "has %u columns; say which is the size with --size-column",
-			  trace->layout.width);
-}
-
-int layout_find(struct trace *trace)
-{
-	const struct trace_options *options = &trace->options;
-	struct layout *layout = &trace->layout;
-	struct row header = { .width = 0 };
-	struct pattern pattern;
-	int column;
-
-	*layout = (struct layout){ .width = 1, .size_column = -1 };
-	if (!trace->lines.nr_sampled)
-		return 0;
-	if (trace->format == TRACE_CSV || trace->format == TRACE_TSV)
-		find_delimiter(trace, "\t;,|");
-	else if (trace->format != TRACE_KEYS)
-		find_delimiter(trace, trace->format == TRACE_LIRS ? ";," : "\t;, ");
-	if (!trace->format && guess_format(trace))
-		return -1;
-
-	if (trace->format == TRACE_ARC || (trace->format == TRACE_SIZED && !options->key_column)) {
-		layout->delimiter = layout->delimiter ?: ' ';
-		layout->width = trace->format == TRACE_ARC ? 4 : 2;
-	} else if (trace->format == TRACE_LIRS) {
-		layout->width = 1;
-	} else if (trace->format != TRACE_KEYS && !layout->delimiter) {
-		layout->delimiter = trace->format == TRACE_TSV ? '\t' : ',';
+	set_delimiter(&search, 0, 1);
+	if (!table->sample.count)
+		return report_fail(report, "holds no requests");
+	if ((!table->format || table->format == FORMAT_JSONL) &&
+	    starts_json_document(table->sample.lines[0].span))
+		return report_fail(report, "is one JSON document; give an object a line, as %s",
+				   "jq -c '.[]' prints them");
+	if (!find_known_format(&search)) {
+		delimit(&search);
+		preamble_find(table, report->options);
+		if (table->header.width > table->width &&
+		    header_names_key(&table->header, report->options))
+			table->width = table->header.width;
 	}
-
-	find_pattern(trace, &pattern);
-	trace->line = trace->lines.sample[0].number;
-	if (!options->skip_given)
-		skip_preamble(trace, &pattern, &header);
-	if (header.width > (int)layout->width && names_columns(trace, &header))
-		layout->width = header.width;
-
-	column = find_key_column(trace, &header);
-	if (column < 0)
-		return -1;
-	layout->key_column = column;
-	layout->numeric_keys = pattern.numeric[column] && pattern.lines >= MIN_PATTERN;
-	layout->numeric_first_column = column && pattern.numeric[0] && pattern.lines >= MIN_PATTERN;
-	if (column < header.width)
-		layout->key_name = header.fields[column];
-	if (!options->need_sizes && trace->format != TRACE_SIZED)
-		return 0;
-	layout->size_column = find_size_column(trace, &header);
-	return layout->size_column < 0 ? -1 : 0;
+	warn_of_preamble(&search);
+	return 0;
 }

@@ -1,30 +1,41 @@
 // SPDX-License-Identifier: MIT
-/* A file's lines, whatever their endings, in UTF-16 or any extension of ASCII. */
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "internal.h"
+#include "lines.h"
 
-#define DECODED_SIZE (TRACE_MAX_LINE + (64 << 10))
+#define MAX_LINE SOURCE_MAX_UNUSED
+#define DECODED_SIZE (MAX_LINE + (64 << 10))
 #define UTF8_MARK "\xef\xbb\xbf"
 
-/* Any byte-order mark stays: it is dropped with those of concatenated files. */
-static int detect_encoding(struct trace *trace)
-{
-	const struct buffer *bytes = &trace->source.bytes;
-	const unsigned char *head = (const unsigned char *)bytes->data;
-	struct lines *lines = &trace->lines;
-	int ret = 1;
+/* How far the search for the end of a line has come. */
+struct scan {
+	size_t len;
+	char ending;
+	uint64_t breaks; /* line endings inside quotes */
+	enum {
+		FIELD_START,
+		FIELD_PLAIN,
+		QUOTE_OPEN,
+		QUOTE_CLOSED
+	} state;
+};
 
-	while (bytes->end < 4 && ret > 0)
-		ret = source_fill(trace);
-	if (bytes->end < 2 || ret < 0)
-		return ret;
+/* Any byte-order mark stays: it is dropped with those of concatenated files. */
+static int detect_encoding(struct lines *lines)
+{
+	const struct buffer *bytes = &lines->source->bytes;
+	const unsigned char *head = (const unsigned char *)bytes->data;
+	struct report *report = lines->source->report;
+
+	if (source_want(lines->source, 4) < 0)
+		return -1;
+	if (bytes->end < 2)
+		return 0;
 
 	if (bytes->end >= 4 &&
 	    (!memcmp(head, "\xff\xfe\0\0", 4) || !memcmp(head, "\0\0\xfe\xff", 4)))
-		return trace_fail(trace, "is in UTF-32; save it as UTF-8 or UTF-16");
+		return report_fail(report, "is in UTF-32; save it as UTF-8 or UTF-16");
 	if (!memcmp(head, "\xff\xfe", 2) || (head[0] && !head[1]))
 		lines->encoding = LINES_UTF16_LE;
 	else if (!memcmp(head, "\xfe\xff", 2) || (!head[0] && head[1]))
@@ -32,7 +43,8 @@ static int detect_encoding(struct trace *trace)
 	else
 		return 0;
 	lines->decoded.data = malloc(DECODED_SIZE);
-	return lines->decoded.data ? 0 : trace_fail(trace, "%s", strerror(ENOMEM));
+	lines->cursor.text = &lines->decoded;
+	return lines->decoded.data ? 0 : report_fail(report, "%s", strerror(ENOMEM));
 }
 
 /*
@@ -50,19 +62,17 @@ static void append_utf8(struct buffer *out, unsigned int unit)
 	out->data[out->end++] = unit >= 0x80 ? 0x80 | (unit & 0x3f) : unit;
 }
 
-static int fill_from_utf16(struct trace *trace)
+static int fill_from_utf16(struct lines *lines)
 {
-	bool big_endian = trace->lines.encoding == LINES_UTF16_BE;
-	struct buffer *in = &trace->source.bytes, *out = &trace->lines.decoded;
+	bool big_endian = lines->encoding == LINES_UTF16_BE;
+	struct buffer *in = &lines->source->bytes, *out = &lines->decoded;
+	int ret = source_want(lines->source, 2);
 
-	while (in->end - in->start < 2) {
-		int ret = source_fill(trace);
-
-		if (!ret && in->start < in->end)
-			return trace_fail(trace, "ends in the middle of a UTF-16 character");
-		if (ret <= 0)
-			return ret;
-	}
+	if (!ret && in->start < in->end)
+		return report_fail(lines->source->report,
+				   "ends in the middle of a UTF-16 character");
+	if (ret <= 0)
+		return ret;
 	buffer_compact(out);
 	for (; in->end - in->start >= 2 && out->end + 3 <= DECODED_SIZE; in->start += 2) {
 		const unsigned char *pair = (const unsigned char *)in->data + in->start;
@@ -72,101 +82,198 @@ static int fill_from_utf16(struct trace *trace)
 	return 1;
 }
 
+static int fill(struct lines *lines)
+{
+	return lines->encoding ? fill_from_utf16(lines) : source_fill(lines->source);
+}
+
 static bool ends_line(unsigned char byte)
 {
 	return byte <= '\r' && (byte == '\n' || byte == '\r' || !byte);
 }
 
-/* Read up to the next CR or LF. The LF of a CRLF yields an empty line. */
-static int read_line(struct trace *trace, struct span *span)
+static void follow_quotes(struct scan *scan, struct span text, char delimiter)
 {
-	struct lines *lines = &trace->lines;
-	struct buffer *text = lines->encoding ? &lines->decoded : &trace->source.bytes;
-	size_t len = 0;
-	char ending = 0;
-	int ret = 1;
+	for (size_t i = 0; i < text.len; i++) {
+		char c = text.text[i];
 
-	trace->line = lines->count + 1;
-	while (ret) {
-		const char *start = text->data + text->start;
-		size_t available = text->end - text->start;
-
-		while (len < available && !ends_line(start[len]))
-			len++;
-		if (len > TRACE_MAX_LINE)
-			return trace_fail(trace, "is over 1 MiB long");
-		if (len < available) {
-			ending = start[len];
-			if (ending)
-				break;
-			return trace_fail(trace, "has a NUL byte; a binary trace needs %s",
-					  "--format oracleGeneral");
-		}
-		ret = lines->encoding ? fill_from_utf16(trace) : source_fill(trace);
-		if (ret < 0)
-			return ret;
+		if (scan->state == QUOTE_OPEN)
+			scan->state = c == '"' ? QUOTE_CLOSED : QUOTE_OPEN;
+		else if (c == delimiter)
+			scan->state = FIELD_START;
+		else if (c == '"' && scan->state != FIELD_PLAIN)
+			scan->state = QUOTE_OPEN;
+		else if (c != ' ')
+			scan->state = FIELD_PLAIN;
 	}
-
-	*span = (struct span){ text->data + text->start, len };
-	text->start += len + !!ending;
-	lines->count += !(lines->after_cr && !len && ending == '\n');
-	lines->after_cr = ending == '\r';
-	return len || ending;
 }
 
-static int read_filled_line(struct trace *trace, struct line *line)
+/* Returns whether it stopped at the line's end or at a NUL, and not for want of text. */
+static bool scan_line(const struct cursor *cursor, struct scan *scan)
 {
-	struct span *span = &line->span;
-	int ret;
+	struct span text = buffer_unused(cursor->text);
 
+	for (;; scan->len++) {
+		size_t end = scan->len;
+		struct span piece;
+
+		while (end < text.len && !ends_line(text.text[end]))
+			end++;
+		piece = span_between(text.text + scan->len, text.text + end);
+		scan->len = end;
+		/* Most lines are whole and have no quote. */
+		if (cursor->delimiter && (end == text.len || memchr(piece.text, '"', piece.len)))
+			follow_quotes(scan, piece, cursor->delimiter);
+		scan->ending = end < text.len ? text.text[end] : 0;
+		if (!scan->ending || scan->state != QUOTE_OPEN)
+			return end < text.len;
+		scan->breaks += scan->ending == '\r' || text.text[end - 1] != '\r';
+	}
+}
+
+/* The LF of a CRLF yields an empty line. */
+static struct line take_line(struct cursor *cursor, const struct scan *scan)
+{
+	struct span text = buffer_unused(cursor->text);
+	struct line line = { { text.text, scan->len }, cursor->count + 1 };
+	char ending = scan->ending;
+
+	cursor->text->start += scan->len + !!ending;
+	cursor->count += scan->breaks + !(cursor->after_cr && !scan->len && ending == '\n');
+	cursor->after_cr = ending == '\r';
+	while (line.span.len >= 3 && !memcmp(line.span.text, UTF8_MARK, 3))
+		line.span = span_after(line.span, 3);
+	return line;
+}
+
+/* A spreadsheet saves an empty row as its delimiters; DOS ends with ^Z. */
+static bool is_filled(const struct line *line)
+{
+	return !span_is_made_of(line->span, " \t,;\"\x1a");
+}
+
+static int fail_binary(struct report *report)
+{
+	return report_fail(report, "has a NUL byte; a binary trace needs %s",
+			   "--format oracleGeneral, or u32 or u64 for bare keys");
+}
+
+/* Read until the buffer holds the whole of the next line. Returns 0 if there is none. */
+static int find_line(struct lines *lines, struct scan *scan)
+{
+	struct report *report = lines->source->report;
+	struct cursor *cursor = &lines->cursor;
+
+	*scan = (struct scan){};
+	report->line = cursor->count + 1;
+	for (;;) {
+		bool whole = scan_line(cursor, scan);
+		int ret;
+
+		if (scan->len > MAX_LINE)
+			return report_fail(report, "%s",
+					   scan->breaks ? "a quote is not closed within 1 MiB" :
+							  "is over 1 MiB long");
+		if (whole)
+			return scan->ending ? 1 : fail_binary(report);
+		ret = fill(lines);
+		if (ret <= 0)
+			return ret ?: !!scan->len;
+	}
+}
+
+int lines_next(struct lines *lines, struct line *line)
+{
 	do {
-		ret = read_line(trace, span);
+		struct scan scan;
+		int ret = find_line(lines, &scan);
+
 		if (ret <= 0)
 			return ret;
-		while (span->len >= 3 && !memcmp(span->text, UTF8_MARK, 3)) {
-			span->text += 3;
-			span->len -= 3;
-		}
-		/* A spreadsheet saves an empty row as its delimiters; DOS ends with ^Z. */
-	} while (span_is_made_of(*span, " \t,;\"\x1a") || trace->line <= trace->options.skip);
-	line->number = trace->line;
+		*line = take_line(&lines->cursor, &scan);
+	} while (!is_filled(line));
 	return 1;
 }
 
-int lines_open(struct trace *trace)
+/* Stop before the first line that is filled, and not among the first @skip. */
+static int find_start(struct lines *lines, uint64_t skip)
 {
-	struct lines *lines = &trace->lines;
-	struct line line;
+	struct cursor *cursor = &lines->cursor;
+	struct scan scan;
+	int ret;
 
-	if (detect_encoding(trace) < 0)
-		return -1;
-	while (lines->nr_sampled < TRACE_SAMPLE_LINES) {
-		int ret = read_filled_line(trace, &line);
+	while ((ret = find_line(lines, &scan)) > 0) {
+		size_t start = cursor->text->start;
+		struct cursor before = *cursor;
+		struct line line = take_line(cursor, &scan);
 
-		if (ret <= 0)
-			return ret;
-		line.span.text = strndup(line.span.text, line.span.len);
-		if (!line.span.text)
-			return trace_fail(trace, "%s", strerror(ENOMEM));
-		lines->sample[lines->nr_sampled++] = line;
+		if (is_filled(&line) && line.number > skip) {
+			*cursor = before;
+			cursor->text->start = start;
+			break;
+		}
 	}
+	return ret;
+}
+
+static int copy_head(struct lines *lines)
+{
+	struct report *report = lines->source->report;
+	struct span text = buffer_unused(lines->cursor.text);
+	int ret = 1;
+
+	report->line = 0;
+	while (ret > 0 && text.len <= MAX_LINE && !memchr(text.text, 0, text.len)) {
+		ret = fill(lines);
+		text = buffer_unused(lines->cursor.text);
+	}
+	if (ret < 0)
+		return ret;
+	lines->head_is_all = !ret;
+	lines->head = (struct buffer){ .data = malloc(text.len + 1), .end = text.len };
+	if (!lines->head.data)
+		return report_fail(report, "%s", strerror(ENOMEM));
+	memcpy(lines->head.data, text.text, text.len);
 	return 0;
 }
 
-int lines_next(struct trace *trace, struct line *line)
+int lines_open(struct lines *lines, struct source *source, uint64_t skip)
 {
-	struct lines *lines = &trace->lines;
+	struct line line;
+	int ret;
 
-	if (lines->next_sampled == lines->nr_sampled)
-		return read_filled_line(trace, line);
-	*line = lines->sample[lines->next_sampled++];
-	trace->line = line->number;
-	return 1;
+	*lines = (struct lines){ .source = source, .cursor.text = &source->bytes };
+	if (detect_encoding(lines) || find_start(lines, skip) < 0 || copy_head(lines))
+		return -1;
+	if (!memchr(lines->head.data, 0, lines->head.end))
+		return 0;
+	/* Fail at the line that has it, before its bytes are studied as text. */
+	while ((ret = lines_next(lines, &line)) > 0)
+		;
+	return ret;
+}
+
+void lines_sample(struct lines *lines, char delimiter, struct sample *sample)
+{
+	struct buffer head = lines->head;
+	struct cursor cursor;
+
+	lines->cursor.delimiter = delimiter == ' ' ? 0 : delimiter;
+	cursor = lines->cursor;
+	cursor.text = &head;
+	for (sample->count = 0; sample->count < SAMPLE_LINES && head.start < head.end;) {
+		struct line *line = &sample->lines[sample->count];
+		struct scan scan = {};
+
+		if (!scan_line(&cursor, &scan) && !lines->head_is_all && sample->count)
+			return;
+		*line = take_line(&cursor, &scan);
+		sample->count += is_filled(line);
+	}
 }
 
 void lines_close(struct lines *lines)
 {
-	while (lines->nr_sampled)
-		free((char *)lines->sample[--lines->nr_sampled].span.text);
+	free(lines->head.data);
 	free(lines->decoded.data);
 }

@@ -1,63 +1,64 @@
 // SPDX-License-Identifier: MIT
-/* A file's bytes: plain, compressed, or the only file in a tar or zip archive. */
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "internal.h"
 #include "libarchive.h"
+#include "source.h"
 
 #define READ_SIZE (64 << 10)
 
-static int fail_archive(struct trace *trace)
+static int fail_archive(struct source *source)
 {
-	return trace_fail(trace, "cannot be read, and may be cut short or damaged: %s",
-			  libarchive.error_string(trace->source.archive) ?: "bad compressed data");
+	return report_fail(source->report, "cannot be read, and may be cut short or damaged: %s",
+			   libarchive.error_string(source->archive) ?: "bad compressed data");
 }
 
 /* Returns 1 at the start of the archive's next file, and 0 if there is none. */
-static int next_member(struct trace *trace)
+static int next_member(struct source *source)
 {
 	struct archive_entry *entry;
 	const char *path;
 	int ret;
 
 	do {
-		ret = libarchive.read_next_header(trace->source.archive, &entry);
+		ret = libarchive.read_next_header(source->archive, &entry);
 		if (ret == ARCHIVE_EOF)
 			return 0;
 		if (ret != ARCHIVE_OK && ret != ARCHIVE_WARN)
-			return fail_archive(trace);
+			return fail_archive(source);
 		/* macOS adds a file of attributes, "._NAME", for each real one. */
 		path = libarchive.entry_pathname(entry) ?: "";
 	} while (libarchive.entry_filetype(entry) != AE_IFREG || !strncmp(basename(path), "._", 2));
+	snprintf(source->member, sizeof(source->member), "%s", basename(path));
 	return 1;
 }
 
-int source_open(struct trace *trace)
+int source_open(struct source *source, const char *path, struct report *report)
 {
-	struct source *source = &trace->source;
 	struct stat status;
 	int ret;
 
-	source->fd = strcmp(trace->name, "-") ? open(trace->name, O_RDONLY) : dup(STDIN_FILENO);
+	source->report = report;
+	source->fd = strcmp(path, "-") ? open(path, O_RDONLY) : dup(STDIN_FILENO);
 	if (source->fd < 0 || fstat(source->fd, &status))
-		return trace_fail(trace, "%s", strerror(errno));
+		return report_fail(source->report, "%s", strerror(errno));
 	if (S_ISDIR(status.st_mode))
-		return trace_fail(trace, "%s", strerror(EISDIR));
+		return report_fail(source->report, "%s", strerror(EISDIR));
 	if (S_ISREG(status.st_mode))
 		source->file_size = status.st_size;
 
 	if (!libarchive_load())
-		return trace_fail(trace, "reading a trace needs %s; install libarchive",
-				  LIBARCHIVE_SONAME);
-	source->bytes.data = malloc(TRACE_MAX_LINE + READ_SIZE);
+		return report_fail(source->report, "reading a trace needs %s; install libarchive",
+				   LIBARCHIVE_SONAME);
+	source->bytes.data = malloc(SOURCE_MAX_UNUSED + READ_SIZE);
 	source->archive = libarchive.read_new();
 	if (!source->bytes.data || !source->archive)
-		return trace_fail(trace, "%s", strerror(ENOMEM));
+		return report_fail(source->report, "%s", strerror(ENOMEM));
 
 	/* Not all of them: some filters run other programs, and some formats claim text. */
 	libarchive.read_support_filter_bzip2(source->archive);
@@ -70,9 +71,9 @@ int source_open(struct trace *trace)
 	libarchive.read_support_format_tar(source->archive);
 	libarchive.read_support_format_zip(source->archive);
 	if (libarchive.read_open_fd(source->archive, source->fd, READ_SIZE) != ARCHIVE_OK)
-		return fail_archive(trace);
+		return fail_archive(source);
 
-	ret = next_member(trace);
+	ret = next_member(source);
 	source->ended = !ret;
 	return ret < 0 ? ret : 0;
 }
@@ -84,10 +85,8 @@ void buffer_compact(struct buffer *buffer)
 	buffer->start = 0;
 }
 
-/* The caller leaves at most TRACE_MAX_LINE bytes unused. */
-int source_fill(struct trace *trace)
+int source_fill(struct source *source)
 {
-	struct source *source = &trace->source;
 	struct buffer *bytes = &source->bytes;
 	ssize_t got;
 	int ret;
@@ -97,18 +96,27 @@ int source_fill(struct trace *trace)
 	buffer_compact(bytes);
 	got = libarchive.read_data(source->archive, bytes->data + bytes->end, READ_SIZE);
 	if (got < 0)
-		return fail_archive(trace);
+		return fail_archive(source);
 	bytes->end += got;
 	if (got)
 		return 1;
 
 	source->ended = true;
-	ret = next_member(trace);
+	ret = next_member(source);
 	if (ret <= 0)
 		return ret;
-	trace->line = 0;
-	return trace_fail(trace,
-			  "holds several files; unpack the trace, or save a workbook as CSV");
+	source->report->line = 0;
+	return report_fail(source->report,
+			   "holds several files; unpack the trace, or save a workbook as CSV");
+}
+
+int source_want(struct source *source, size_t len)
+{
+	int ret = 1;
+
+	while (ret > 0 && buffer_unused(&source->bytes).len < len)
+		ret = source_fill(source);
+	return ret;
 }
 
 uint64_t source_position(const struct source *source)
@@ -121,6 +129,6 @@ void source_close(struct source *source)
 	if (source->archive)
 		libarchive.read_free(source->archive);
 	free(source->bytes.data);
-	if (source->fd >= 0)
+	if (source->report && source->fd >= 0)
 		close(source->fd);
 }

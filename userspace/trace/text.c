@@ -1,141 +1,346 @@
 // SPDX-License-Identifier: MIT
-/* Requests from the lines of a text trace. */
+#include <inttypes.h>
 
-#include <string.h>
-
-#include "internal.h"
+#include "layout.h"
+#include "preamble.h"
+#include "text.h"
+#include "values.h"
 
 /* Far beyond any one disk request: a greater count is a column misread. */
 #define ARC_MAX_BLOCKS (1 << 20)
 
-/* Returns how many fields the next line has, at least @needed; 0 at the end. */
-static int next_row(struct trace *trace, struct span *fields, int needed)
+static void tally(const struct text *text, struct tally *tally)
 {
-	int width = trace->layout.width, count;
-	struct line line;
-
-	do {
-		count = lines_next(trace, &line);
-		if (count <= 0)
-			return count;
-		count = fields_split(line.span, trace->layout.delimiter, fields);
-	} while (!count);
-
-	if (count == FIELDS_BAD_QUOTE)
-		return trace_fail(trace, "a quote is not closed at the end of its field");
-	if (count == FIELDS_TOO_MANY)
-		return trace_fail(trace, "has over %d fields", TRACE_MAX_FIELDS);
-	if (count < needed || count > width)
-		return trace_fail(trace, "expected %d field%s but found %d in '%.*s'", width,
-				  width == 1 ? "" : "s", count, span_shown(line.span),
-				  line.span.text);
-	return count;
+	if (!tally->count++)
+		tally->first_line = text->report->line;
 }
 
-static int parse_number(struct trace *trace, struct span field, const char *what, uint64_t max,
+static void report_tally(struct text *text, const struct tally *tally, const char *what)
+{
+	text->report->line = tally->first_line;
+	if (tally->count == 1)
+		report_warn(text->report, "this line %s", what);
+	else if (tally->count)
+		report_warn(text->report, "this line, like %" PRIu64 " more, %s", tally->count - 1,
+			    what);
+}
+
+static struct span field_for(const struct text *text, const struct row *row, enum role role)
+{
+	return row_field(row, text->columns.of[role]);
+}
+
+/* A log also holds a server's other messages, and a spreadsheet its sums. */
+static bool has_no_request(const struct text *text, const struct row *row)
+{
+	const struct table *table = &text->table;
+	bool gap = row->width < table->width;
+
+	if (table->format == FORMAT_WEBLOG || table->format == FORMAT_JSONL)
+		return !field_for(text, row, ROLE_KEY).len;
+	if (table->width == 1 || !row_is_total(row))
+		return false;
+	for (int column = 0; column < row->width; column++)
+		gap |= !row->fields[column].len;
+	return gap;
+}
+
+static int check_width(const struct text *text, const struct row *row, struct span line)
+{
+	const struct table *table = &text->table;
+	bool free_ended = table->delimiter == ' ' && text->report->options->key_column;
+	const int *of = text->columns.of;
+	int needed = of[ROLE_KEY] + 1;
+
+	if (table->format == FORMAT_ARC)
+		needed = table->width;
+	else if (of[ROLE_OP] < 0 && of[ROLE_SIZE] >= row->nr_cut)
+		needed = of[ROLE_SIZE] + 1;
+	if (row->width >= needed && (row->width <= table->width || free_ended))
+		return 0;
+	return report_fail(text->report, "expected %d field%s but found %d in '%.*s'", table->width,
+			   table->width == 1 ? "" : "s", row->width, span_shown(line), line.text);
+}
+
+/* Returns 1 for a row that holds a request, and 0 at the end. */
+static int next_row(struct text *text, struct row *row)
+{
+	struct line line;
+	int ret;
+
+	while ((ret = lines_next(&text->lines, &line)) > 0) {
+		const char *wrong = table_split(&text->table, line.span, row);
+
+		if (wrong && text->table.format != FORMAT_WEBLOG)
+			return report_fail(text->report, "%s", wrong);
+		if (has_no_request(text, row))
+			tally(text, &text->keyless);
+		else if (row->width)
+			return check_width(text, row, line.span) ?: 1;
+	}
+	return ret;
+}
+
+static int fail_number(const struct text *text, struct span field, const char *what, uint64_t max)
+{
+	return report_fail(text->report, "the %s '%.*s' is not a whole number from 0 to %" PRIu64,
+			   what, span_shown(field), field.text, max);
+}
+
+static int parse_number(const struct text *text, struct span field, const char *what, uint64_t max,
 			uint64_t *number)
 {
-	if (span_to_number(field, number) && *number <= max)
-		return 0;
-	return trace_fail(trace, "the %s '%.*s' is not a whole number from 0 to %ju", what,
-			  span_shown(field), field.text, (uintmax_t)max);
+	return span_to_number(field, number) && *number <= max ?
+		       0 :
+		       fail_number(text, field, what, max);
 }
 
 /* Such as 4.11532E+18, which many different keys become. */
 static bool is_rounded(struct span key)
 {
 	return key.len >= 7 && key.text[key.len - 3] == '+' && key.text[key.len - 4] == 'E' &&
-	       span_is_made_of((struct span){ key.text, key.len - 4 }, "-0123456789.,");
-}
-
-static int check_key(struct trace *trace, struct span key)
-{
-	if (!key.len)
-		return trace_fail(trace, "the key is empty");
-	if (is_rounded(key))
-		return trace_fail(trace,
-				  "a spreadsheet has rounded the key '%.*s'; save keys as text",
-				  span_shown(key), key.text);
-	return 0;
+	       span_is_made_of((struct span){ key.text, key.len - 4 }, "-.," DIGITS);
 }
 
 /* Any text is a key, so a total, a row of units or a second header has to count. */
-static void report_odd_line(struct trace *trace, struct span first, struct span key)
+static void report_odd_line(struct text *text, struct span first, struct span key)
 {
-	struct layout *layout = &trace->layout;
-
-	if (layout->odd_line_seen)
+	if (text->odd_line_seen)
 		return;
-	if ((layout->numeric_keys && !span_is_digits(key)) ||
-	    (key.len == layout->key_name.len && !memcmp(key.text, layout->key_name.text, key.len)))
+	if ((text->numeric_keys && !span_is_digits(key)) ||
+	    (text->table.preamble &&
+	     span_equals(key, field_for(text, &text->table.header, ROLE_KEY))))
 		first = key;
-	else if (layout->numeric_first_column ? span_is_digits(first) : !span_is(first, "total"))
+	else if (text->numeric_first_column ? span_is_digits(first) : !span_is(first, "total"))
 		return;
-	layout->odd_line_seen = true;
-	trace_note(trace, "counting this line as a request, though '%.*s' is unlike the others",
-		   span_shown(first), first.text);
+	text->odd_line_seen = true;
+	report_warn(text->report,
+		    "counting this line as a request, though '%.*s' is unlike the others",
+		    span_shown(first), first.text);
 }
 
-static int columns_next(struct trace *trace, struct trace_request *request)
+static int read_key(struct text *text, const struct row *row, struct trace_request *request)
 {
-	int key = trace->layout.key_column, size = trace->layout.size_column;
-	struct span fields[TRACE_MAX_FIELDS];
-	uint64_t bytes = 1;
-	int ret = next_row(trace, fields, (key > size ? key : size) + 1);
+	struct span key = field_for(text, row, ROLE_KEY);
+
+	if (!key.len)
+		return report_fail(text->report, "the key is empty");
+	if (is_rounded(key))
+		return report_fail(text->report,
+				   "a spreadsheet has rounded the key '%.*s'; save keys as text",
+				   span_shown(key), key.text);
+	report_odd_line(text, row->fields[0], key);
+	request->key = key.text;
+	request->key_len = key.len;
+	return 0;
+}
+
+static int read_op(struct text *text, const struct row *row, struct trace_request *request)
+{
+	struct span word = field_for(text, row, ROLE_OP);
+	bool twitter = text->table.format == FORMAT_TWITTER;
+
+	if (text->columns.of[ROLE_OP] < 0)
+		return 0;
+	if (!value_to_op(word, &request->op))
+		return report_fail(text->report, "'%.*s' is not %s; see --op-column",
+				   span_shown(word), word.text,
+				   "get, set, add, replace, cas, append, incr, touch or delete");
+	if (!text->columns.writes && !trace_op_reads(request->op)) {
+		text->columns.writes = true;
+		if (!text->report->options->fill)
+			report_warn(text->report, "this is the first write, and %s; %s",
+				    "each get before it stored its key on a miss",
+				    "--op-column or --fill treats all gets alike");
+	}
+	/* As in memcached, which makes no counter. */
+	if (twitter && request->op == TRACE_INCR)
+		request->op = TRACE_MODIFY;
+	if (request->op != TRACE_GET || (text->columns.writes && !text->report->options->fill))
+		return 0;
+	/* A get of no bytes missed at Twitter too, so there was nothing to store. */
+	if (!twitter || !text->columns.writes || !span_is(row->fields[TWITTER_VALUE_SIZE], "0"))
+		request->op = TRACE_FETCH;
+	return 0;
+}
+
+static bool stores(enum trace_op op)
+{
+	return op == TRACE_FETCH || op == TRACE_SET || op == TRACE_ADD || op == TRACE_REPLACE;
+}
+
+static int read_size(struct text *text, const struct row *row, struct trace_request *request)
+{
+	struct span field = field_for(text, row, ROLE_SIZE);
+	uint64_t size, key_size = 0;
+
+	if (text->columns.of[ROLE_SIZE] < 0)
+		return 0;
+	if (!value_to_size(field, &size)) {
+		if (!value_is_missing(field))
+			return fail_number(text, field, "size", UINT32_MAX);
+		/* In a log, "-" is a reply with no body. */
+		if (stores(request->op) && text->table.format != FORMAT_WEBLOG)
+			tally(text, &text->sizeless);
+		return 0;
+	}
+	if (text->table.format == FORMAT_TWITTER && !text->report->options->size_column &&
+	    parse_number(text, row->fields[TWITTER_KEY_SIZE], "key's size", UINT32_MAX - size,
+			 &key_size))
+		return -1;
+	text->size_seen = true;
+	request->size = size + key_size;
+	return 0;
+}
+
+static int read_time(struct text *text, const struct row *row, struct trace_request *request)
+{
+	struct span field = field_for(text, row, ROLE_TIME);
+	int64_t now;
+
+	if (text->columns.of[ROLE_TIME] < 0)
+		return 0;
+	if (!value_to_time(field, text->time_unit, &now))
+		return report_fail(text->report, "the time '%.*s' is neither seconds nor like %s",
+				   span_shown(field), field.text, "2024-05-01T12:00:00");
+	if (text->first_time < 0)
+		text->first_time = now;
+	if (now - text->first_time > text->elapsed)
+		text->elapsed = now - text->first_time;
+	request->time_ns = text->elapsed;
+	return 0;
+}
+
+static int read_ttl(struct text *text, const struct row *row, struct trace_request *request)
+{
+	struct span field = field_for(text, row, ROLE_TTL);
+
+	if (value_is_missing(field))
+		return 0;
+	if (!value_to_duration(field, text->ttl_unit, &request->ttl_ns))
+		return report_fail(
+			text->report,
+			"the lifetime '%.*s' is not a number of seconds, or 0 for no limit",
+			span_shown(field), field.text);
+	if (request->ttl_ns && text->columns.of[ROLE_TIME] < 0)
+		tally(text, &text->timeless);
+	return 0;
+}
+
+static int columns_next(struct text *text, struct trace_request *request)
+{
+	struct row row;
+	int ret = next_row(text, &row);
 
 	if (ret <= 0)
 		return ret;
-	if ((size >= 0 && parse_number(trace, fields[size], "size", UINT32_MAX, &bytes)) ||
-	    check_key(trace, fields[key]))
+	if (read_op(text, &row, request) || read_size(text, &row, request) ||
+	    read_time(text, &row, request) || read_ttl(text, &row, request) ||
+	    read_key(text, &row, request))
 		return -1;
-	report_odd_line(trace, fields[0], fields[key]);
-	*request = (struct trace_request){ fields[key].text, fields[key].len, bytes };
 	return 1;
 }
 
-static int lirs_next(struct trace *trace, struct trace_request *request)
+static int lirs_next(struct text *text, struct trace_request *request)
 {
-	struct span fields[TRACE_MAX_FIELDS];
 	uint64_t block;
+	struct row row;
 
 	do {
-		int ret = next_row(trace, fields, 1);
+		int ret = next_row(text, &row);
 
 		if (ret <= 0)
 			return ret;
-	} while (span_is(fields[0], "*"));
+	} while (span_is(row.fields[0], "*"));
 
-	if (parse_number(trace, fields[0], "block", UINT64_MAX, &block))
+	if (parse_number(text, row.fields[0], "block", UINT64_MAX, &block))
 		return -1;
-	trace_number_key(trace, block, request);
+	spell_key(&text->digits, block, request);
 	return 1;
 }
 
-static int arc_next(struct trace *trace, struct trace_request *request)
+static int arc_next(struct text *text, struct trace_request *request)
 {
-	struct span fields[TRACE_MAX_FIELDS];
+	struct row row;
 
-	while (!trace->blocks_left) {
-		int ret = next_row(trace, fields, 4);
+	while (!text->blocks_left) {
+		int ret = next_row(text, &row);
 
 		if (ret <= 0)
 			return ret;
-		if (parse_number(trace, fields[0], "block", INT64_MAX, &trace->next_block) ||
-		    parse_number(trace, fields[1], "count", ARC_MAX_BLOCKS, &trace->blocks_left))
+		if (parse_number(text, row.fields[0], "block", INT64_MAX, &text->next_block) ||
+		    parse_number(text, row.fields[1], "count", ARC_MAX_BLOCKS, &text->blocks_left))
 			return -1;
 	}
-	trace->blocks_left--;
-	trace_number_key(trace, trace->next_block++, request);
+	text->blocks_left--;
+	spell_key(&text->digits, text->next_block++, request);
 	return 1;
 }
 
-int text_open(struct trace *trace)
+static int finish(struct text *text)
 {
-	if (lines_open(trace) || layout_find(trace))
-		return -1;
-	if (trace->format == TRACE_LIRS)
-		trace->next = lirs_next;
-	else
-		trace->next = trace->format == TRACE_ARC ? arc_next : columns_next;
+	report_tally(text, &text->keyless, "holds no request, and is left out");
+	report_tally(text, &text->timeless,
+		     "has a lifetime that never ends, for want of times; see --time-column");
+	if (!text->report->options->need_sizes)
+		return 0;
+	text->report->line = 0;
+	if (text->sizeless.count && !text->size_seen)
+		return report_fail(text->report, "has no sizes to use as costs; use --entries");
+	report_tally(text, &text->sizeless, "has no size, and counts as 1");
 	return 0;
+}
+
+int text_next(struct text *text, struct trace_request *request)
+{
+	if (text->table.format == FORMAT_LIRS)
+		return lirs_next(text, request) ?: finish(text);
+	if (text->table.format == FORMAT_ARC)
+		return arc_next(text, request) ?: finish(text);
+	return columns_next(text, request) ?: finish(text);
+}
+
+/* Seconds, unless the column's name ends in another unit. */
+static int64_t unit_of(const struct text *text, enum role role)
+{
+	struct span name = field_for(text, &text->table.header, role);
+	struct span suffix = span_after(name, name.len < 3 ? 0 : name.len - 3);
+
+	if (span_is(suffix, "_ms"))
+		return 1000000;
+	if (span_is(suffix, "_us"))
+		return 1000;
+	return span_is(suffix, "_ns") ? 1 : NS_PER_SECOND;
+}
+
+int text_open(struct text *text, struct source *source, enum format format)
+{
+	struct report *report = source->report;
+	struct pattern pattern;
+	struct line line;
+	int key;
+
+	text->report = report;
+	text->table.format = format;
+	if (lines_open(&text->lines, source, report->options->skip) ||
+	    layout_find(&text->table, &text->lines, report) ||
+	    columns_choose(&text->columns, &text->table, report))
+		return -1;
+	for (unsigned int i = 0; i < text->table.preamble; i++)
+		if (lines_next(&text->lines, &line) < 0)
+			return -1;
+
+	pattern_find(&text->table, &pattern);
+	key = text->columns.of[ROLE_KEY];
+	text->numeric_keys = pattern.integers[key] && pattern.lines >= MIN_PATTERN;
+	text->numeric_first_column = key && pattern.integers[0] && pattern.lines >= MIN_PATTERN;
+	text->time_unit = unit_of(text, ROLE_TIME);
+	text->ttl_unit = unit_of(text, ROLE_TTL);
+	text->first_time = -1;
+	return 0;
+}
+
+void text_close(struct text *text)
+{
+	lines_close(&text->lines);
 }

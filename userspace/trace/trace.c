@@ -1,121 +1,58 @@
 // SPDX-License-Identifier: MIT
-#include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
+/*
+ * The reader is a stack. A source yields a file's bytes, and binary.c or text.c
+ * requests. Below text.c, lines.c and table.c yield lines and their fields, by the
+ * layout and the columns that layout.c and columns.c find in the first lines.
+ */
 #include <stdlib.h>
-#include <string.h>
 
-#include "internal.h"
+#include "binary.h"
+#include "distinct.h"
+#include "generator.h"
+#include "mix.h"
+#include "text.h"
+#include "trace.h"
 
-static const char *const format_names[] = {
-	[TRACE_KEYS] = "keys",
-	[TRACE_SIZED] = "sized",
-	[TRACE_CSV] = "csv",
-	[TRACE_TSV] = "tsv",
-	[TRACE_LIRS] = "lirs",
-	[TRACE_ARC] = "arc",
-	[TRACE_ORACLE] = "oracleGeneral",
+/* A trace with a greater share of new keys, and no fewer requests, is probably misread. */
+#define MAX_NEW_SHARE 0.95
+#define MIN_JUDGED 10
+
+struct trace {
+	struct trace_options options;
+	struct report report;
+	enum {
+		READ_GENERATOR,
+		READ_BINARY,
+		READ_TEXT
+	} reader;
+	struct generator generator;
+	struct source source;
+	struct binary binary;
+	struct text text;
+	uint64_t requests;
+	bool has_reads;
+	struct distinct keys;
 };
 
-static void __attribute__((format(printf, 4, 0)))
-describe(const struct trace *trace, char *message, size_t size, const char *format, va_list args)
-{
-	const char *name = strcmp(trace->name, "-") ? trace->name : "standard input";
-	int used;
-
-	if (trace->line)
-		used = snprintf(message, size, "%.200s: line %" PRIu64 ": ", name, trace->line);
-	else
-		used = snprintf(message, size, "%.200s: ", name);
-	vsnprintf(message + used, size - used, format, args);
-
-	/* Messages quote the file, which must not drive the terminal. */
-	for (; *message; message++)
-		if ((unsigned char)*message < ' ' || *message == 0x7f)
-			*message = *message == '\t' ? ' ' : '?';
-}
-
-int trace_fail(struct trace *trace, const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	describe(trace, trace->error, sizeof(trace->error), format, args);
-	va_end(args);
-	return -1;
-}
-
-void trace_note(struct trace *trace, const char *format, ...)
-{
-	char message[sizeof(trace->error)];
-	va_list args;
-
-	if (!trace->options.note)
-		return;
-	va_start(args, format);
-	describe(trace, message, sizeof(message), format, args);
-	va_end(args);
-	trace->options.note(message);
-}
-
-void trace_number_key(struct trace *trace, uint64_t number, struct trace_request *request)
-{
-	char *end = trace->digits + sizeof(trace->digits), *digit = end;
-
-	do {
-		*--digit = '0' + number % 10;
-		number /= 10;
-	} while (number);
-	request->key = digit;
-	request->key_len = end - digit;
-}
-
-static enum trace_format format_named(struct span name)
-{
-	enum trace_format format;
-
-	for (format = TRACE_KEYS; format <= TRACE_ORACLE; format++)
-		if (span_is(name, format_names[format]))
-			return format;
-	return TRACE_UNKNOWN;
-}
-
-/* The last extension that names a format counts: "web.csv.gz" is CSV. */
-static enum trace_format format_of_path(const char *path)
-{
-	enum trace_format format = TRACE_UNKNOWN;
-	const char *dot;
-
-	for (dot = strchr(basename(path), '.'); dot; dot = strchr(dot + 1, '.'))
-		format = format_named((struct span){ dot + 1, strcspn(dot + 1, ".") }) ?: format;
-	return format;
-}
-
-static int open_file(struct trace *trace)
+static int open_file(struct trace *trace, const char *path)
 {
 	const struct trace_options *options = &trace->options;
-	const char *format = options->format;
+	enum format format = options->format ? format_named(span_of(options->format)) :
+					       format_of_path(path);
 
-	trace->format = format ? format_named((struct span){ format, strlen(format) }) :
-				 format_of_path(trace->name);
-	if (format && !trace->format)
-		return trace_fail(trace, "no format is called '%s'; there are %s", format,
-				  "keys, sized, csv, tsv, lirs, arc and oracleGeneral");
-
-	if (options->key_column || options->size_column) {
-		trace->format = trace->format ?: TRACE_CSV;
-		if (trace->format < TRACE_SIZED || trace->format > TRACE_TSV)
-			return trace_fail(trace, "the %s format has no columns to choose from",
-					  format_names[trace->format]);
-	}
-	if (source_open(trace))
+	if (options->format && !format)
+		return report_fail(&trace->report, "no format is called '%s'; there are %s",
+				   options->format, FORMAT_LIST);
+	if (source_open(&trace->source, path, &trace->report))
 		return -1;
-	if (trace->format != TRACE_ORACLE)
-		return text_open(trace);
-	if (options->skip)
-		return trace_fail(trace, "the oracleGeneral format has no lines to skip");
-	trace->next = oracle_next;
-	return 0;
+	format = format ?: format_of_path(trace->source.member);
+	if (format && trace_columns_chosen(options) && !format_has_columns(format))
+		return report_fail(&trace->report, "the %s format has no columns to choose from",
+				   format_name(format));
+	trace->reader = format_is_binary(format) ? READ_BINARY : READ_TEXT;
+	if (trace->reader == READ_BINARY)
+		return binary_open(&trace->binary, &trace->source, format, options);
+	return text_open(&trace->text, &trace->source, format);
 }
 
 struct trace *trace_open(const char *name, const struct trace_options *options)
@@ -124,13 +61,13 @@ struct trace *trace_open(const char *name, const struct trace_options *options)
 
 	if (!trace)
 		return NULL;
-	trace->name = name;
 	trace->options = *options;
-	trace->source.fd = -1;
+	trace->report.name = name;
+	trace->report.options = &trace->options;
 	if (generator_named(name))
-		generator_open(trace);
+		generator_open(&trace->generator, options, &trace->report);
 	else
-		open_file(trace);
+		open_file(trace, name);
 	return trace;
 }
 
@@ -138,29 +75,70 @@ void trace_close(struct trace *trace)
 {
 	if (!trace)
 		return;
-	lines_close(&trace->lines);
+	text_close(&trace->text);
 	source_close(&trace->source);
 	free(trace);
 }
 
+static int read_request(struct trace *trace, struct trace_request *request)
+{
+	*request = (struct trace_request){ .op = TRACE_FETCH };
+	switch (trace->reader) {
+	case READ_GENERATOR:
+		return generator_next(&trace->generator, request);
+	case READ_BINARY:
+		return binary_next(&trace->binary, request);
+	default:
+		return text_next(&trace->text, request);
+	}
+}
+
+static int finish(struct trace *trace)
+{
+	struct report *report = &trace->report;
+
+	report->line = 0;
+	if (!trace->requests)
+		return report_fail(report, "holds no requests");
+	if (!trace->has_reads)
+		return report_fail(report,
+				   "holds no gets, so it has no hit ratio; see --op-column");
+	if (trace->reader != READ_GENERATOR && trace->requests >= MIN_JUDGED &&
+	    distinct_count(&trace->keys) > MAX_NEW_SHARE * trace->requests)
+		report_warn(
+			report, "almost no key repeats, so no cache can help; %s",
+			"if a time or a count was taken for the key, see --column and --format");
+	return 0;
+}
+
 int trace_next(struct trace *trace, struct trace_request *request)
 {
-	int ret = trace_error(trace) ? -1 : trace->next(trace, request);
+	int ret = trace_error(trace) ? -1 : read_request(trace, request);
 
-	if (ret > 0) {
-		trace->requests++;
-		if (!request->size || !trace->options.need_sizes)
-			request->size = 1;
-	} else if (!ret && !trace->requests) {
-		trace->line = 0;
-		return trace_fail(trace, "holds no requests");
-	}
-	return ret;
+	if (ret <= 0)
+		return ret ?: finish(trace);
+	if (!request->size || !trace->options.need_sizes)
+		request->size = 1;
+	request->digest = mix_bytes(request->key, request->key_len);
+	distinct_add(&trace->keys, request->digest);
+	trace->has_reads |= trace_op_reads(request->op);
+	trace->requests++;
+	return 1;
 }
 
 const char *trace_error(const struct trace *trace)
 {
-	return trace->error[0] ? trace->error : NULL;
+	return trace->report.error[0] ? trace->report.error : NULL;
+}
+
+int trace_fail(struct trace *trace, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	report_vfail(&trace->report, format, args);
+	va_end(args);
+	return -1;
 }
 
 void trace_progress(const struct trace *trace, uint64_t *done, uint64_t *total)

@@ -3,38 +3,11 @@
 #ifndef KLFU_TRACE_H
 #define KLFU_TRACE_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "types.h"
 
-/**
- * struct trace_options - how to read a trace; all may be zero
- * @format: a format's name; by default the file's name and first lines decide
- * @key_column: a column's name, or its number from 1
- * @size_column: likewise
- * @skip: how many lines come before the requests, a header included
- * @skip_given: use @skip rather than look for a title and a header
- * @need_sizes: refuse a trace that has none
- * @capacity: scales the defaults of a generator
- * @note: told of each guess that changes what is read
- */
-struct trace_options {
-	const char *format;
-	const char *key_column;
-	const char *size_column;
-	uint64_t skip;
-	bool skip_given;
-	bool need_sizes;
-	uint64_t capacity;
-	void (*note)(const char *message);
-};
-
-/* @key lasts until the next request. @size is at least 1, and 1 if not needed. */
-struct trace_request {
-	const char *key;
-	size_t key_len;
-	uint32_t size;
-};
+#define TRACE_FORMATS_HELP                                                                    \
+	"  --format F       keys, sized, ops, csv, tsv, jsonl, weblog, twitter, lirs, arc,\n" \
+	"                   oracleGeneral, u32 or u64; by default the file shows which\n"
 
 struct trace;
 

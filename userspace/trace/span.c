@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: MIT
+#include <ctype.h>
+
+#include "span.h"
+
+#define NO_BREAK_SPACE "\xc2\xa0"
+
+static size_t blank_at(const char *text, size_t len)
+{
+	return is_blank(*text) ? 1 : len >= 2 && !memcmp(text, NO_BREAK_SPACE, 2) ? 2 : 0;
+}
+
+struct span span_trim(struct span span)
+{
+	while (span.len) {
+		size_t blank = blank_at(span.text, span.len);
+
+		if (!blank)
+			break;
+		span.text += blank;
+		span.len -= blank;
+	}
+	while (span.len && (is_blank(span.text[span.len - 1]) ||
+			    (span.len >= 2 && blank_at(span.text + span.len - 2, 2) == 2)))
+		span.len -= is_blank(span.text[span.len - 1]) ? 1 : 2;
+	return span;
+}
+
+bool span_is(struct span span, const char *word)
+{
+	size_t i;
+
+	for (i = 0; i < span.len && word[i]; i++)
+		if (tolower((unsigned char)span.text[i]) != tolower((unsigned char)word[i]) &&
+		    !(word[i] == '_' && (span.text[i] == ' ' || span.text[i] == '-')))
+			return false;
+	return i == span.len && !word[i];
+}
+
+bool span_starts_like(struct span span, const char *shape)
+{
+	for (size_t i = 0; shape[i]; i++)
+		if (i == span.len ||
+		    (shape[i] == '9' ? !is_digit(span.text[i]) : span.text[i] != shape[i]))
+			return false;
+	return true;
+}
+
+bool span_is_made_of(struct span span, const char *characters)
+{
+	while (span.len && strchr(characters, span.text[span.len - 1]))
+		span.len--;
+	return !span.len;
+}
+
+bool span_is_digits(struct span span)
+{
+	size_t i = span.len > 1 && span.text[0] == '-';
+
+	while (i < span.len && is_digit(span.text[i]))
+		i++;
+	return span.len && i == span.len;
+}
+
+bool span_to_number(struct span span, uint64_t *number)
+{
+	size_t i;
+
+	*number = 0;
+	for (i = 0; i < span.len; i++)
+		if (!is_digit(span.text[i]) || __builtin_mul_overflow(*number, 10, number) ||
+		    __builtin_add_overflow(*number, span.text[i] - '0', number))
+			return false;
+	return span.len;
+}

@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: MIT */
+/* A piece of text that belongs to someone else. */
+#ifndef KLFU_TRACE_SPAN_H
+#define KLFU_TRACE_SPAN_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define DIGITS "0123456789"
+
+struct span {
+	const char *text;
+	size_t len;
+};
+
+static inline struct span span_of(const char *text)
+{
+	return (struct span){ text, strlen(text) };
+}
+
+static inline struct span span_between(const char *start, const char *end)
+{
+	return (struct span){ start, end - start };
+}
+
+static inline struct span span_after(struct span span, size_t len)
+{
+	return (struct span){ span.text + len, span.len - len };
+}
+
+static inline bool span_equals(struct span a, struct span b)
+{
+	return a.len == b.len && !memcmp(a.text, b.text, a.len);
+}
+
+/* For "%.*s": enough of a span to recognise it by. */
+static inline int span_shown(struct span span)
+{
+	return span.len < 40 ? (int)span.len : 40;
+}
+
+static inline bool is_blank(char c)
+{
+	return c == ' ' || c == '\t';
+}
+
+static inline bool is_digit(char c)
+{
+	return c >= '0' && c <= '9';
+}
+
+struct span span_trim(struct span span);
+/* In either case, and with a space or a hyphen for an underscore. */
+bool span_is(struct span span, const char *word);
+/* In @shape, 9 stands for any digit. */
+bool span_starts_like(struct span span, const char *shape);
+bool span_is_made_of(struct span span, const char *characters);
+/* Perhaps after a minus sign. */
+bool span_is_digits(struct span span);
+bool span_to_number(struct span span, uint64_t *number);
+
+#endif /* KLFU_TRACE_SPAN_H */

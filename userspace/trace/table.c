@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: MIT
+#include <ctype.h>
+#include <stdlib.h>
+
+#include "json.h"
+#include "mix.h"
+#include "table.h"
+#include "values.h"
+
+const char *table_split(const struct table *table, struct span line, struct row *row)
+{
+	switch (table->format) {
+	case FORMAT_TWITTER:
+		return split_twitter(line, table->delimiter, row);
+	case FORMAT_WEBLOG:
+		return split_weblog(line, row);
+	case FORMAT_JSONL:
+		return split_json(line, &table->header, row);
+	default:
+		return split_delimited(line, table->delimiter, row);
+	}
+}
+
+static size_t leading_digits(struct span field)
+{
+	size_t len = 0;
+
+	while (len < field.len && is_digit(field.text[len]))
+		len++;
+	return len;
+}
+
+/* Numbers by their value, however long, and dates by their text. */
+static int compare_fields(struct span a, struct span b)
+{
+	return ((int)leading_digits(a) - (int)leading_digits(b)) ?:
+		       memcmp(a.text, b.text, a.len < b.len ? a.len : b.len);
+}
+
+static int compare_digests(const void *a, const void *b)
+{
+	return memcmp(a, b, sizeof(uint64_t));
+}
+
+static void count_field(struct survey *survey, struct span field, struct span previous)
+{
+	enum trace_op op;
+
+	if (survey->filled++) {
+		survey->rises += compare_fields(field, previous) > 0;
+		survey->falls += compare_fields(field, previous) < 0;
+	} else {
+		survey->first = field;
+	}
+	survey->numbers += value_is_number(field);
+	survey->letters += field.len == 1 && isalpha((unsigned char)*field.text);
+	survey->locations += value_is_location(field);
+	survey->timestamps += value_is_timestamp(field);
+	if (value_to_op(field, &op)) {
+		survey->ops++;
+		survey->writes += !trace_op_reads(op);
+	} else if (!survey->first_not_op.len) {
+		survey->first_not_op = field;
+	}
+}
+
+void table_survey(const struct table *table, int column, struct survey *survey)
+{
+	uint64_t digests[SAMPLE_LINES];
+	struct span previous = span_of("");
+	struct row row;
+
+	*survey = (struct survey){ .first = span_of("") };
+	for (unsigned int i = table->preamble; i < table->sample.count; i++) {
+		struct span field;
+
+		table_sampled(table, i, &row);
+		field = row_field(&row, column);
+		if (value_is_missing(field) || row_is_total(&row))
+			continue;
+		digests[survey->filled] = mix_bytes(field.text, field.len);
+		count_field(survey, field, previous);
+		previous = field;
+	}
+	qsort(digests, survey->filled, sizeof(*digests), compare_digests);
+	for (unsigned int i = 0; i < survey->filled; i++)
+		survey->distinct += !i || digests[i] != digests[i - 1];
+}

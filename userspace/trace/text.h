@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: MIT */
+/* Requests from the lines of a text trace. */
+#ifndef KLFU_TRACE_TEXT_H
+#define KLFU_TRACE_TEXT_H
+
+#include "columns.h"
+#include "digits.h"
+
+/* Lines of some kind, which are reported once, at the end. */
+struct tally {
+	uint64_t count;
+	uint64_t first_line;
+};
+
+struct text {
+	struct report *report;
+	struct lines lines;
+	struct table table;
+	struct columns columns;
+
+	int64_t time_unit;
+	int64_t ttl_unit;
+	int64_t first_time; /* -1 before the first */
+	int64_t elapsed;
+
+	/* What marks a later line as odd. Only the first such line is reported. */
+	bool numeric_keys;
+	bool numeric_first_column;
+	bool odd_line_seen;
+	struct tally keyless;
+	struct tally sizeless;
+	struct tally timeless;
+	bool size_seen;
+
+	uint64_t next_block; /* what is left of a line of the ARC format */
+	uint64_t blocks_left;
+	struct digits digits;
+};
+
+/* @text starts as zeroes, and may be closed in that state. */
+int text_open(struct text *text, struct source *source, enum format format);
+int text_next(struct text *text, struct trace_request *request);
+void text_close(struct text *text);
+
+#endif /* KLFU_TRACE_TEXT_H */

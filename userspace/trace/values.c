@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: MIT
+#include <stdio.h>
+#include <time.h>
+
+#include "values.h"
+
+#define ISO_TIME_LEN (sizeof("2024-05-01T12:00:00") - 1)
+
+struct decimal {
+	struct span whole;
+	struct span fraction;
+};
+
+static bool to_decimal(struct span field, struct decimal *number)
+{
+	size_t len = 0;
+
+	while (len < field.len && is_digit(field.text[len]))
+		len++;
+	number->whole = (struct span){ field.text, len };
+	number->fraction = span_after(field, len + (len < field.len));
+	if (len == field.len)
+		return len;
+	return len && (field.text[len] == '.' || field.text[len] == ',') && number->fraction.len &&
+	       span_is_made_of(number->fraction, DIGITS);
+}
+
+bool value_is_missing(struct span field)
+{
+	return !field.len || span_is(field, "-") || span_is(field, "null") ||
+	       span_is(field, "nan") || span_is(field, "na") || span_is(field, "n/a");
+}
+
+bool value_to_size(struct span field, uint64_t *size)
+{
+	struct decimal number;
+
+	if (span_to_number(field, size))
+		return *size <= UINT32_MAX;
+	/* 1.024 and 1,024 are each a thousand somewhere. */
+	if (!to_decimal(field, &number) || number.fraction.len == 3 ||
+	    !span_to_number(number.whole, size) || *size >= UINT32_MAX)
+		return false;
+	*size += !span_is_made_of(number.fraction, "0");
+	return true;
+}
+
+bool value_to_duration(struct span field, int64_t unit, int64_t *ns)
+{
+	struct decimal number;
+	uint64_t whole;
+
+	if (!to_decimal(field, &number))
+		return false;
+	if (!span_to_number(number.whole, &whole) || whole >= (uint64_t)(MAX_NS / unit)) {
+		*ns = MAX_NS;
+		return true;
+	}
+	*ns = whole * unit;
+	for (size_t i = 0; i < number.fraction.len; i++) {
+		unit /= 10;
+		*ns += (number.fraction.text[i] - '0') * unit;
+	}
+	return true;
+}
+
+/* From 2001 to 2033, the s, ms, us or ns since 1970 start with 1. Returns the unit, or 0. */
+static int64_t unit_since_1970(struct span field)
+{
+	int64_t unit = NS_PER_SECOND;
+	struct decimal number;
+
+	if (!to_decimal(field, &number) || *field.text != '1')
+		return 0;
+	for (size_t digits = 10; unit && digits != number.whole.len; digits += 3)
+		unit /= 1000;
+	return unit;
+}
+
+/* Only differences matter, so a zone is ignored. */
+static bool iso_time(struct span field, int64_t *ns)
+{
+	struct span seconds = { field.text + ISO_TIME_LEN - 2, 2 };
+	char minute[ISO_TIME_LEN];
+	struct tm tm = {};
+	time_t since_1970;
+
+	snprintf(minute, sizeof(minute), "%.10s %.5s", field.text, field.text + 11);
+	if (!strptime(minute, "%F %R", &tm))
+		return false;
+	since_1970 = timegm(&tm);
+	while (seconds.text + seconds.len < field.text + field.len &&
+	       strchr(".," DIGITS, seconds.text[seconds.len]))
+		seconds.len++;
+	if (since_1970 < 0 || since_1970 > MAX_NS / NS_PER_SECOND - 100 ||
+	    !value_to_duration(seconds, NS_PER_SECOND, ns) || *ns > 61LL * NS_PER_SECOND)
+		return false;
+	*ns += since_1970 * NS_PER_SECOND;
+	return true;
+}
+
+bool value_to_time(struct span field, int64_t unit, int64_t *ns)
+{
+	if (span_starts_like(field, "9999-99-99T99:99:99") ||
+	    span_starts_like(field, "9999-99-99 99:99:99"))
+		return iso_time(field, ns);
+	return value_to_duration(field, unit_since_1970(field) ?: unit, ns) && *ns < MAX_NS;
+}
+
+bool value_to_op(struct span field, enum trace_op *op)
+{
+	/* Not read and write: in a trace of a disk, both use the block. */
+	static const struct {
+		const char *word;
+		enum trace_op op;
+	} ops[] = {
+		{ "get", TRACE_GET },	  { "set", TRACE_SET },		{ "gets", TRACE_GET },
+		{ "add", TRACE_ADD },	  { "delete", TRACE_DELETE },	{ "del", TRACE_DELETE },
+		{ "cas", TRACE_REPLACE }, { "replace", TRACE_REPLACE }, { "incr", TRACE_INCR },
+		{ "decr", TRACE_INCR },	  { "append", TRACE_MODIFY },	{ "prepend", TRACE_MODIFY },
+		{ "touch", TRACE_TOUCH }, { "expire", TRACE_TOUCH },	{ "put", TRACE_SET },
+		{ "setex", TRACE_SET },	  { "setnx", TRACE_ADD },	{ "remove", TRACE_DELETE },
+		{ "fetch", TRACE_FETCH },
+	};
+
+	for (size_t i = 0; i < sizeof(ops) / sizeof(ops[0]); i++) {
+		if (span_is(field, ops[i].word)) {
+			*op = ops[i].op;
+			return true;
+		}
+	}
+	return false;
+}
+
+bool value_is_number(struct span field)
+{
+	struct decimal number;
+
+	return to_decimal(field, &number);
+}
+
+bool value_is_timestamp(struct span field)
+{
+	static const char *const shapes[] = { "9999-99-99", "9999/99/99", "99/99/99",
+					      "99.99.9999", "99:99:99",	  "9:99:99" };
+
+	if (span_starts_like(field, "["))
+		field = span_after(field, 1);
+	for (size_t i = 0; i < sizeof(shapes) / sizeof(shapes[0]); i++)
+		if (span_starts_like(field, shapes[i]))
+			return true;
+	return unit_since_1970(field);
+}
+
+bool value_is_location(struct span field)
+{
+	return span_starts_like(field, "/") || span_starts_like(field, "\\/") ||
+	       span_starts_like(field, "0x") || span_starts_like(field, "http:") ||
+	       span_starts_like(field, "https:");
+}
