@@ -9,6 +9,14 @@ KDIR ?= /lib/modules/$(shell uname -r)/build
 TRACES ?= ../shared/traces
 export TRACES
 
+# tests/vm/run builds the programs of an arm64 guest this way.
+ifeq ($(GUEST_ARCH),arm64)
+B := build/arm64
+override CC := aarch64-linux-gnu-gcc --sysroot=$(shell scripts/arm64-root)
+override AR := aarch64-linux-gnu-ar
+override LD := aarch64-linux-gnu-ld
+endif
+
 CFLAGS ?= -O2 -g
 override CFLAGS += -std=gnu11 -Wall -Wextra
 override CPPFLAGS += -D_GNU_SOURCE -DKLFU_VERSION='"$(VERSION)"' -Iinclude/uapi -Iuserspace/lib
@@ -40,9 +48,9 @@ name-missing-packages:
 userspace: $(ALL) $(B)/klfu
 
 # What tests/vm/run puts in every guest.
-guest-tools:
-	@scripts/deps $(TOOL_PACKAGES)
-	@$(MAKE) $(JOBS) $(B)/klfu $(B)/libklfu.so
+guest-tools: $(B)/klfu $(B)/libklfu.so
+
+guest-examples: $(filter $(B)/examples/%,$(TEST_PROGS))
 
 test-programs: userspace $(TEST_PROGS)
 
@@ -87,5 +95,5 @@ print-%:
 
 -include $(shell find $(B)/obj -name '*.d' 2>/dev/null)
 
-.PHONY: all name-missing-packages userspace guest-tools test-programs module
+.PHONY: all name-missing-packages userspace guest-tools guest-examples test-programs module
 .PHONY: deps demo test soak lint clean

@@ -12,6 +12,6 @@ compiles() {
 		readelf -h "$dir/klfu.ko" | grep "Machine: .*$2"
 }
 
-# There is no arm64 kernel to resolve the module's symbols against.
-check "arm64" compiles arm64 AArch64 KBUILD_MODPOST_WARN=1
+# There is no kernel to resolve the module's symbols against.
+check "arm64 with pages of 64 KiB" compiles arm64-64k-headers AArch64 KBUILD_MODPOST_WARN=1
 check "PREEMPT_RT" compiles rt X86-64

@@ -23,14 +23,30 @@ add_skeleton() {
 	done
 	cp "$here"/etc/* "$stage/etc/"
 	cp "$here/init" "$stage/init"
-	cp "$(command -v busybox)" "$stage/bin/busybox"
-	programs=("$stage/bin/busybox")
+	add_program busybox
+}
+
+is_for_host() {
+	readelf -h "$1" 2>/dev/null | grep -qE 'Machine: .*(X86-64|80386)'
+}
+
+arm64_program() {
+	if [[ $1 == */* && -f $1 ]] && ! is_for_host "$1"; then
+		echo "$1"
+	else
+		PATH=$system/usr/bin:$system/usr/sbin type -P "${1##*/}" ||
+			die "there is no arm64 build of $1; see --help"
+	fi
 }
 
 add_program() {
 	local path
 
-	path=$(PATH=$PATH:/usr/sbin:/sbin type -P "$1") || die "no such program: $1"
+	if [ "$arch" = arm64 ]; then
+		path=$(arm64_program "$1")
+	else
+		path=$(PATH=$PATH:/usr/sbin:/sbin type -P "$1") || die "no such program: $1"
+	fi
 	cp -f "$path" "$stage/usr/bin/${1##*/}"
 	programs+=("$path")
 }
@@ -60,14 +76,36 @@ add_tree() {
 
 add_klfu() {
 	flock "$module_dir.lock" cp "$module_dir"/*.ko "$stage/modules/"
-	add_program "$root/build/klfu"
-	cp -P "$root"/build/libklfu.so* "$stage/usr/lib/"
+	add_program "$products/klfu"
+	cp -P "$products"/libklfu.so* "$stage/usr/lib/"
+}
+
+# ldd cannot read another architecture's programs.
+add_arm64_libraries() {
+	local name directory=/usr/lib/aarch64-linux-gnu
+
+	for name in "$@"; do
+		[[ -e $system$directory/$name && ! -e $stage$directory/$name ]] || continue
+		install -D "$system$directory/$name" "$stage$directory/$name"
+		# shellcheck disable=SC2046 # the names have no spaces
+		add_arm64_libraries $(needed_by "$stage$directory/$name")
+	done
+	ln -sf "$directory/ld-linux-aarch64.so.1" "$stage/usr/lib/"
+}
+
+needed_by() {
+	{ readelf -d "$@" 2>/dev/null || true; } | sed -n 's/.*(NEEDED).*\[\(.*\)\]/\1/p' | sort -u
 }
 
 # Two are opened at run time: libgcc_s by glibc, to cancel threads, and libarchive by the tool.
 add_libraries() {
 	local library opened
 
+	if [ "$arch" = arm64 ]; then
+		# shellcheck disable=SC2046
+		add_arm64_libraries libgcc_s.so.1 libarchive.so.13 $(needed_by "${programs[@]}")
+		return
+	fi
 	mapfile -t opened < <(/sbin/ldconfig -p |
 		sed -nE 's/^\t(libgcc_s.so.1|libarchive.so.13) .* => //p')
 	{
@@ -99,7 +137,7 @@ add_stock_module() {
 }
 
 make_initramfs() {
-	local stage=$1 programs preload='' item
+	local stage=$1 programs=() preload='' item
 
 	umask 022
 	add_skeleton
