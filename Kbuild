@@ -4,6 +4,7 @@ include $(src)/kmod/policy/objects.mk
 
 # The second path lets <trace/define_trace.h> find the tracepoints.
 subdir-ccflags-y := -I$(src)/include -I$(src)/kmod/engine
+include $(src)/kmod/compat.mk
 
 obj-m := klfu.o
 

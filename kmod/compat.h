@@ -1,41 +1,60 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Every difference between the supported kernels, 6.1 and 6.12. */
+/*
+ * Every difference between the supported kernels, 6.1 and later. The code is written for
+ * the newest, and older ones are given what they lack. KLFU_HAVE_* come from compat.mk.
+ */
 #ifndef _KLFU_COMPAT_H
 #define _KLFU_COMPAT_H
 
+#ifndef KLFU_PROBED
+#error "Kbuild must include kmod/compat.mk"
+#endif
+
+#include <linux/btf.h>
+#include <linux/btf_ids.h>
+#include <linux/hrtimer.h>
 #include <linux/list_lru.h>
 #include <linux/mm.h>
 #include <linux/shrinker.h>
 #include <linux/slab.h>
 #include <linux/swap.h>
-#include <linux/version.h>
 
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0)
+#if __has_include(<linux/unaligned.h>)
 #include <linux/unaligned.h>
 #else
 #include <asm/unaligned.h>
 #endif
 
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 7, 0)
+#if __has_include(<linux/io_uring/cmd.h>)
 #include <linux/io_uring/cmd.h>
 #else
 #include <linux/io_uring.h>
 #endif
 
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 4, 0)
-#define klfu_uring_payload(cmd) io_uring_sqe_cmd((cmd)->sqe)
+#ifdef KLFU_HAVE_URING_SQE
+#define klfu_uring_payload(command) ((const void *)(command)->sqe->cmd)
 #else
-#define klfu_uring_payload(cmd) ((cmd)->cmd)
+#define klfu_uring_payload(command) ((command)->cmd)
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#ifndef KLFU_HAVE_HRTIMER_SETUP
+static inline void hrtimer_setup(struct hrtimer *timer,
+				 enum hrtimer_restart (*function)(struct hrtimer *),
+				 clockid_t clock, enum hrtimer_mode mode)
+{
+	hrtimer_init(timer, clock, mode);
+	timer->function = function;
+}
+#endif
+
+#ifndef KLFU_HAVE_VM_FLAGS_MOD
 static inline void vm_flags_mod(struct vm_area_struct *vma, unsigned long set, unsigned long clear)
 {
 	vma->vm_flags = (vma->vm_flags | set) & ~clear;
 }
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 4, 0)
+#ifndef KLFU_HAVE_ACCOUNT_RECLAIMED
 static inline void mm_account_reclaimed_pages(unsigned long pages)
 {
 	if (current->reclaim_state)
@@ -43,14 +62,19 @@ static inline void mm_account_reclaimed_pages(unsigned long pages)
 }
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 8, 0)
+#ifndef KLFU_HAVE_LIST_LRU_OBJ
 #define list_lru_add_obj list_lru_add
 #define list_lru_del_obj list_lru_del
 #endif
 
-/* Debian's headers for 6.1 cannot give a module the BTF that kfuncs need. */
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 9, 0) && defined(CONFIG_DEBUG_INFO_BTF_MODULES)
+/* The headers of kernels older than this macro cannot give a module the BTF that kfuncs need. */
+#if defined(BTF_KFUNCS_START) && defined(CONFIG_DEBUG_INFO_BTF_MODULES)
 #define KLFU_HAVE_KFUNCS
+#endif
+
+/* Where the flag is gone, the arguments of every kfunc must be trusted. */
+#ifndef KF_TRUSTED_ARGS
+#define KF_TRUSTED_ARGS 0
 #endif
 
 /* Spares a buffer on a hot path, which is written before it is read, INIT_STACK_ALL_ZERO. */
@@ -62,9 +86,9 @@ static inline void mm_account_reclaimed_pages(unsigned long pages)
 
 /*
  * klfu_shrinker_start() registers a copy of @model, with @lru as its list.
- * The two steps come in opposite orders on the two kernels.
+ * The two steps come in opposite orders before and after shrinker_alloc().
  */
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 7, 0)
+#ifdef KLFU_HAVE_SHRINKER_ALLOC
 static inline struct shrinker *klfu_shrinker_start(const struct shrinker *model,
 						   struct list_lru *lru)
 {

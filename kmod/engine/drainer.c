@@ -4,6 +4,7 @@
 #include <linux/sched.h>
 #include <linux/wait.h>
 
+#include "../compat.h"
 #include "drainer.h"
 #include "wheel.h"
 
@@ -97,8 +98,7 @@ void klfu_job_init(struct klfu_job *job, void (*run)(struct klfu_job *job))
 	*job = (struct klfu_job){ .run = run };
 	INIT_LIST_HEAD(&job->link);
 	timer_setup(&job->soon, soon_fired, 0);
-	hrtimer_init(&job->alarm, CLOCK_BOOTTIME, HRTIMER_MODE_ABS_SOFT);
-	job->alarm.function = alarm_fired;
+	hrtimer_setup(&job->alarm, alarm_fired, CLOCK_BOOTTIME, HRTIMER_MODE_ABS_SOFT);
 }
 
 /* Wait out the present turn. There will be no other, however the job is kicked. */

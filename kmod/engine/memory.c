@@ -100,7 +100,7 @@ static void *alloc_block(size_t size, gfp_t gfp)
 	/* Not even kswapd: to make a run of pages, it would shrink the caches by far more. */
 	if (size <= CONTIGUOUS_MAX)
 		block = alloc_pages_exact(size, gfp & ~__GFP_RECLAIM);
-	return block ?: __vmalloc(size, gfp);
+	return block ?: __vmalloc(size, gfp & ~__GFP_NOMEMALLOC);
 }
 
 void *klfu_block_alloc(struct klfu_memory *memory, size_t size, gfp_t gfp)

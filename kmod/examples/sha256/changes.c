@@ -3,7 +3,6 @@
 #include <linux/fsnotify_backend.h>
 #include <linux/magic.h>
 #include <linux/slab.h>
-#include <linux/version.h>
 #include <linux/wait_bit.h>
 
 #include "changes.h"
@@ -76,10 +75,12 @@ static const struct fsnotify_ops watch_ops = {
 
 static int mark_filesystem(struct fsnotify_mark *mark, struct super_block *sb)
 {
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 10, 0)
+#if defined(MARK_TAKES_OBJECT)
 	return fsnotify_add_mark(mark, sb, FSNOTIFY_OBJ_TYPE_SB, 0);
-#else
+#elif defined(MARK_TAKES_FSID)
 	return fsnotify_add_mark(mark, &sb->s_fsnotify_marks, FSNOTIFY_OBJ_TYPE_SB, 0, NULL);
+#else
+	return fsnotify_add_mark(mark, &sb->s_fsnotify_marks, FSNOTIFY_OBJ_TYPE_SB, 0);
 #endif
 }
 
