@@ -1,320 +1,255 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * The default policy: W-TinyLFU that tunes its window and learns what to admit.
+ * The default policy: W-TinyLFU's segments, with two windows. One is for keys that
+ * were stored because they were missed, and one for keys that were written to be read
+ * later. A node counts its own reads, and the history keeps the count once it has left.
  *
- * The window follows the margins. A miss that a slightly larger window would have
- * served grows it; a hit that a slightly smaller main space would have lost shrinks
- * it. Both are seen as they happen, so no experiment on the hit ratio is needed.
- *
- * A candidate has a kind, by how its frequency and its reuse compare with its
- * victim's, and duels.c learns which kinds to admit.
- *
- * Time is what passes through the cache: a turn is as much cost inserted as the
- * cache holds. It does not depend on hits, which the host may drop or sample.
+ * This file hears what happens. From that, windows.c sizes the windows, duels.c learns
+ * what to admit, and guard.c keeps score against LRU. choice.c says what to evict.
  */
-#include "internal.h"
+#include "adaptive.h"
 
-#define BYTES_PER_ENTRY 16
+#define BYTES_PER_ENTRY 12
 #define ENTRIES_PER_DUEL 8
-/* The sketch's period, in accesses for each entry. Stale counts are outvoted by age. */
-#define PERIOD 32
-/* A 16-bit stamp then lasts 256 turns. Older ones wrap, which costs at most a hit. */
-#define TICKS_PER_TURN 256
+#define ENTRIES_PER_MISS 4
+#define MAX_MISSES 4096
 
-/* "Slightly" is by this fraction of the capacity. */
-#define MARGIN 16
-#define MIN_WINDOW (KLFU_WHOLE / 256)
-#define FIRST_WINDOW (KLFU_WHOLE / 100)
-#define MAX_WINDOW (KLFU_WHOLE - KLFU_WHOLE / MARGIN)
-/* Evidence against the window builds up to here, so one round of a loop cannot open it. */
-#define WINDOW_DEBT (-KLFU_WHOLE / MARGIN)
+/* A new node this much of the capacity too large for its window is judged at once. */
+#define OVERSIZE 32
+/* A key must have been read this often before for a hit to protect it. */
+#define PROTECTED_READS 2
 
-/* A protected node idle this many times as long as the coldest one goes first. */
-#define STALE 2
-/* A victim idle for this many of the candidate's intervals has lost its popularity. */
-#define OVERDUE 8
-#define LONG_IDLE (OVERDUE * TICKS_PER_TURN)
-/* Costs within this factor count as equal. */
-#define SIMILAR 2
-#define MAX_REPRIEVES 4
-#define WARM (KLFU_SKETCH_MAX / 2 + 1)
+/* A miss this many times sooner than LRU's horizon suggests that the keys have changed... */
+#define SOON 8
+/* ...and costs this many hits. */
+#define SOON_WEIGHT 4
+/* In debt, a key that was read this often and that LRU cannot keep argues for frequency. */
+#define FREQUENT 3
+#define FREQUENT_KEY_CREDIT 64
 
-/* In &klfu_node.queue. */
-#define NODE_WINDOW_HIT 0x08
-#define NODE_IN_DUEL 0x10
-
-/* A candidate's kind. Tunings store a bit for each, so these values must last. */
-enum {
-	KIND_REUSED = 1, /* it was last here after the victim's last access */
-	KIND_RARER = 0 << 1,
-	KIND_AS_FREQUENT = 1 << 1,
-	KIND_ONE_MORE = 2 << 1,
-	KIND_MORE_FREQUENT = 3 << 1,
-	KIND_WINDOW_HIT = 8,
-};
-
-#define EITHER_WAY(kind) (BIT(kind) | BIT((kind) | KIND_WINDOW_HIT))
-
-/* Until the duels say otherwise: a clear lead in frequency, or reuse and no deficit. */
-#define PRESUMED                                                                         \
-	(EITHER_WAY(KIND_MORE_FREQUENT) | EITHER_WAY(KIND_MORE_FREQUENT | KIND_REUSED) | \
-	 EITHER_WAY(KIND_ONE_MORE | KIND_REUSED) | EITHER_WAY(KIND_AS_FREQUENT | KIND_REUSED))
-
-/* The interval of a candidate that the history does not know: longer than any age. */
-#define NEVER (U16_MAX + 1)
-
-static unsigned int age_of(const struct klfu_policy *policy, u16 stamp)
+static __always_inline void earn(struct klfu_policy *policy, int amount)
 {
-	return (u16)(policy->adaptive.now - stamp);
+	klfu_guard_earn(&policy->adaptive.guard, amount, policy->queues.entries);
 }
 
-/* At most a tick for each insertion, so that stamps outlast a run of large ones. */
-static void advance_clock(struct klfu_policy *policy, u32 cost)
+static __always_inline bool lru_would_hold(const struct klfu_policy *policy, u16 stamp)
+{
+	return klfu_lru_would_hold(&policy->adaptive.guard, &policy->adaptive.clock, stamp);
+}
+
+/* A key that was evicted is wanted. */
+static noinline void regret(struct klfu_policy *policy, u32 hash, struct klfu_ghost *ghost)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
-	u64 tick = policy->queues.cost;
+	unsigned int age = klfu_ghost_age(&adaptive->clock, ghost), exit = ghost->exit;
+	unsigned int horizon = klfu_age(&adaptive->clock, adaptive->guard.horizon);
+	bool lru_would_hit = age + KLFU_GUARD_PERIOD <= horizon;
 
-	adaptive->tick_progress += (u64)cost * TICKS_PER_TURN;
-	if (adaptive->tick_progress < tick)
-		return;
-	adaptive->tick_progress -= tick;
-	if (adaptive->tick_progress >= tick)
-		adaptive->tick_progress = 0;
-	adaptive->now++;
+	ghost->exit = KLFU_BLAMELESS;
+	klfu_duels_settle(&adaptive->duels, hash);
+	if (lru_would_hit)
+		earn(policy, -KLFU_GUARD_HIT * (age * SOON < horizon ? SOON_WEIGHT : 1));
+	if (exit != KLFU_LEFT_MAIN)
+		klfu_windows_grow(policy, exit == KLFU_LEFT_WRITTEN ? KLFU_WRITTEN : KLFU_WINDOW,
+				  age, lru_would_hit);
 }
 
-static void set_window(struct klfu_policy *policy, s32 share)
+void klfu_adaptive_miss(struct klfu_policy *policy, u32 hash)
 {
-	policy->adaptive.window = clamp_t(s32, share, WINDOW_DEBT, MAX_WINDOW);
-	klfu_queues_set_limits(&policy->queues, policy->queues.capacity,
-			       max_t(s32, policy->adaptive.window, MIN_WINDOW));
+	struct klfu_ghost *ghost;
+
+	klfu_misses_add(&policy->adaptive.misses, hash);
+	ghost = klfu_history_find(&policy->adaptive.history, hash);
+	if (ghost && ghost->exit)
+		regret(policy, hash, ghost);
 }
 
-/* By one entry's share; a little more upward, since the history loses some evidence. */
-static void nudge_window(struct klfu_policy *policy, bool grow)
-{
-	s32 step = KLFU_WHOLE / clamp_t(size_t, policy->queues.entries, MARGIN, KLFU_WHOLE);
-
-	set_window(policy, policy->adaptive.window + (grow ? step + step / 4 : -step));
-}
-
-/* Whether a window larger by the margin would still hold a key accessed at @stamp. */
-static bool just_missed_window(const struct klfu_policy *policy, u16 stamp)
-{
-	const struct klfu_node *oldest = klfu_queues_oldest(&policy->queues, KLFU_WINDOW);
-	int beyond = (int)age_of(policy, stamp) - (oldest ? (int)age_of(policy, oldest->stamp) : 0);
-	int turn = min_t(size_t, policy->queues.entries, TICKS_PER_TURN);
-
-	return beyond * MARGIN < turn;
-}
-
-/* The window's second oldest is judged next time, and in a large cache has gone cold. */
-static void prefetch_candidate(const struct klfu_policy *policy)
-{
-	const struct klfu_node *node = klfu_queues_oldest(&policy->queues, KLFU_WINDOW);
-
-	node = node && policy->filled ? klfu_queues_next(&policy->queues, node) : NULL;
-	if (node)
-		klfu_policy_prefetch(policy, node->hash);
-}
-
-static void adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			    unsigned int segment)
+/* A key is back: returns its count. The ghost stays, to date that stay when it is judged. */
+static unsigned int recall(struct klfu_policy *policy, struct klfu_ghost *ghost, u32 cost)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
-	const struct klfu_ghost *ghost = klfu_history_find(&adaptive->history, node->hash);
+	u16 stamp = klfu_ghost_stamp(&adaptive->clock, ghost);
+	unsigned int count = klfu_faded(&adaptive->clock, ghost->count, stamp);
 
-	if (ghost && just_missed_window(policy, ghost->stamp))
-		nudge_window(policy, true);
-	klfu_frequency_record(&policy->frequency, node->hash);
-	klfu_duels_settle(&adaptive->duels, node->hash);
+	ghost->exit = KLFU_BLAMELESS;
+	klfu_guard_forget(&adaptive->guard, &adaptive->clock, stamp, cost);
+	if (klfu_guard_in_debt(&adaptive->guard) && count >= FREQUENT &&
+	    !lru_would_hold(policy, stamp))
+		earn(policy, FREQUENT_KEY_CREDIT);
+	return count;
+}
 
-	node->stamp = adaptive->now;
-	advance_clock(policy, klfu_cost_of(&policy->queues, node));
-	klfu_segments_insert(&policy->queues, handle, node, segment);
-	prefetch_candidate(policy);
+static void enter(struct klfu_policy *policy, u32 handle, struct klfu_node *node, unsigned int id,
+		  unsigned int count)
+{
+	struct klfu_adaptive *adaptive = &policy->adaptive;
+	struct klfu_queues *queues = &policy->queues;
+
+	klfu_queues_add(queues, handle, node, id);
+	klfu_node_set_count(node, count);
+	node->stamp = adaptive->clock.now;
+	klfu_guard_use(&adaptive->guard, &adaptive->clock, klfu_cost_of(queues, node));
+	if (policy->filled)
+		klfu_guard_new_key(&adaptive->guard, queues->entries);
+	else
+		klfu_guard_grant_all(&adaptive->guard, queues->entries);
+}
+
+void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			  enum klfu_write_kind kind)
+{
+	struct klfu_adaptive *adaptive = &policy->adaptive;
+	struct klfu_ghost *ghost = klfu_history_find(&adaptive->history, node->hash);
+	bool missed = klfu_misses_take(&adaptive->misses, node->hash);
+	/* Any write but a set depends on the key's absence, and so has read it. */
+	bool read = missed || kind != KLFU_WRITE_SET;
+	bool fills = kind == KLFU_WRITE_SET ? missed : kind == KLFU_WRITE_FILL;
+	struct klfu_queues *queues = &policy->queues;
+	u32 cost = klfu_cost_of(queues, node);
+	u64 limit = fills ? queues->window_limit : queues->written_limit;
+
+	if (read && ghost && ghost->exit)
+		regret(policy, node->hash, ghost);
+	else if (read)
+		klfu_duels_settle(&adaptive->duels, node->hash);
+	enter(policy, handle, node, fills ? KLFU_WINDOW : KLFU_WRITTEN,
+	      (ghost ? recall(policy, ghost, cost) : 0) + read);
+	klfu_clock_advance(&adaptive->clock, cost, queues->cost);
+	klfu_guard_trim(&adaptive->guard, &adaptive->clock, queues->capacity);
+
+	if (cost > limit + queues->capacity / OVERSIZE && !klfu_guard_in_debt(&adaptive->guard))
+		klfu_queues_make_oldest(queues, node);
+}
+
+/* No time passes, or the first entries of a restore would be old by its end. */
+static void adaptive_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			     unsigned int segment, unsigned int frequency)
+{
+	enter(policy, handle, node, segment, frequency);
+}
+
+static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_node *node,
+				      unsigned int count)
+{
+	bool cold = klfu_queue_of(node) == KLFU_COLD;
+	struct klfu_queues *queues = &policy->queues;
+
+	klfu_duels_settle(&policy->adaptive.duels, node->hash);
+	klfu_queues_move(queues, node, count >= PROTECTED_READS ? KLFU_PROTECTED : KLFU_PROBATION);
+	if (cold && policy->filled && !klfu_guard_in_debt(&policy->adaptive.guard)) {
+		klfu_windows_shrink(policy);
+		klfu_segments_fill_cold(queues, queues->capacity / KLFU_MARGIN);
+	}
+}
+
+static noinline void beat_lru(struct klfu_policy *policy)
+{
+	earn(policy, KLFU_GUARD_HIT);
+	klfu_guard_trim(&policy->adaptive.guard, &policy->adaptive.clock, policy->queues.capacity);
+}
+
+/* A burst is no popularity: the reads of one stay in a window count once. */
+static __always_inline unsigned int with_read(const struct klfu_node *node, unsigned int count)
+{
+	return count + (klfu_in_main(node) || !count);
 }
 
 void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node)
 {
+	unsigned int segment = klfu_queue_of(node), count = klfu_reads_of(policy, node);
+	struct klfu_adaptive *adaptive = &policy->adaptive;
+	u32 cost = klfu_cost_of(&policy->queues, node);
+	bool in_window = !klfu_in_main(node);
+
+	if (!lru_would_hold(policy, node->stamp))
+		beat_lru(policy);
+	klfu_guard_forget(&adaptive->guard, &adaptive->clock, node->stamp, cost);
+	klfu_guard_use(&adaptive->guard, &adaptive->clock, cost);
+	klfu_node_set_count(node, with_read(node, count));
+	node->stamp = adaptive->clock.now;
+
+	if (count <= 1 && !(node->queue & KLFU_NODE_WINDOW_HIT))
+		adaptive->guard.barren = 0;
+	if (in_window)
+		node->queue |= KLFU_NODE_WINDOW_HIT;
+	if (in_window || segment == KLFU_PROTECTED)
+		klfu_queues_renew(&policy->queues, node);
+	else
+		hit_on_probation(policy, node, count);
+}
+
+/* A set is no read, but it promises one. */
+void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
+			     enum klfu_write_kind kind)
+{
+	struct klfu_adaptive *adaptive = &policy->adaptive;
 	struct klfu_queues *queues = &policy->queues;
-	unsigned int segment = klfu_queue_of(node);
+	unsigned int segment = klfu_queue_of(node), count = klfu_reads_of(policy, node);
+	bool read = kind == KLFU_WRITE_UPDATE;
 
-	node->stamp = policy->adaptive.now;
-	if (node->queue & NODE_IN_DUEL) {
-		node->queue &= ~NODE_IN_DUEL;
-		klfu_duels_settle(&policy->adaptive.duels, node->hash);
-	}
-	/* A burst of accesses is no popularity: a stay in the window counts once. */
-	if (segment == KLFU_WINDOW)
-		node->queue |= NODE_WINDOW_HIT;
+	if (read && !lru_would_hold(policy, node->stamp))
+		beat_lru(policy);
+	klfu_guard_forget(&adaptive->guard, &adaptive->clock, node->stamp, old_cost);
+	klfu_guard_use(&adaptive->guard, &adaptive->clock, klfu_cost_of(queues, node));
+	klfu_node_set_count(node, read ? with_read(node, count) : count);
+	node->stamp = adaptive->clock.now;
+
+	if (segment == KLFU_PROTECTED || segment == KLFU_WRITTEN)
+		klfu_queues_renew(queues, node);
+	else if (read && segment != KLFU_WINDOW && count >= PROTECTED_READS)
+		hit_on_probation(policy, node, count);
 	else
-		klfu_count_access(policy, node);
-
-	klfu_segments_hit(queues, node);
-	if (segment == KLFU_COLD && policy->filled) {
-		nudge_window(policy, false);
-		klfu_segments_fill_cold(queues, queues->capacity / MARGIN);
-	}
+		klfu_queues_move(queues, node, KLFU_WRITTEN);
 }
 
-static struct klfu_node *coldest_or_stale(const struct klfu_policy *policy)
+/* A popular key that is deleted or expires is as popular when it comes back. */
+static void adaptive_remove(struct klfu_policy *policy, struct klfu_node *node,
+			    enum klfu_cause cause)
 {
-	struct klfu_node *coldest = klfu_segments_coldest(&policy->queues);
-	struct klfu_node *stale = klfu_queues_oldest(&policy->queues, KLFU_PROTECTED);
-
-	if (stale && age_of(policy, stale->stamp) > STALE * age_of(policy, coldest->stamp))
-		return stale;
-	return coldest;
+	klfu_guard_forget(&policy->adaptive.guard, &policy->adaptive.clock, node->stamp,
+			  klfu_cost_of(&policy->queues, node));
+	if (cause != KLFU_CAUSE_CLEARED && klfu_node_count(node))
+		klfu_remember(policy, node, KLFU_BLAMELESS);
 }
 
-/* Evicting a small node frees little, so its chance to be evicted is in proportion. */
-static bool reprieve(struct klfu_policy *policy, const struct klfu_node *victim)
-{
-	const struct klfu_queues *queues = &policy->queues;
-	u64 weight = (u64)klfu_cost_of(queues, victim) * SIMILAR * queues->entries;
-
-	return weight < queues->cost && klfu_queue_of(victim) != KLFU_WINDOW &&
-	       weight < mul_u64_u32_shr(queues->cost, klfu_policy_random(policy, U32_MAX), 32);
-}
-
-static struct klfu_node *next_victim(struct klfu_policy *policy)
-{
-	unsigned int reprieves;
-
-	klfu_segments_fill_cold(&policy->queues, policy->queues.capacity / MARGIN);
-	for (reprieves = 0;; reprieves++) {
-		struct klfu_node *victim = coldest_or_stale(policy);
-
-		if (reprieves == MAX_REPRIEVES || !reprieve(policy, victim))
-			return victim;
-		klfu_queues_move(&policy->queues, victim, KLFU_PROBATION);
-	}
-}
-
-/* @interval is the time since the candidate's last access of its previous stay. */
-static bool admit_similar(struct klfu_policy *policy, struct klfu_node *candidate,
-			  struct klfu_node *victim, unsigned int interval)
-{
-	int lead =
-		(int)klfu_frequency_of(policy, candidate) - (int)klfu_frequency_of(policy, victim);
-	unsigned int kind, idle = age_of(policy, victim->stamp);
-	struct klfu_duels *duels = &policy->adaptive.duels;
-
-	if (lead > 0)
-		kind = lead > 1 ? KIND_MORE_FREQUENT : KIND_ONE_MORE;
-	else
-		kind = !lead || interval * OVERDUE < idle ? KIND_AS_FREQUENT : KIND_RARER;
-	if (interval < idle)
-		kind |= KIND_REUSED;
-	if (candidate->queue & NODE_WINDOW_HIT)
-		kind |= KIND_WINDOW_HIT;
-
-	if (klfu_duels_start(duels, candidate->hash, victim->hash, kind, policy->adaptive.now)) {
-		candidate->queue |= NODE_IN_DUEL;
-		victim->queue |= NODE_IN_DUEL;
-	}
-	/* Duels come slowly while one victim blocks the way, so it must not wait for them. */
-	return klfu_duels_admit(duels, kind) || (idle > LONG_IDLE && PRESUMED & BIT(kind));
-}
-
-static bool admit_larger(const struct klfu_policy *policy, const struct klfu_node *candidate,
-			 const struct klfu_node *victim, unsigned int interval)
-{
-	unsigned int frequency = klfu_frequency_of(policy, candidate);
-	u32 cost = klfu_cost_of(&policy->queues, candidate);
-	struct klfu_displaced displaced = klfu_weigh_displaced(policy, victim, cost);
-	u64 idle = age_of(policy, victim->stamp), due = interval * OVERDUE;
-
-	if (klfu_outweighs(&displaced, frequency, cost))
-		return true;
-	if (due >= idle)
-		return false;
-	/* Four bits cannot pay for many victims, so a warm candidate need only match each. */
-	if (frequency >= WARM && frequency * displaced.count >= displaced.frequency)
-		return true;
-	return due * displaced.count * cost < idle * displaced.cost;
-}
-
-/* Size counts only for a key that has come back, or a scan of small keys would win. */
-static bool admit_smaller(const struct klfu_policy *policy, const struct klfu_node *candidate,
-			  const struct klfu_node *victim, unsigned int interval)
-{
-	u64 ours = klfu_frequency_of(policy, candidate), theirs = klfu_frequency_of(policy, victim);
-
-	if (interval == NEVER)
-		return ours >= theirs;
-	return interval * OVERDUE < age_of(policy, victim->stamp) ||
-	       ours * klfu_cost_of(&policy->queues, victim) >
-		       theirs * klfu_cost_of(&policy->queues, candidate);
-}
-
-static bool admit(struct klfu_policy *policy, struct klfu_node *candidate, struct klfu_node *victim)
-{
-	struct klfu_history *history = &policy->adaptive.history;
-	struct klfu_ghost *ghost = klfu_history_find(history, candidate->hash);
-	unsigned int interval = ghost ? age_of(policy, ghost->stamp) : NEVER;
-	u64 ours = klfu_cost_of(&policy->queues, candidate);
-	u64 theirs = klfu_cost_of(&policy->queues, victim);
-	bool admitted;
-
-	/* Which is accessed first tells which was worth keeping only if they cost alike. */
-	if (ours > theirs * SIMILAR)
-		admitted = admit_larger(policy, candidate, victim, interval);
-	else if (theirs > ours * SIMILAR)
-		admitted = admit_smaller(policy, candidate, victim, interval);
-	else
-		admitted = admit_similar(policy, candidate, victim, interval);
-
-	if (ghost)
-		ghost->tag = 0;
-	if (!admitted)
-		klfu_history_add(history, candidate->hash, candidate->stamp, policy->adaptive.now);
-	return admitted;
-}
-
-struct klfu_node *klfu_adaptive_choose(struct klfu_policy *policy, bool *rejected)
-{
-	struct klfu_node *candidate = klfu_segments_candidate(&policy->queues);
-
-	if (!klfu_queues_over(&policy->queues))
-		return NULL;
-	return klfu_judge(policy, candidate, next_victim(policy), admit, rejected);
-}
-
-/* Of what the duels leave, two thirds are sketch and the rest is history. */
+/* The history takes what the duels and the misses leave. */
 static void adaptive_move(struct klfu_policy *policy, void *workspace, size_t size)
 {
+	struct klfu_adaptive *adaptive = &policy->adaptive;
 	size_t entries = size / BYTES_PER_ENTRY;
-	size_t nr_duels = min_t(size_t, entries / ENTRIES_PER_DUEL, KLFU_MAX_DUELS);
-	size_t duels = nr_duels * sizeof(struct klfu_duel_slot);
-	size_t sketch = klfu_whole_units((size - duels) / 3 * 2);
+	u32 nr_duels = min_t(size_t, entries / ENTRIES_PER_DUEL, KLFU_MAX_DUELS);
+	u32 nr_misses = min_t(size_t, entries / ENTRIES_PER_MISS, MAX_MISSES);
 
-	klfu_frequency_move(&policy->frequency, workspace, sketch, 0, (u64)entries * PERIOD);
-	klfu_history_move(&policy->adaptive.history, workspace + sketch, size - sketch - duels);
-	klfu_duels_move(&policy->adaptive.duels, workspace + size - duels, nr_duels);
+	size -= nr_misses * sizeof(*adaptive->misses.slots);
+	adaptive->misses = (struct klfu_misses){ workspace + size, nr_misses };
+	size -= nr_duels * sizeof(struct klfu_duel_slot);
+	klfu_duels_move(&adaptive->duels, workspace + size, nr_duels);
+	klfu_history_move(&adaptive->history, workspace, size);
 }
 
-/* A tuning's high half has a bit for each kind whose verdict is not the presumed one. */
 static u32 adaptive_tuning(const struct klfu_policy *policy)
 {
-	u32 learnt = klfu_duels_verdicts(&policy->adaptive.duels) ^ PRESUMED;
-
-	return learnt << 16 | klfu_share_to_tuning(policy->queues.window_share);
+	return (u32)klfu_choice_learnt(policy) << 16 |
+	       klfu_share_to_tuning(policy->queues.window_share);
 }
 
 static void adaptive_init(struct klfu_policy *policy, u32 tuning)
 {
-	set_window(policy, klfu_tuning_to_share(tuning) ?: FIRST_WINDOW);
-	klfu_duels_init(&policy->adaptive.duels, PRESUMED, PRESUMED ^ tuning >> 16, TICKS_PER_TURN);
+	klfu_windows_init(policy, klfu_tuning_to_share(tuning));
+	klfu_choice_init(policy, tuning >> 16);
 }
 
 const struct klfu_policy_ops klfu_adaptive_ops = {
 	.bytes_per_entry = BYTES_PER_ENTRY,
 	.init = adaptive_init,
 	.move = adaptive_move,
-	.insert = adaptive_insert,
+	.insert = klfu_adaptive_insert,
+	.restore = adaptive_restore,
 	.access = klfu_adaptive_access,
+	.miss = klfu_adaptive_miss,
+	.overwrite = klfu_adaptive_overwrite,
+	.remove = adaptive_remove,
 	.choose = klfu_adaptive_choose,
+	.frequency = klfu_reads_of,
 	.tuning = adaptive_tuning,
 };

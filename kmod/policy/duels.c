@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "duels.h"
-#include "history.h"
 
 #define WIN 4
 /*
@@ -9,8 +8,13 @@
  */
 #define DRAW 1
 /* A lead that chance seldom overturns, and a new workload soon does. */
-#define MAX_LEAD (64 * WIN)
-#define FIRST_LEAD (MAX_LEAD / 2)
+#define MAX_LEAD (32 * WIN)
+
+/* The high bits of a hash choose its place, so the low ones tell keys apart. */
+static u16 tag_of(u32 hash)
+{
+	return (u16)hash ?: 1;
+}
 
 void klfu_duels_init(struct klfu_duels *duels, u16 presumed, u16 verdicts, u16 horizon)
 {
@@ -19,7 +23,7 @@ void klfu_duels_init(struct klfu_duels *duels, u16 presumed, u16 verdicts, u16 h
 	duels->presumed = presumed;
 	duels->horizon = horizon;
 	for (kind = 0; kind < KLFU_KINDS; kind++)
-		duels->votes[kind] = verdicts & BIT(kind) ? FIRST_LEAD : -FIRST_LEAD;
+		duels->votes[kind] = verdicts & BIT(kind) ? MAX_LEAD : -MAX_LEAD;
 }
 
 void klfu_duels_move(struct klfu_duels *duels, void *memory, u32 nr_slots)
@@ -75,17 +79,17 @@ bool klfu_duels_start(struct klfu_duels *duels, u32 candidate_hash, u32 victim_h
 
 	if (timed_out(duels, victim->start, now))
 		retire(duels, victim, false);
-	if (victim->kinds && (victim->tag != klfu_tag_of(victim_hash) || victim->kinds & BIT(kind)))
+	if (victim->kinds && (victim->tag != tag_of(victim_hash) || victim->kinds & BIT(kind)))
 		return false;
 	if (rival_of(duels, candidate) && !timed_out(duels, candidate->start, now))
 		return false;
 
 	if (!victim->kinds) {
-		victim->tag = klfu_tag_of(victim_hash);
+		victim->tag = tag_of(victim_hash);
 		victim->start = now;
 	}
 	victim->kinds |= BIT(kind);
-	candidate->tag = klfu_tag_of(candidate_hash);
+	candidate->tag = tag_of(candidate_hash);
 	candidate->start = victim->start;
 	candidate->victim = slot;
 	candidate->kind = kind;
@@ -100,9 +104,9 @@ void klfu_duels_settle(struct klfu_duels *duels, u32 hash)
 	if (!duels->nr_slots)
 		return;
 	slot = &duels->slots[reciprocal_scale(hash, duels->nr_slots)];
-	if (slot->victim.tag == klfu_tag_of(hash))
+	if (slot->victim.tag == tag_of(hash))
 		retire(duels, &slot->victim, true);
-	if (slot->candidate.tag != klfu_tag_of(hash))
+	if (slot->candidate.tag != tag_of(hash))
 		return;
 
 	rival = rival_of(duels, &slot->candidate);

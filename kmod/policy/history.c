@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "history.h"
 
-/*
- * Dropping the oldest alone would forget every key of a loop that is longer than the
- * table. So a set's first way can be taken only by one newcomer in this many.
- */
-#define FIRST_WAY_LIFE 16
+/* Each read makes a record seem younger by this many ticks. */
+#define TICKS_PER_READ 1024
 
 void klfu_history_move(struct klfu_history *history, void *memory, size_t size)
 {
@@ -13,32 +10,36 @@ void klfu_history_move(struct klfu_history *history, void *memory, size_t size)
 	history->nr_sets = size / sizeof(*history->sets);
 }
 
-struct klfu_ghost *klfu_history_find(const struct klfu_history *history, u32 hash)
+static struct klfu_ghost *least_useful(struct klfu_ghost *ways, const struct klfu_clock *clock)
 {
-	struct klfu_ghost *ways;
+	struct klfu_ghost *least = ways;
+	int greatest_age = INT_MIN;
 	unsigned int way;
 
-	if (!history->nr_sets)
-		return NULL;
-	ways = klfu_history_ways(history, hash);
-	for (way = 0; way < KLFU_HISTORY_WAYS; way++)
-		if (ways[way].tag == klfu_tag_of(hash))
+#pragma GCC unroll 4
+	for (way = 0; way < KLFU_HISTORY_WAYS; way++) {
+		int age = klfu_ghost_age(clock, &ways[way]);
+
+		if (!ways[way].tag)
 			return &ways[way];
-	return NULL;
+		age -= ways[way].count * TICKS_PER_READ;
+		if (age > greatest_age) {
+			greatest_age = age;
+			least = &ways[way];
+		}
+	}
+	return least;
 }
 
-/* The key has no record yet. It takes a free way, or else the oldest. */
-void klfu_history_add(struct klfu_history *history, u32 hash, u16 stamp, u16 now)
+void klfu_history_add(struct klfu_history *history, const struct klfu_clock *clock, u32 hash,
+		      struct klfu_ghost ghost)
 {
-	struct klfu_ghost *ways, *oldest;
-	unsigned int way;
+	struct klfu_ghost *place;
 
 	if (!history->nr_sets)
 		return;
-	ways = klfu_history_ways(history, hash);
-	oldest = ways->tag && (hash + now) % FIRST_WAY_LIFE ? &ways[1] : &ways[0];
-	for (way = 1; way < KLFU_HISTORY_WAYS && oldest->tag; way++)
-		if (!ways[way].tag || (u16)(now - ways[way].stamp) > (u16)(now - oldest->stamp))
-			oldest = &ways[way];
-	*oldest = (struct klfu_ghost){ .tag = klfu_tag_of(hash), .stamp = stamp };
+	place = klfu_history_find(history, hash) ?:
+			least_useful(klfu_history_ways(history, hash), clock);
+	ghost.tag = klfu_ghost_tag(hash);
+	*place = ghost;
 }

@@ -1,18 +1,30 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * When keys that were refused were last accessed. The table is lossy, and now and
- * then mistakes one key for another.
+ * How often and when last the keys that have left were used. The table is lossy,
+ * and now and then mistakes one key for another.
  */
 #ifndef _KLFU_HISTORY_H
 #define _KLFU_HISTORY_H
 
-#include "platform.h"
+#include "clock.h"
 
 #define KLFU_HISTORY_WAYS 4
+#define KLFU_GHOST_TAG_BITS 12
+#define KLFU_GHOST_STAMP_BITS 14
+
+/* How a key left, which says what is to blame if it is missed. */
+enum klfu_exit {
+	KLFU_BLAMELESS, /* it was removed, or evicted as by LRU, or its miss has been counted */
+	KLFU_LEFT_WINDOW,
+	KLFU_LEFT_WRITTEN,
+	KLFU_LEFT_MAIN,
+};
 
 struct klfu_ghost {
-	u16 tag; /* 0 for none */
-	u16 stamp;
+	u32 tag : KLFU_GHOST_TAG_BITS; /* 0 for none */
+	u32 exit : 2;
+	u32 count : 4; /* as it was at @stamp */
+	u32 stamp : KLFU_GHOST_STAMP_BITS;
 };
 
 struct klfu_history_set {
@@ -26,9 +38,20 @@ struct klfu_history {
 };
 
 /* The high bits of a hash choose its place, so the low ones tell keys apart. */
-static inline u16 klfu_tag_of(u32 hash)
+static inline u32 klfu_ghost_tag(u32 hash)
 {
-	return (u16)hash ?: 1;
+	return hash % BIT(KLFU_GHOST_TAG_BITS) ?: 1;
+}
+
+static inline unsigned int klfu_ghost_age(const struct klfu_clock *clock,
+					  const struct klfu_ghost *ghost)
+{
+	return klfu_age(clock, ghost->stamp) % BIT(KLFU_GHOST_STAMP_BITS);
+}
+
+static inline u16 klfu_ghost_stamp(const struct klfu_clock *clock, const struct klfu_ghost *ghost)
+{
+	return clock->now - klfu_ghost_age(clock, ghost);
 }
 
 static inline struct klfu_ghost *klfu_history_ways(const struct klfu_history *history, u32 hash)
@@ -42,10 +65,26 @@ static inline void klfu_history_prefetch(const struct klfu_history *history, u32
 		prefetch(klfu_history_ways(history, hash));
 }
 
+/* The key's record, which the caller may erase by clearing its tag; or NULL. */
+static inline struct klfu_ghost *klfu_history_find(const struct klfu_history *history, u32 hash)
+{
+	struct klfu_ghost *ways;
+	unsigned int way;
+
+	if (!history->nr_sets)
+		return NULL;
+	ways = klfu_history_ways(history, hash);
+#pragma GCC unroll 4
+	for (way = 0; way < KLFU_HISTORY_WAYS; way++)
+		if (ways[way].tag == klfu_ghost_tag(hash))
+			return &ways[way];
+	return NULL;
+}
+
 /* Start afresh in zeroed @memory. */
 void klfu_history_move(struct klfu_history *history, void *memory, size_t size);
-/* The key's record, which the caller may erase by clearing its tag; or NULL. */
-struct klfu_ghost *klfu_history_find(const struct klfu_history *history, u32 hash);
-void klfu_history_add(struct klfu_history *history, u32 hash, u16 stamp, u16 now);
+/* Record @ghost, whose tag is ignored, in place of any record of the key. */
+void klfu_history_add(struct klfu_history *history, const struct klfu_clock *clock, u32 hash,
+		      struct klfu_ghost ghost);
 
 #endif /* _KLFU_HISTORY_H */

@@ -5,7 +5,9 @@
 
 #include "duels.h"
 #include "frequency.h"
+#include "guard.h"
 #include "history.h"
+#include "misses.h"
 #include "queues.h"
 
 /**
@@ -13,9 +15,14 @@
  * @bytes_per_entry: how much workspace it wants
  * @init: optional; @tuning is any value at all
  * @move: lay out a workspace; optional if it wants none
- * @insert: queue a new node: in @segment if restored, else in %KLFU_WINDOW
+ * @insert: queue a new node
+ * @restore: queue a node from a dump, in @segment if it has segments
  * @access: a hit
+ * @miss: optional
+ * @overwrite: @node has taken the place of another; if there is none, that is an access
+ * @remove: optional; the host is about to remove @node
  * @choose: after any change, the node to evict or NULL; sets @rejected or not
+ * @frequency: optional; at most %KLFU_MAX_COUNT
  * @tuning: optional
  */
 struct klfu_policy_ops {
@@ -23,18 +30,27 @@ struct klfu_policy_ops {
 	void (*init)(struct klfu_policy *policy, u32 tuning);
 	void (*move)(struct klfu_policy *policy, void *workspace, size_t size);
 	void (*insert)(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-		       unsigned int segment);
+		       enum klfu_write_kind kind);
+	void (*restore)(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			unsigned int segment, unsigned int frequency);
 	void (*access)(struct klfu_policy *policy, struct klfu_node *node);
+	void (*miss)(struct klfu_policy *policy, u32 hash);
+	void (*overwrite)(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
+			  enum klfu_write_kind kind);
+	void (*remove)(struct klfu_policy *policy, struct klfu_node *node, enum klfu_cause cause);
 	struct klfu_node *(*choose)(struct klfu_policy *policy, bool *rejected);
+	unsigned int (*frequency)(const struct klfu_policy *policy, const struct klfu_node *node);
 	u32 (*tuning)(const struct klfu_policy *policy);
 };
 
 struct klfu_adaptive {
-	u16 now; /* in ticks */
-	u64 tick_progress;
+	struct klfu_clock clock;
 	s32 window; /* the share that the evidence asks for, which may be negative */
+	u64 bar; /* the cost for each read from which a victim is not passed over */
+	struct klfu_misses misses;
 	struct klfu_history history;
 	struct klfu_duels duels;
+	struct klfu_guard guard;
 };
 
 struct klfu_climber {
@@ -52,12 +68,12 @@ struct klfu_policy {
 	bool filled; /* it has had to evict, and has not emptied much since */
 	u64 expected_entries;
 	size_t workspace_size;
-	struct klfu_frequency frequency;
-	union {
-		struct klfu_adaptive adaptive;
-		struct klfu_climber climber;
-	};
 	struct klfu_queues queues;
+	struct klfu_frequency frequency; /* of the policies that have a sketch */
+	union {
+		struct klfu_climber climber;
+		struct klfu_adaptive adaptive;
+	};
 };
 
 /* A workspace's size is a multiple of this, and so is that of the sketch at its start. */
@@ -74,50 +90,26 @@ static inline u32 klfu_policy_random(struct klfu_policy *policy, u32 bound)
 	return reciprocal_scale(policy->random, bound);
 }
 
-/* If there was no sketch yet, half of a restored frequency waits in &klfu_node.queue. */
-#define KLFU_WAITING_SHIFT 5
-
-static inline unsigned int klfu_waiting_frequency(const struct klfu_node *node)
+/*
+ * A policy with a sketch may be given a restored frequency before it has one. That
+ * waits in the node's count until the next access.
+ */
+static inline void klfu_sketched_access(struct klfu_policy *policy, struct klfu_node *node)
 {
-	return (node->queue >> KLFU_WAITING_SHIFT) * 2;
-}
-
-static inline void klfu_count_access(struct klfu_policy *policy, struct klfu_node *node)
-{
-	if (klfu_waiting_frequency(node) && policy->frequency.sketch.nr_blocks) {
-		klfu_frequency_restore(&policy->frequency, node->hash,
-				       klfu_waiting_frequency(node));
-		node->queue %= BIT(KLFU_WAITING_SHIFT);
+	if (klfu_node_count(node) && policy->frequency.sketch.nr_blocks) {
+		klfu_frequency_restore(&policy->frequency, node->hash, klfu_node_count(node));
+		klfu_node_set_count(node, 0);
 	}
 	klfu_frequency_record(&policy->frequency, node->hash);
 }
 
 /* Until the first halving, 0 means that the node is older than the sketch. */
-static inline unsigned int klfu_frequency_of(const struct klfu_policy *policy,
-					     const struct klfu_node *node)
+static inline unsigned int klfu_sketched_frequency(const struct klfu_policy *policy,
+						   const struct klfu_node *node)
 {
-	unsigned int halvings = policy->frequency.halvings;
-
 	return max_t(unsigned int, klfu_frequency_estimate(&policy->frequency, node->hash),
-		     (klfu_waiting_frequency(node) ?: 1) >> halvings);
+		     (klfu_node_count(node) ?: 1) >> policy->frequency.halvings);
 }
-
-/* The victims that a candidate would displace, or a sample if they are many. */
-struct klfu_displaced {
-	unsigned int count;
-	unsigned int frequency; /* their sum */
-	u64 cost;
-};
-
-typedef bool klfu_admit_fn(struct klfu_policy *policy, struct klfu_node *candidate,
-			   struct klfu_node *victim);
-
-struct klfu_displaced klfu_weigh_displaced(const struct klfu_policy *policy,
-					   const struct klfu_node *victim, u32 cost);
-bool klfu_outweighs(const struct klfu_displaced *displaced, unsigned int frequency, u32 cost);
-bool klfu_tinylfu_admits(const struct klfu_displaced *displaced, unsigned int frequency, u32 cost);
-struct klfu_node *klfu_judge(struct klfu_policy *policy, struct klfu_node *candidate,
-			     struct klfu_node *victim, klfu_admit_fn *admit, bool *rejected);
 
 /* A tuning's low half: the window's share, to 16 bits, and never 0. */
 static inline u32 klfu_share_to_tuning(u32 share)
@@ -136,6 +128,11 @@ extern const struct klfu_policy_ops klfu_sampled_ops;
 extern const struct klfu_policy_ops klfu_lru_ops;
 
 /* The default's hot paths, which policy.c calls directly. */
+void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			  enum klfu_write_kind kind);
+void klfu_adaptive_miss(struct klfu_policy *policy, u32 hash);
+void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
+			     enum klfu_write_kind kind);
 void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node);
 struct klfu_node *klfu_adaptive_choose(struct klfu_policy *policy, bool *rejected);
 

@@ -3,7 +3,13 @@
 #include "internal.h"
 
 static void lru_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-		       unsigned int segment)
+		       enum klfu_write_kind kind)
+{
+	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
+}
+
+static void lru_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			unsigned int segment, unsigned int frequency)
 {
 	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
 }
@@ -22,6 +28,7 @@ static struct klfu_node *lru_choose(struct klfu_policy *policy, bool *rejected)
 
 const struct klfu_policy_ops klfu_lru_ops = {
 	.insert = lru_insert,
+	.restore = lru_restore,
 	.access = lru_access,
 	.choose = lru_choose,
 };

@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # Included by both hosts' builds: Kbuild and userspace/sim/build.mk.
-klfu-policy-objs := $(addprefix kmod/policy/,policy.o adaptive.o wtinylfu.o sampled.o lru.o \
-	admission.o duels.o frequency.o history.o queues.o sketch.o)
+klfu-policy-objs := $(addprefix kmod/policy/,policy.o queues.o lru.o \
+	adaptive.o choice.o duels.o guard.o history.o windows.o \
+	wtinylfu.o sampled.o frequency.o sketch.o)

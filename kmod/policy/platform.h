@@ -8,6 +8,7 @@
 #include <linux/build_bug.h>
 #include <linux/indirect_call_wrapper.h>
 #include <linux/kernel.h>
+#include <linux/limits.h>
 #include <linux/math64.h>
 #include <linux/prefetch.h>
 #include <linux/string.h>

@@ -75,15 +75,6 @@ size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit)
 	return present < have / 2 ? 0 : have;
 }
 
-static void restore_frequency(struct klfu_policy *policy, struct klfu_node *node,
-			      unsigned int frequency)
-{
-	if (policy->frequency.sketch.nr_blocks)
-		klfu_frequency_restore(&policy->frequency, node->hash, frequency);
-	else
-		node->queue |= frequency / 2 << KLFU_WAITING_SHIFT;
-}
-
 void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size)
 {
 	policy->workspace_size = size;
@@ -105,15 +96,17 @@ static void note_room(struct klfu_policy *policy)
 
 void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity)
 {
-	klfu_queues_set_limits(&policy->queues, capacity, policy->queues.window_share);
+	policy->queues.capacity = capacity;
+	klfu_queues_set_limits(&policy->queues);
 	note_room(policy);
 }
 
 void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash)
 {
-	klfu_sketch_prefetch(&policy->frequency.sketch, hash);
 	if (policy->ops == &klfu_adaptive_ops)
 		klfu_history_prefetch(&policy->adaptive.history, hash);
+	else
+		klfu_sketch_prefetch(&policy->frequency.sketch, hash);
 }
 
 void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
@@ -121,13 +114,16 @@ void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node
 {
 	unsigned int segment = popularity >> POPULARITY_SEGMENT_SHIFT;
 
+	if (!popularity) {
+		INDIRECT_CALL_1(policy->ops->insert, klfu_adaptive_insert, policy, handle, node,
+				kind);
+		return;
+	}
 	/* In a full cache, even a restored entry has to earn its place. */
-	if (segment < KLFU_WINDOW || segment > KLFU_PROTECTED ||
+	if (segment < KLFU_WINDOW || segment > KLFU_WRITTEN ||
 	    policy->queues.cost >= policy->queues.capacity)
 		segment = KLFU_WINDOW;
-	policy->ops->insert(policy, handle, node, segment);
-	if (popularity)
-		restore_frequency(policy, node, popularity & KLFU_SKETCH_MAX);
+	policy->ops->restore(policy, handle, node, segment, popularity & KLFU_MAX_COUNT);
 }
 
 void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
@@ -137,16 +133,24 @@ void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node
 
 void klfu_policy_miss(struct klfu_policy *policy, u32 hash)
 {
+	if (policy->ops->miss)
+		INDIRECT_CALL_1(policy->ops->miss, klfu_adaptive_miss, policy, hash);
 }
 
 void klfu_policy_replace(struct klfu_policy *policy, u32 old_handle, struct klfu_node *old,
 			 u32 handle, struct klfu_node *node, enum klfu_write_kind kind)
 {
+	u32 old_cost;
+
 	/* A candidate is judged anew at its new cost. */
 	if (policy->admitted == old->hash)
 		policy->making_room = false;
-	klfu_queues_replace(&policy->queues, old, handle, node);
-	klfu_policy_access(policy, handle, node);
+	old_cost = klfu_queues_replace(&policy->queues, old, handle, node);
+	if (policy->ops->overwrite)
+		INDIRECT_CALL_1(policy->ops->overwrite, klfu_adaptive_overwrite, policy, node,
+				old_cost, kind);
+	else
+		policy->ops->access(policy, node);
 }
 
 void klfu_policy_relocate(struct klfu_policy *policy, u32 old_handle, u32 handle,
@@ -166,6 +170,8 @@ static u32 take_out(struct klfu_policy *policy, struct klfu_node *node)
 void klfu_policy_remove(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			enum klfu_cause cause)
 {
+	if (policy->ops->remove)
+		policy->ops->remove(policy, node, cause);
 	take_out(policy, node);
 }
 
@@ -193,7 +199,8 @@ u32 klfu_policy_evict_coldest(struct klfu_policy *policy)
 
 u8 klfu_policy_popularity(const struct klfu_policy *policy, const struct klfu_node *node)
 {
-	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT | klfu_frequency_of(policy, node);
+	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT |
+	       (policy->ops->frequency ? policy->ops->frequency(policy, node) : 1);
 }
 
 u32 klfu_policy_tuning(const struct klfu_policy *policy)

@@ -48,16 +48,13 @@ void klfu_queues_init(struct klfu_queues *queues, const struct klfu_host *host, 
 	queues->capacity = capacity;
 }
 
-/* The queues come within new limits as they are next used. */
-void klfu_queues_set_limits(struct klfu_queues *queues, u64 capacity, u32 window_share)
+void klfu_queues_set_limits(struct klfu_queues *queues)
 {
-	u64 window = mul_u64_u32_shr(capacity, window_share, KLFU_SHARE_BITS);
+	u64 window = klfu_share_of(queues->capacity, queues->window_share);
 
-	queues->capacity = capacity;
-	queues->window_share = window_share;
 	queues->window_limit = window ?: 1;
-	queues->protected_limit =
-		mul_u64_u32_shr(capacity - window, PROTECTED_SHARE, KLFU_SHARE_BITS);
+	queues->written_limit = klfu_share_of(queues->capacity, queues->written_share) ?: 1;
+	queues->protected_limit = klfu_share_of(queues->capacity - window, PROTECTED_SHARE);
 }
 
 void klfu_queues_add(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
@@ -88,10 +85,20 @@ void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsign
 	link_newest(queues, handle, node);
 }
 
-void klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
-			 struct klfu_node *node)
+void klfu_queues_make_oldest(struct klfu_queues *queues, struct klfu_node *node)
 {
-	u64 change = (u64)klfu_cost_of(queues, node) - klfu_cost_of(queues, old);
+	u32 handle = unlink_node(queues, node);
+
+	node->prev = 0;
+	node->next = queues->by_id[klfu_queue_of(node)].oldest;
+	klfu_queues_relocate(queues, handle, node);
+}
+
+u32 klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
+			struct klfu_node *node)
+{
+	u32 old_cost = klfu_cost_of(queues, old);
+	u64 change = (u64)klfu_cost_of(queues, node) - old_cost;
 
 	node->prev = old->prev;
 	node->next = old->next;
@@ -101,6 +108,7 @@ void klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 
 	klfu_queues_relocate(queues, handle, node);
 	queues->by_id[klfu_queue_of(node)].cost += change;
 	queues->cost += change;
+	return old_cost;
 }
 
 u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
@@ -119,35 +127,15 @@ static void move_oldest(struct klfu_queues *queues, unsigned int from, unsigned 
 	klfu_queues_move(queues, klfu_queues_oldest(queues, from), to);
 }
 
-static void trim_protected(struct klfu_queues *queues)
+/* The limit allows for the one window; the other takes its room as it needs it. */
+void klfu_segments_trim_protected(struct klfu_queues *queues)
 {
+	u64 taken = klfu_share_of(queues->by_id[KLFU_WRITTEN].cost, PROTECTED_SHARE);
+	u64 limit = queues->protected_limit - min_t(u64, taken, queues->protected_limit);
 	unsigned int moves = MAX_MOVES;
 
-	while (queues->by_id[KLFU_PROTECTED].cost > queues->protected_limit && moves--)
+	while (queues->by_id[KLFU_PROTECTED].cost > limit && moves--)
 		move_oldest(queues, KLFU_PROTECTED, KLFU_PROBATION);
-}
-
-void klfu_segments_insert(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
-			  unsigned int id)
-{
-	klfu_queues_add(queues, handle, node, id);
-	/* One that is too large for the window is judged at once, and flushes nothing. */
-	if (id == KLFU_WINDOW && klfu_cost_of(queues, node) > queues->window_limit) {
-		unlink_node(queues, node);
-		node->prev = 0;
-		node->next = queues->by_id[id].oldest;
-		klfu_queues_relocate(queues, handle, node);
-	}
-}
-
-void klfu_segments_hit(struct klfu_queues *queues, struct klfu_node *node)
-{
-	if (klfu_queue_of(node) == KLFU_WINDOW || klfu_queue_of(node) == KLFU_PROTECTED) {
-		klfu_queues_renew(queues, node);
-	} else {
-		klfu_queues_move(queues, node, KLFU_PROTECTED);
-		trim_protected(queues);
-	}
 }
 
 void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost)
@@ -159,33 +147,42 @@ void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost)
 		move_oldest(queues, KLFU_PROBATION, KLFU_COLD);
 }
 
-/*
- * Pass the window's excess to the main space while that has room. Returns the
- * node for which there is none, or else NULL.
- */
-struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
+static struct klfu_node *overflow(struct klfu_queues *queues, unsigned int id, u64 limit)
 {
-	struct klfu_queue *window = &queues->by_id[KLFU_WINDOW];
 	unsigned int moves = MAX_MOVES;
 
-	trim_protected(queues);
-	while (window->cost > queues->window_limit && moves--) {
-		struct klfu_node *oldest = klfu_queues_oldest(queues, KLFU_WINDOW);
+	do {
+		struct klfu_node *oldest = klfu_queues_oldest(queues, id);
 
 		if (klfu_queues_over(queues)) {
-			u64 behind = window->cost - klfu_cost_of(queues, oldest);
+			u64 behind = queues->by_id[id].cost - klfu_cost_of(queues, oldest);
 			/* What is still to leave the window may yet be refused. */
-			u64 undecided = behind - min_t(u64, behind, queues->window_limit);
+			u64 undecided = behind - min_t(u64, behind, limit);
 
 			if (queues->cost - undecided > queues->capacity)
 				return oldest;
 		}
-		move_oldest(queues, KLFU_WINDOW, KLFU_PROBATION);
-	}
+		klfu_queues_move(queues, oldest, KLFU_PROBATION);
+	} while (queues->by_id[id].cost > limit && --moves);
 	return NULL;
 }
 
-/* The main space in its order of eviction: the first node, or the one @after. */
+/*
+ * Pass the windows' excess to the main space while that has room. Returns the
+ * node for which there is none, or else NULL.
+ */
+struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
+{
+	struct klfu_node *candidate = NULL;
+
+	if (queues->by_id[KLFU_WRITTEN].cost > queues->written_limit)
+		candidate = overflow(queues, KLFU_WRITTEN, queues->written_limit);
+	if (!candidate && queues->by_id[KLFU_WINDOW].cost > queues->window_limit)
+		candidate = overflow(queues, KLFU_WINDOW, queues->window_limit);
+	return candidate;
+}
+
+/* All but the first window, in order of eviction: the first node, or the one @after. */
 struct klfu_node *klfu_segments_victim(const struct klfu_queues *queues,
 				       const struct klfu_node *after)
 {

@@ -8,21 +8,27 @@
  *	                                 protected <----+
  *
  * All but the window are the main space. Cold is just the old end of probation,
- * kept apart so that its hits can be told from the rest.
+ * kept apart so that its hits can be told from the rest. The default policy has a
+ * second window, for keys that were written without having been missed.
  */
 #ifndef _KLFU_QUEUES_H
 #define _KLFU_QUEUES_H
 
 #include "policy.h"
 
-/* The low three bits of &klfu_node.queue. A policy has the next two, and policy.c the rest. */
+/* The low three bits of &klfu_node.queue. Dumps store them, so they must last. */
 enum klfu_queue_id {
 	KLFU_WINDOW = 1,
 	KLFU_COLD,
 	KLFU_PROBATION,
 	KLFU_PROTECTED,
+	KLFU_WRITTEN,
 	KLFU_LAST_QUEUE = 7,
 };
+
+/* The next bit is a policy's own, and the high four are a count of reads. */
+#define KLFU_COUNT_SHIFT 4
+#define KLFU_MAX_COUNT 15
 
 /* A share of the capacity is in units of 1 / KLFU_WHOLE. */
 #define KLFU_SHARE_BITS 30
@@ -40,7 +46,9 @@ struct klfu_queues {
 	u64 cost;
 	size_t entries;
 	u32 window_share;
+	u32 written_share;
 	u64 window_limit;
+	u64 written_limit;
 	u64 protected_limit;
 	struct klfu_queue by_id[KLFU_LAST_QUEUE + 1];
 };
@@ -48,6 +56,27 @@ struct klfu_queues {
 static inline unsigned int klfu_queue_of(const struct klfu_node *node)
 {
 	return node->queue & KLFU_LAST_QUEUE;
+}
+
+static inline bool klfu_in_main(const struct klfu_node *node)
+{
+	return klfu_queue_of(node) != KLFU_WINDOW && klfu_queue_of(node) != KLFU_WRITTEN;
+}
+
+static inline unsigned int klfu_node_count(const struct klfu_node *node)
+{
+	return node->queue >> KLFU_COUNT_SHIFT;
+}
+
+static inline void klfu_node_set_count(struct klfu_node *node, unsigned int count)
+{
+	node->queue = node->queue % BIT(KLFU_COUNT_SHIFT) |
+		      min_t(unsigned int, count, KLFU_MAX_COUNT) << KLFU_COUNT_SHIFT;
+}
+
+static inline u64 klfu_share_of(u64 cost, u32 share)
+{
+	return mul_u64_u32_shr(cost, share, KLFU_SHARE_BITS);
 }
 
 static inline u32 klfu_cost_of(const struct klfu_queues *queues, const struct klfu_node *node)
@@ -79,23 +108,24 @@ static inline struct klfu_node *klfu_queues_next(const struct klfu_queues *queue
 }
 
 void klfu_queues_init(struct klfu_queues *queues, const struct klfu_host *host, u64 capacity);
-void klfu_queues_set_limits(struct klfu_queues *queues, u64 capacity, u32 window_share);
+/* After a change of the capacity or a share. The queues follow as they are next used. */
+void klfu_queues_set_limits(struct klfu_queues *queues);
 
 void klfu_queues_add(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
 		     unsigned int id);
 /* These two make @node the newest: of its own queue, and of queue @id. */
 void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node);
 void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsigned int id);
-void klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
-			 struct klfu_node *node);
+void klfu_queues_make_oldest(struct klfu_queues *queues, struct klfu_node *node);
+/* Returns the cost of @old. */
+u32 klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
+			struct klfu_node *node);
 void klfu_queues_relocate(struct klfu_queues *queues, u32 handle, struct klfu_node *node);
 /* Returns the handle. */
 u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node);
 
 /* The segments. */
-void klfu_segments_insert(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
-			  unsigned int id);
-void klfu_segments_hit(struct klfu_queues *queues, struct klfu_node *node);
+void klfu_segments_trim_protected(struct klfu_queues *queues);
 void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost);
 struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues);
 struct klfu_node *klfu_segments_victim(const struct klfu_queues *queues,

@@ -7,7 +7,7 @@
  * draw takes the bottom node of a random pile and deals it again. A new node waits
  * in the window until it is judged.
  */
-#include "internal.h"
+#include "admission.h"
 
 #define SAMPLES 5
 #define MAX_DEALS 16
@@ -27,16 +27,18 @@ static void sampled_move(struct klfu_policy *policy, void *workspace, size_t siz
 			    (u64)entries * PERIOD);
 }
 
-static void sampled_access(struct klfu_policy *policy, struct klfu_node *node)
-{
-	klfu_count_access(policy, node);
-}
-
 static void sampled_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			   unsigned int segment)
+			   enum klfu_write_kind kind)
 {
 	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
-	sampled_access(policy, node);
+	klfu_sketched_access(policy, node);
+}
+
+static void sampled_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			    unsigned int segment, unsigned int frequency)
+{
+	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
+	klfu_node_set_count(node, frequency);
 }
 
 static void deal(struct klfu_policy *policy, struct klfu_node *node)
@@ -62,7 +64,7 @@ static struct klfu_node *sample(struct klfu_policy *policy)
 	struct klfu_node *node, *victim = NULL;
 
 	for (i = 0; i < SAMPLES && (node = draw(policy)); i++) {
-		unsigned int frequency = klfu_frequency_of(policy, node);
+		unsigned int frequency = klfu_sketched_frequency(policy, node);
 
 		if (frequency < least) {
 			least = frequency;
@@ -75,9 +77,10 @@ static struct klfu_node *sample(struct klfu_policy *policy)
 /* A large candidate needs several victims, for which the one at hand stands. */
 static bool admit(struct klfu_policy *policy, struct klfu_node *candidate, struct klfu_node *victim)
 {
-	struct klfu_displaced displaced = klfu_weigh_displaced(policy, victim, 1);
+	struct klfu_displaced displaced =
+		klfu_weigh_displaced(policy, victim, 1, klfu_sketched_frequency);
 
-	return klfu_tinylfu_admits(&displaced, klfu_frequency_of(policy, candidate),
+	return klfu_tinylfu_admits(&displaced, klfu_sketched_frequency(policy, candidate),
 				   klfu_cost_of(&policy->queues, candidate));
 }
 
@@ -100,6 +103,8 @@ const struct klfu_policy_ops klfu_sampled_ops = {
 	.bytes_per_entry = SKETCH_BYTES + DOOR_BYTES,
 	.move = sampled_move,
 	.insert = sampled_insert,
-	.access = sampled_access,
+	.restore = sampled_restore,
+	.access = klfu_sketched_access,
+	.frequency = klfu_sketched_frequency,
 	.choose = sampled_choose,
 };

@@ -3,7 +3,7 @@
  * W-TinyLFU as published for Caffeine: a candidate from the window must be more
  * frequent than its victim, and the window's size climbs the hit ratio.
  */
-#include "internal.h"
+#include "admission.h"
 
 #define SKETCH_BYTES 8
 /* Both the sketch's period and the climber's sample, in accesses for each entry. */
@@ -21,8 +21,8 @@
 
 static void set_window(struct klfu_policy *policy, s32 share)
 {
-	klfu_queues_set_limits(&policy->queues, policy->queues.capacity,
-			       clamp_t(s32, share, MIN_WINDOW, MAX_WINDOW));
+	policy->queues.window_share = clamp_t(s32, share, MIN_WINDOW, MAX_WINDOW);
+	klfu_queues_set_limits(&policy->queues);
 }
 
 static void wtinylfu_init(struct klfu_policy *policy, u32 tuning)
@@ -59,7 +59,7 @@ static void climb(struct klfu_policy *policy)
 
 static void record(struct klfu_policy *policy, struct klfu_node *node, bool hit)
 {
-	klfu_count_access(policy, node);
+	klfu_sketched_access(policy, node);
 	if (!policy->filled)
 		return;
 	policy->climber.hits += hit;
@@ -68,23 +68,40 @@ static void record(struct klfu_policy *policy, struct klfu_node *node, bool hit)
 }
 
 static void wtinylfu_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			    unsigned int segment)
+			    enum klfu_write_kind kind)
 {
-	klfu_segments_insert(&policy->queues, handle, node, segment);
+	struct klfu_queues *queues = &policy->queues;
+
+	klfu_queues_add(queues, handle, node, KLFU_WINDOW);
+	/* One that is too large for the window is judged at once, and flushes nothing. */
+	if (klfu_cost_of(queues, node) > queues->window_limit)
+		klfu_queues_make_oldest(queues, node);
 	record(policy, node, false);
+}
+
+static void wtinylfu_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			     unsigned int segment, unsigned int frequency)
+{
+	klfu_queues_add(&policy->queues, handle, node,
+			segment == KLFU_WRITTEN ? KLFU_WINDOW : segment);
+	klfu_node_set_count(node, frequency);
 }
 
 static void wtinylfu_access(struct klfu_policy *policy, struct klfu_node *node)
 {
-	klfu_segments_hit(&policy->queues, node);
+	if (klfu_queue_of(node) == KLFU_WINDOW || klfu_queue_of(node) == KLFU_PROTECTED)
+		klfu_queues_renew(&policy->queues, node);
+	else
+		klfu_queues_move(&policy->queues, node, KLFU_PROTECTED);
 	record(policy, node, true);
 }
 
 static bool admit(struct klfu_policy *policy, struct klfu_node *candidate, struct klfu_node *victim)
 {
-	unsigned int frequency = klfu_frequency_of(policy, candidate);
+	unsigned int frequency = klfu_sketched_frequency(policy, candidate);
 	u32 cost = klfu_cost_of(&policy->queues, candidate);
-	struct klfu_displaced displaced = klfu_weigh_displaced(policy, victim, cost);
+	struct klfu_displaced displaced =
+		klfu_weigh_displaced(policy, victim, cost, klfu_sketched_frequency);
 
 	return klfu_tinylfu_admits(&displaced, frequency, cost) ||
 	       (frequency >= WARM && displaced.count <= 2 && !klfu_policy_random(policy, LUCK));
@@ -92,8 +109,10 @@ static bool admit(struct klfu_policy *policy, struct klfu_node *candidate, struc
 
 static struct klfu_node *wtinylfu_choose(struct klfu_policy *policy, bool *rejected)
 {
-	struct klfu_node *candidate = klfu_segments_candidate(&policy->queues);
+	struct klfu_node *candidate;
 
+	klfu_segments_trim_protected(&policy->queues);
+	candidate = klfu_segments_candidate(&policy->queues);
 	if (!klfu_queues_over(&policy->queues))
 		return NULL;
 	return klfu_judge(policy, candidate, klfu_segments_coldest(&policy->queues), admit,
@@ -110,7 +129,9 @@ const struct klfu_policy_ops klfu_wtinylfu_ops = {
 	.init = wtinylfu_init,
 	.move = wtinylfu_move,
 	.insert = wtinylfu_insert,
+	.restore = wtinylfu_restore,
 	.access = wtinylfu_access,
 	.choose = wtinylfu_choose,
+	.frequency = klfu_sketched_frequency,
 	.tuning = wtinylfu_tuning,
 };

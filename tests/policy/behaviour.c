@@ -143,7 +143,7 @@ static void refused_large_entry_evicts_nothing(void)
 	start(ENTRIES);
 	loop(0, ENTRIES, 1, 3);
 	/* More frequent than any one of its victims, but not than all fifty. */
-	expect(loop(FRESH, 1, ENTRIES / 20, 6) == 0);
+	expect(loop(FRESH, 1, ENTRIES / 20, 4) == 0);
 	expect(residents(0, ENTRIES) == ENTRIES);
 }
 
@@ -304,8 +304,8 @@ static void restart_keeps_popularity(void)
 	start(ENTRIES);
 	zipf(100 * ENTRIES);
 	restart(true);
-	/* Keys that come three times each beat an entry with no past. */
-	loop(FRESH, ENTRIES, 1, 3);
+	/* Keys that come four times each beat an entry with no past. */
+	loop(FRESH, 3 * ENTRIES / 2, 1, 4);
 	expect(residents(1, 100) >= 95);
 }
 

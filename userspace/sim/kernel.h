@@ -3,6 +3,7 @@
 #ifndef KLFU_SIM_KERNEL_H
 #define KLFU_SIM_KERNEL_H
 
+#include <limits.h>
 #include <linux/klfu.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -43,6 +44,10 @@ typedef int64_t s64;
 	})
 #define clamp_t(type, value, low, high) min_t(type, max_t(type, value, low), high)
 
+#define noinline __attribute__((__noinline__))
+#ifndef __always_inline
+#define __always_inline inline __attribute__((__always_inline__))
+#endif
 #define prefetch(address) __builtin_prefetch(address)
 
 static inline u64 div_u64(u64 dividend, u32 divisor)

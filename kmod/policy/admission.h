@@ -1,19 +1,40 @@
-// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /* What the policies that can refuse a candidate have in common. */
+#ifndef _KLFU_ADMISSION_H
+#define _KLFU_ADMISSION_H
+
 #include "internal.h"
 
-#define MAX_WEIGHED 16
+/* The victims that a candidate would displace, or a sample if they are many. */
+struct klfu_displaced {
+	unsigned int count;
+	unsigned int frequency; /* their sum */
+	u64 cost;
+};
 
-/* Add up the nodes from @victim on, in their order of eviction, to about @cost. */
-struct klfu_displaced klfu_weigh_displaced(const struct klfu_policy *policy,
-					   const struct klfu_node *victim, u32 cost)
+typedef bool klfu_admit_fn(struct klfu_policy *policy, struct klfu_node *candidate,
+			   struct klfu_node *victim);
+
+typedef unsigned int klfu_frequency_fn(const struct klfu_policy *policy,
+				       const struct klfu_node *node);
+
+#define KLFU_MAX_WEIGHED 16
+
+/*
+ * Add up the nodes from @victim on, in their order of eviction, to about @cost. This
+ * and klfu_judge() are inline so that their calls are direct.
+ */
+static __always_inline struct klfu_displaced klfu_weigh_displaced(const struct klfu_policy *policy,
+								  const struct klfu_node *victim,
+								  u32 cost,
+								  klfu_frequency_fn *frequency_of)
 {
 	struct klfu_displaced displaced = {};
 
 	do {
-		displaced.frequency += klfu_frequency_of(policy, victim);
+		displaced.frequency += frequency_of(policy, victim);
 		displaced.cost += klfu_cost_of(&policy->queues, victim);
-		if (++displaced.count == MAX_WEIGHED || displaced.cost >= cost)
+		if (++displaced.count == KLFU_MAX_WEIGHED || displaced.cost >= cost)
 			break;
 		victim = klfu_segments_victim(&policy->queues, victim);
 	} while (victim);
@@ -24,7 +45,8 @@ struct klfu_displaced klfu_weigh_displaced(const struct klfu_policy *policy,
  * Whether a candidate is accessed more than all that it displaces. Being smaller
  * than its one victim earns it nothing, or a scan of small keys would win.
  */
-bool klfu_outweighs(const struct klfu_displaced *displaced, unsigned int frequency, u32 cost)
+static inline bool klfu_outweighs(const struct klfu_displaced *displaced, unsigned int frequency,
+				  u32 cost)
 {
 	u64 weighed = displaced->count > 1 ? displaced->cost : min_t(u64, displaced->cost, cost);
 
@@ -35,7 +57,8 @@ bool klfu_outweighs(const struct klfu_displaced *displaced, unsigned int frequen
  * TinyLFU's rule. Against several victims a full counter stands for any greater
  * number, or else no frequency could pay for fifteen of them.
  */
-bool klfu_tinylfu_admits(const struct klfu_displaced *displaced, unsigned int frequency, u32 cost)
+static inline bool klfu_tinylfu_admits(const struct klfu_displaced *displaced,
+				       unsigned int frequency, u32 cost)
 {
 	if (frequency == KLFU_SKETCH_MAX && cost / 2 >= div_u64(displaced->cost, displaced->count))
 		return true;
@@ -46,8 +69,10 @@ bool klfu_tinylfu_admits(const struct klfu_displaced *displaced, unsigned int fr
  * Which of the two has to go. A candidate is judged once: if it is admitted, all
  * the victims that it takes to make room go after this one.
  */
-struct klfu_node *klfu_judge(struct klfu_policy *policy, struct klfu_node *candidate,
-			     struct klfu_node *victim, klfu_admit_fn *admit, bool *rejected)
+static __always_inline struct klfu_node *klfu_judge(struct klfu_policy *policy,
+						    struct klfu_node *candidate,
+						    struct klfu_node *victim, klfu_admit_fn *admit,
+						    bool *rejected)
 {
 	struct klfu_queues *queues = &policy->queues;
 
@@ -64,3 +89,5 @@ struct klfu_node *klfu_judge(struct klfu_policy *policy, struct klfu_node *candi
 	policy->admitted = candidate->hash;
 	return victim;
 }
+
+#endif /* _KLFU_ADMISSION_H */

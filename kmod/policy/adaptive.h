@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* What the files of the default policy share. adaptive.c has the overview. */
+#ifndef _KLFU_ADAPTIVE_H
+#define _KLFU_ADAPTIVE_H
+
+#include "internal.h"
+
+/* In &klfu_node.queue. */
+#define KLFU_NODE_WINDOW_HIT 0x08
+
+/* "Slightly" larger or smaller is by this fraction of the capacity. */
+#define KLFU_MARGIN 24
+/* The windows leave this fraction of the capacity to the main space. */
+#define KLFU_MIN_MAIN 16
+
+static inline unsigned int klfu_idle(const struct klfu_policy *policy, const struct klfu_node *node)
+{
+	return klfu_age(&policy->adaptive.clock, node->stamp);
+}
+
+static inline unsigned int klfu_reads_of(const struct klfu_policy *policy,
+					 const struct klfu_node *node)
+{
+	return klfu_faded(&policy->adaptive.clock, klfu_node_count(node), node->stamp);
+}
+
+static inline void klfu_remember(struct klfu_policy *policy, const struct klfu_node *node,
+				 enum klfu_exit exit)
+{
+	struct klfu_ghost ghost = { .exit = exit,
+				    .count = klfu_node_count(node),
+				    .stamp = node->stamp };
+
+	klfu_history_add(&policy->adaptive.history, &policy->adaptive.clock, node->hash, ghost);
+}
+
+/* windows.c */
+void klfu_windows_init(struct klfu_policy *policy, u32 share);
+/* A key was missed that left the window @id, and was last used @age ticks ago. */
+void klfu_windows_grow(struct klfu_policy *policy, unsigned int id, unsigned int age,
+		       bool lru_would_hit);
+/* A hit that a slightly smaller main space would have lost. */
+void klfu_windows_shrink(struct klfu_policy *policy);
+
+/* choice.c. @learnt has a bit for each kind whose verdict is not the presumed one. */
+void klfu_choice_init(struct klfu_policy *policy, u16 learnt);
+u16 klfu_choice_learnt(const struct klfu_policy *policy);
+
+#endif /* _KLFU_ADAPTIVE_H */

@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * The default policy's time is what passes through the cache: a turn is as much
+ * cost inserted as the cache holds. It does not depend on hits, which the host may
+ * drop or sample.
+ */
+#ifndef _KLFU_CLOCK_H
+#define _KLFU_CLOCK_H
+
+#include "platform.h"
+
+/* A 16-bit stamp then lasts 256 turns. Older ones wrap, which costs at most a hit. */
+#define KLFU_TURN 256
+/* Counts of reads are halved at the end of each epoch. */
+#define KLFU_EPOCH (8 * KLFU_TURN)
+
+struct klfu_clock {
+	u16 now; /* in ticks */
+	u64 progress;
+};
+
+static inline unsigned int klfu_age(const struct klfu_clock *clock, u16 stamp)
+{
+	return (u16)(clock->now - stamp);
+}
+
+/* What is left of a count since @stamp. So nothing has to visit the counts to halve them. */
+static inline unsigned int klfu_faded(const struct klfu_clock *clock, unsigned int count, u16 stamp)
+{
+	return count >> (u16)(clock->now - (stamp & -KLFU_EPOCH)) / KLFU_EPOCH;
+}
+
+/* At most a tick for each insertion, so that stamps outlast a run of large ones. */
+static inline void klfu_clock_advance(struct klfu_clock *clock, u32 cost, u64 cost_held)
+{
+	clock->progress += (u64)cost * KLFU_TURN;
+	if (clock->progress < cost_held)
+		return;
+	clock->progress -= cost_held;
+	if (clock->progress >= cost_held)
+		clock->progress = 0;
+	clock->now++;
+}
+
+#endif /* _KLFU_CLOCK_H */

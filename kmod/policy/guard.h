@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/*
+ * Keeps score against LRU, so that the default policy cannot fall far behind it.
+ *
+ * An LRU cache would hold just the keys used since some moment, its horizon. To know
+ * that moment it is enough to add up the keys' costs by the time of their last use.
+ * A hit on a key from before the horizon earns credit, and a miss on a key from after
+ * it spends credit. In debt, the policy evicts as LRU does.
+ */
+#ifndef _KLFU_GUARD_H
+#define _KLFU_GUARD_H
+
+#include "clock.h"
+
+#define KLFU_GUARD_PERIODS 128
+#define KLFU_GUARD_PERIOD 4 /* ticks */
+/* The credit for a hit. */
+#define KLFU_GUARD_HIT 256
+
+/* Starts zeroed. */
+struct klfu_guard {
+	s64 credit;
+	size_t barren; /* new keys in debt, since one was last found to be of use */
+	u16 horizon; /* the start of the period of which LRU would hold only a part */
+	u64 cost; /* the sum of @used */
+	u64 used[KLFU_GUARD_PERIODS];
+};
+
+static inline bool klfu_guard_in_debt(const struct klfu_guard *guard)
+{
+	return guard->credit < 0;
+}
+
+static inline bool klfu_lru_would_hold(const struct klfu_guard *guard,
+				       const struct klfu_clock *clock, u16 stamp)
+{
+	return klfu_age(clock, stamp) <= klfu_age(clock, guard->horizon);
+}
+
+static inline u64 *klfu_guard_period(struct klfu_guard *guard, u16 stamp)
+{
+	return &guard->used[stamp / KLFU_GUARD_PERIOD % KLFU_GUARD_PERIODS];
+}
+
+/* Take back a key's last use. A ghost's cost is a guess, so it may be too high. */
+static inline void klfu_guard_forget(struct klfu_guard *guard, const struct klfu_clock *clock,
+				     u16 stamp, u32 cost)
+{
+	u64 *used = klfu_guard_period(guard, stamp), taken = min_t(u64, cost, *used);
+
+	if (!klfu_lru_would_hold(guard, clock, stamp))
+		return;
+	*used -= taken;
+	guard->cost -= taken;
+}
+
+/* A use of a key whose last use, if any, has been forgotten. */
+static inline void klfu_guard_use(struct klfu_guard *guard, const struct klfu_clock *clock,
+				  u32 cost)
+{
+	*klfu_guard_period(guard, clock->now) += cost;
+	guard->cost += cost;
+}
+
+/* After each tick, and after uses that add to the cost: let LRU evict. */
+void klfu_guard_trim(struct klfu_guard *guard, const struct klfu_clock *clock, u64 capacity);
+/* @amount may be negative. Credit and debt are bounded by the number of @entries. */
+void klfu_guard_earn(struct klfu_guard *guard, int amount, size_t entries);
+void klfu_guard_new_key(struct klfu_guard *guard, size_t entries);
+void klfu_guard_grant_all(struct klfu_guard *guard, size_t entries);
+
+#endif /* _KLFU_GUARD_H */
