@@ -22,7 +22,7 @@
 /* A miss this many times sooner than LRU's horizon suggests that the keys have changed... */
 #define SOON 8
 /* ...and costs this many hits. */
-#define SOON_WEIGHT 4
+#define SOON_WEIGHT 6
 /* In debt, a key that was read this often and that LRU cannot keep argues for frequency. */
 #define FREQUENT 3
 #define FREQUENT_KEY_CREDIT 64
@@ -34,7 +34,7 @@ static __always_inline void earn(struct klfu_policy *policy, int amount)
 
 static __always_inline bool lru_would_hold(const struct klfu_policy *policy, u16 stamp)
 {
-	return klfu_lru_would_hold(&policy->adaptive.guard, &policy->adaptive.clock, stamp);
+	return klfu_lru_would_hold(&policy->adaptive.guard, stamp);
 }
 
 /* A key that was evicted is wanted. */
@@ -72,15 +72,15 @@ static unsigned int recall(struct klfu_policy *policy, struct klfu_ghost *ghost,
 	unsigned int count = klfu_faded(&adaptive->clock, ghost->count, stamp);
 
 	ghost->exit = KLFU_BLAMELESS;
-	klfu_guard_forget(&adaptive->guard, &adaptive->clock, stamp, cost);
+	klfu_guard_forget(&adaptive->guard, stamp, cost);
 	if (klfu_guard_in_debt(&adaptive->guard) && count >= FREQUENT &&
 	    !lru_would_hold(policy, stamp))
 		earn(policy, FREQUENT_KEY_CREDIT);
 	return count;
 }
 
-static void enter(struct klfu_policy *policy, u32 handle, struct klfu_node *node, unsigned int id,
-		  unsigned int count)
+static __always_inline void enter(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+				  unsigned int id, unsigned int count)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 	struct klfu_queues *queues = &policy->queues;
@@ -88,7 +88,7 @@ static void enter(struct klfu_policy *policy, u32 handle, struct klfu_node *node
 	klfu_queues_add(queues, handle, node, id);
 	klfu_node_set_count(node, count);
 	node->stamp = adaptive->clock.now;
-	klfu_guard_use(&adaptive->guard, &adaptive->clock, klfu_cost_of(queues, node));
+	klfu_guard_use(&adaptive->guard, adaptive->clock.now, klfu_cost_of(queues, node));
 	if (policy->filled)
 		klfu_guard_new_key(&adaptive->guard, queues->entries);
 	else
@@ -114,8 +114,8 @@ void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_no
 		klfu_duels_settle(&adaptive->duels, node->hash);
 	enter(policy, handle, node, fills ? KLFU_WINDOW : KLFU_WRITTEN,
 	      (ghost ? recall(policy, ghost, cost) : 0) + read);
-	klfu_clock_advance(&adaptive->clock, cost, queues->cost);
-	klfu_guard_trim(&adaptive->guard, &adaptive->clock, queues->capacity);
+	if (klfu_clock_advance(&adaptive->clock, cost, queues->cost))
+		klfu_guard_trim(&adaptive->guard, &adaptive->clock, queues->capacity);
 
 	if (cost > limit + queues->capacity / OVERSIZE && !klfu_guard_in_debt(&adaptive->guard))
 		klfu_queues_make_oldest(queues, node);
@@ -142,62 +142,71 @@ static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_no
 	}
 }
 
-static noinline void beat_lru(struct klfu_policy *policy)
+/* Count a read of a node that has been read @count times, and move it. */
+static __always_inline void promote(struct klfu_policy *policy, struct klfu_node *node,
+				    unsigned int count)
 {
-	earn(policy, KLFU_GUARD_HIT);
-	klfu_guard_trim(&policy->adaptive.guard, &policy->adaptive.clock, policy->queues.capacity);
+	node->stamp = policy->adaptive.clock.now;
+	if (klfu_queue_of(node) == KLFU_PROTECTED) {
+		klfu_node_set_count(node, count + 1);
+		klfu_queues_renew(&policy->queues, node);
+		return;
+	}
+	if (count <= 1 && !(node->queue & KLFU_NODE_WINDOW_HIT))
+		policy->adaptive.guard.barren = 0;
+	if (klfu_in_main(node)) {
+		klfu_node_set_count(node, count + 1);
+		hit_on_probation(policy, node, count);
+		return;
+	}
+	/* A burst is no popularity: the reads of one stay in a window count once. */
+	klfu_node_set_count(node, count ?: 1);
+	node->queue |= KLFU_NODE_WINDOW_HIT;
+	klfu_queues_renew(&policy->queues, node);
 }
 
-/* A burst is no popularity: the reads of one stay in a window count once. */
-static __always_inline unsigned int with_read(const struct klfu_node *node, unsigned int count)
+static noinline void beat_lru(struct klfu_policy *policy, struct klfu_node *node)
 {
-	return count + (klfu_in_main(node) || !count);
+	struct klfu_adaptive *adaptive = &policy->adaptive;
+
+	earn(policy, KLFU_GUARD_HIT);
+	klfu_guard_use(&adaptive->guard, adaptive->clock.now, klfu_cost_of(&policy->queues, node));
+	klfu_guard_trim(&adaptive->guard, &adaptive->clock, policy->queues.capacity);
+	promote(policy, node, klfu_reads_of(policy, node));
 }
 
 void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node)
 {
-	unsigned int segment = klfu_queue_of(node), count = klfu_reads_of(policy, node);
 	struct klfu_adaptive *adaptive = &policy->adaptive;
-	u32 cost = klfu_cost_of(&policy->queues, node);
-	bool in_window = !klfu_in_main(node);
 
-	if (!lru_would_hold(policy, node->stamp))
-		beat_lru(policy);
-	klfu_guard_forget(&adaptive->guard, &adaptive->clock, node->stamp, cost);
-	klfu_guard_use(&adaptive->guard, &adaptive->clock, cost);
-	klfu_node_set_count(node, with_read(node, count));
-	node->stamp = adaptive->clock.now;
-
-	if (count <= 1 && !(node->queue & KLFU_NODE_WINDOW_HIT))
-		adaptive->guard.barren = 0;
-	if (in_window)
-		node->queue |= KLFU_NODE_WINDOW_HIT;
-	if (in_window || segment == KLFU_PROTECTED)
-		klfu_queues_renew(&policy->queues, node);
-	else
-		hit_on_probation(policy, node, count);
+	if (!lru_would_hold(policy, node->stamp)) {
+		beat_lru(policy, node);
+		return;
+	}
+	klfu_guard_reuse(&adaptive->guard, node->stamp, adaptive->clock.now,
+			 klfu_cost_of(&policy->queues, node));
+	promote(policy, node, klfu_reads_of(policy, node));
 }
 
-/* A set is no read, but it promises one. */
+/* Any overwrite promises a read. An update is one too. */
 void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
 			     enum klfu_write_kind kind)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 	struct klfu_queues *queues = &policy->queues;
-	unsigned int segment = klfu_queue_of(node), count = klfu_reads_of(policy, node);
-	bool read = kind == KLFU_WRITE_UPDATE;
+	u32 cost = klfu_cost_of(queues, node);
 
-	if (read && !lru_would_hold(policy, node->stamp))
-		beat_lru(policy);
-	klfu_guard_forget(&adaptive->guard, &adaptive->clock, node->stamp, old_cost);
-	klfu_guard_use(&adaptive->guard, &adaptive->clock, klfu_cost_of(queues, node));
-	klfu_node_set_count(node, read ? with_read(node, count) : count);
-	node->stamp = adaptive->clock.now;
-
-	if (segment == KLFU_PROTECTED || segment == KLFU_WRITTEN)
+	if (kind == KLFU_WRITE_UPDATE) {
+		klfu_guard_forget(&adaptive->guard, node->stamp, (s64)old_cost - cost);
+		klfu_adaptive_access(policy, node);
+	} else {
+		klfu_guard_forget(&adaptive->guard, node->stamp, old_cost);
+		klfu_guard_use(&adaptive->guard, adaptive->clock.now, cost);
+		klfu_node_set_count(node, klfu_reads_of(policy, node));
+		node->stamp = adaptive->clock.now;
+	}
+	if (klfu_queue_of(node) == KLFU_PROTECTED || klfu_queue_of(node) == KLFU_WRITTEN)
 		klfu_queues_renew(queues, node);
-	else if (read && segment != KLFU_WINDOW && count >= PROTECTED_READS)
-		hit_on_probation(policy, node, count);
 	else
 		klfu_queues_move(queues, node, KLFU_WRITTEN);
 }
@@ -206,7 +215,7 @@ void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node,
 static void adaptive_remove(struct klfu_policy *policy, struct klfu_node *node,
 			    enum klfu_cause cause)
 {
-	klfu_guard_forget(&policy->adaptive.guard, &policy->adaptive.clock, node->stamp,
+	klfu_guard_forget(&policy->adaptive.guard, node->stamp,
 			  klfu_cost_of(&policy->queues, node));
 	if (cause != KLFU_CAUSE_CLEARED && klfu_node_count(node))
 		klfu_remember(policy, node, KLFU_BLAMELESS);
@@ -221,7 +230,7 @@ static void adaptive_move(struct klfu_policy *policy, void *workspace, size_t si
 	u32 nr_misses = min_t(size_t, entries / ENTRIES_PER_MISS, MAX_MISSES);
 
 	size -= nr_misses * sizeof(*adaptive->misses.slots);
-	adaptive->misses = (struct klfu_misses){ workspace + size, nr_misses };
+	klfu_misses_move(&adaptive->misses, workspace + size, nr_misses);
 	size -= nr_duels * sizeof(struct klfu_duel_slot);
 	klfu_duels_move(&adaptive->duels, workspace + size, nr_duels);
 	klfu_history_move(&adaptive->history, workspace, size);
@@ -229,14 +238,14 @@ static void adaptive_move(struct klfu_policy *policy, void *workspace, size_t si
 
 static u32 adaptive_tuning(const struct klfu_policy *policy)
 {
-	return (u32)klfu_choice_learnt(policy) << 16 |
-	       klfu_share_to_tuning(policy->queues.window_share);
+	return klfu_choice_tuning(policy) | klfu_share_to_tuning(policy->queues.window_share);
 }
 
 static void adaptive_init(struct klfu_policy *policy, u32 tuning)
 {
+	adaptive_move(policy, NULL, 0);
 	klfu_windows_init(policy, klfu_tuning_to_share(tuning));
-	klfu_choice_init(policy, tuning >> 16);
+	klfu_choice_init(policy, tuning);
 }
 
 const struct klfu_policy_ops klfu_adaptive_ops = {

@@ -42,8 +42,8 @@ void klfu_windows_grow(struct klfu_policy *policy, unsigned int id, unsigned int
 /* A hit that a slightly smaller main space would have lost. */
 void klfu_windows_shrink(struct klfu_policy *policy);
 
-/* choice.c. @learnt has a bit for each kind whose verdict is not the presumed one. */
-void klfu_choice_init(struct klfu_policy *policy, u16 learnt);
-u16 klfu_choice_learnt(const struct klfu_policy *policy);
+/* choice.c, which has a tuning's high half. */
+void klfu_choice_init(struct klfu_policy *policy, u32 tuning);
+u32 klfu_choice_tuning(const struct klfu_policy *policy);
 
 #endif /* _KLFU_ADAPTIVE_H */

@@ -34,22 +34,25 @@ enum {
 
 #define EITHER_WAY(kind) (BIT(kind) | BIT((kind) | KIND_WINDOW_HIT))
 
-/* Until the duels say otherwise: a clear lead in frequency, or reuse and no deficit. */
-#define PRESUMED                                                                         \
+/* A tuning has a bit for each kind whose verdict differs from this set's. */
+#define TUNING_BASE                                                                      \
 	(EITHER_WAY(KIND_MORE_FREQUENT) | EITHER_WAY(KIND_MORE_FREQUENT | KIND_REUSED) | \
 	 EITHER_WAY(KIND_ONE_MORE | KIND_REUSED) | EITHER_WAY(KIND_AS_FREQUENT | KIND_REUSED))
+/* Until the duels say otherwise: reuse, or a clear lead in frequency. */
+#define PRESUMED (TUNING_BASE | EITHER_WAY(KIND_RARER | KIND_REUSED))
 
 /* The interval of a candidate that the history does not know: longer than any age. */
 #define NEVER (U16_MAX + 1)
 
-void klfu_choice_init(struct klfu_policy *policy, u16 learnt)
+void klfu_choice_init(struct klfu_policy *policy, u32 tuning)
 {
-	klfu_duels_init(&policy->adaptive.duels, PRESUMED, PRESUMED ^ learnt, DUEL_TICKS);
+	klfu_duels_init(&policy->adaptive.duels, PRESUMED,
+			tuning ? TUNING_BASE ^ tuning >> 16 : PRESUMED, DUEL_TICKS);
 }
 
-u16 klfu_choice_learnt(const struct klfu_policy *policy)
+u32 klfu_choice_tuning(const struct klfu_policy *policy)
 {
-	return klfu_duels_verdicts(&policy->adaptive.duels) ^ PRESUMED;
+	return (u32)(klfu_duels_verdicts(&policy->adaptive.duels) ^ TUNING_BASE) << 16;
 }
 
 /* @interval is the time since the candidate's last access of its previous stay. */
@@ -63,7 +66,7 @@ static bool admit_similar(struct klfu_policy *policy, const struct klfu_node *ca
 	if (lead > 0)
 		kind = lead > 1 ? KIND_MORE_FREQUENT : KIND_ONE_MORE;
 	else
-		kind = !lead || interval * OVERDUE < idle ? KIND_AS_FREQUENT : KIND_RARER;
+		kind = lead ? KIND_RARER : KIND_AS_FREQUENT;
 	if (interval < idle)
 		kind |= KIND_REUSED;
 	if (candidate->queue & KLFU_NODE_WINDOW_HIT)
@@ -113,7 +116,7 @@ static bool admit(struct klfu_policy *policy, struct klfu_node *candidate, struc
 	u64 theirs = klfu_cost_of(&policy->queues, victim);
 
 	if (ghost)
-		ghost->tag = 0;
+		*ghost = (struct klfu_ghost){};
 	/* Which is accessed first tells which was worth keeping only if they cost alike. */
 	if (ours > theirs * SIMILAR)
 		return admit_larger(policy, candidate, victim, interval);
@@ -190,23 +193,28 @@ static enum klfu_exit exit_of(const struct klfu_node *node)
 	return klfu_queue_of(node) == KLFU_WINDOW ? KLFU_LEFT_WINDOW : KLFU_LEFT_WRITTEN;
 }
 
-struct klfu_node *klfu_adaptive_choose(struct klfu_policy *policy, bool *rejected)
+static noinline struct klfu_node *choose_one(struct klfu_policy *policy, bool *rejected)
 {
-	struct klfu_queues *queues = &policy->queues;
 	struct klfu_node *node;
 
 	if (klfu_guard_in_debt(&policy->adaptive.guard)) {
-		if (!klfu_queues_over(queues))
-			return klfu_segments_candidate(queues);
 		node = least_recently_used(policy);
 		klfu_remember(policy, node, KLFU_BLAMELESS);
 		return node;
 	}
-	klfu_segments_trim_protected(queues);
+	klfu_segments_trim_protected(&policy->queues);
 	node = next_candidate(policy);
-	if (!klfu_queues_over(queues))
-		return NULL;
 	node = klfu_judge(policy, node, next_victim(policy), admit, rejected);
 	klfu_remember(policy, node, exit_of(node));
 	return node;
+}
+
+struct klfu_node *klfu_adaptive_choose(struct klfu_policy *policy, bool *rejected)
+{
+	if (klfu_queues_over(&policy->queues))
+		return choose_one(policy, rejected);
+	if (!policy->filled)
+		klfu_segments_trim_protected(&policy->queues);
+	/* With room for all, there is no candidate. */
+	return klfu_segments_candidate(&policy->queues);
 }

@@ -30,16 +30,17 @@ static inline unsigned int klfu_faded(const struct klfu_clock *clock, unsigned i
 	return count >> (u16)(clock->now - (stamp & -KLFU_EPOCH)) / KLFU_EPOCH;
 }
 
-/* At most a tick for each insertion, so that stamps outlast a run of large ones. */
-static inline void klfu_clock_advance(struct klfu_clock *clock, u32 cost, u64 cost_held)
+/* Returns whether it ticked: once at most, so that stamps outlast a run of large entries. */
+static inline bool klfu_clock_advance(struct klfu_clock *clock, u32 cost, u64 cost_held)
 {
 	clock->progress += (u64)cost * KLFU_TURN;
 	if (clock->progress < cost_held)
-		return;
+		return false;
 	clock->progress -= cost_held;
 	if (clock->progress >= cost_held)
 		clock->progress = 0;
 	clock->now++;
+	return true;
 }
 
 #endif /* _KLFU_CLOCK_H */

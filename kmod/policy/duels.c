@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "duels.h"
 
-#define WIN 4
+#define WIN 16
 /*
  * A draw leans toward the presumption. Otherwise a verdict could outlive its
  * workload, if under the next one no duel were decided in time.

@@ -5,12 +5,14 @@
  * Credit and debt reach a hit for this many entries. More credit rides out a longer
  * lull in a workload that pays later, and is lost in full when the workload changes.
  */
-#define ENTRIES_PER_HIT 4
+#define ENTRIES_PER_HIT 3
 /* Besides, so that chance does not put a small cache in debt. */
 #define SPARE_HITS 64
 
+/* Each change of course costs a few hits that go unseen. */
+#define FIRST_DEBT 4
 /* Acting as LRU earns nothing, so each new key pays off a little debt. */
-#define NEW_KEY_CREDIT 2
+#define NEW_KEY_CREDIT 1
 /* New keys of no use, this fraction of the entries in a row, are a scan and end the debt. */
 #define SCAN_LENGTH 8
 
@@ -21,9 +23,9 @@ void klfu_guard_trim(struct klfu_guard *guard, const struct klfu_clock *clock, u
 	unsigned int age;
 
 	while ((age = klfu_age(clock, guard->horizon)) >= KLFU_GUARD_PERIOD) {
-		u64 *oldest = klfu_guard_period(guard, guard->horizon);
+		s64 *oldest = klfu_guard_period(guard, guard->horizon);
 
-		if (guard->cost - *oldest <= capacity && age < MAX_AGE)
+		if (guard->cost - *oldest <= (s64)capacity && age < MAX_AGE)
 			break;
 		guard->cost -= *oldest;
 		*oldest = 0;
@@ -42,6 +44,8 @@ void klfu_guard_earn(struct klfu_guard *guard, int amount, size_t entries)
 
 	if (amount < 0)
 		guard->barren = 0;
+	if (guard->credit >= 0 && guard->credit + amount < 0)
+		amount -= FIRST_DEBT * KLFU_GUARD_HIT;
 	guard->credit = clamp_t(s64, guard->credit + amount, -most, most);
 }
 

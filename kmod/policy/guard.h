@@ -22,8 +22,8 @@ struct klfu_guard {
 	s64 credit;
 	size_t barren; /* new keys in debt, since one was last found to be of use */
 	u16 horizon; /* the start of the period of which LRU would hold only a part */
-	u64 cost; /* the sum of @used */
-	u64 used[KLFU_GUARD_PERIODS];
+	s64 cost; /* the sum of @used */
+	s64 used[KLFU_GUARD_PERIODS];
 };
 
 static inline bool klfu_guard_in_debt(const struct klfu_guard *guard)
@@ -31,38 +31,39 @@ static inline bool klfu_guard_in_debt(const struct klfu_guard *guard)
 	return guard->credit < 0;
 }
 
-static inline bool klfu_lru_would_hold(const struct klfu_guard *guard,
-				       const struct klfu_clock *clock, u16 stamp)
+static inline bool klfu_lru_would_hold(const struct klfu_guard *guard, u16 stamp)
 {
-	return klfu_age(clock, stamp) <= klfu_age(clock, guard->horizon);
+	return (u16)(stamp - guard->horizon) < KLFU_GUARD_PERIODS * KLFU_GUARD_PERIOD;
 }
 
-static inline u64 *klfu_guard_period(struct klfu_guard *guard, u16 stamp)
+static inline s64 *klfu_guard_period(struct klfu_guard *guard, u16 stamp)
 {
 	return &guard->used[stamp / KLFU_GUARD_PERIOD % KLFU_GUARD_PERIODS];
 }
 
-/* Take back a key's last use. A ghost's cost is a guess, so it may be too high. */
-static inline void klfu_guard_forget(struct klfu_guard *guard, const struct klfu_clock *clock,
-				     u16 stamp, u32 cost)
+static inline void klfu_guard_use(struct klfu_guard *guard, u16 now, u32 cost)
 {
-	u64 *used = klfu_guard_period(guard, stamp), taken = min_t(u64, cost, *used);
-
-	if (!klfu_lru_would_hold(guard, clock, stamp))
-		return;
-	*used -= taken;
-	guard->cost -= taken;
-}
-
-/* A use of a key whose last use, if any, has been forgotten. */
-static inline void klfu_guard_use(struct klfu_guard *guard, const struct klfu_clock *clock,
-				  u32 cost)
-{
-	*klfu_guard_period(guard, clock->now) += cost;
+	*klfu_guard_period(guard, now) += cost;
 	guard->cost += cost;
 }
 
-/* After each tick, and after uses that add to the cost: let LRU evict. */
+/* Take @cost back from a key's last use. A wrong guess lasts only as long as the period. */
+static inline void klfu_guard_forget(struct klfu_guard *guard, u16 stamp, s64 cost)
+{
+	if (!klfu_lru_would_hold(guard, stamp))
+		return;
+	*klfu_guard_period(guard, stamp) -= cost;
+	guard->cost -= cost;
+}
+
+/* Both at once, for a key that LRU would hold. */
+static inline void klfu_guard_reuse(struct klfu_guard *guard, u16 stamp, u16 now, u32 cost)
+{
+	*klfu_guard_period(guard, stamp) -= cost;
+	*klfu_guard_period(guard, now) += cost;
+}
+
+/* Let LRU evict. Needed at each tick, and when the cost may have grown much. */
 void klfu_guard_trim(struct klfu_guard *guard, const struct klfu_clock *clock, u64 capacity);
 /* @amount may be negative. Credit and debt are bounded by the number of @entries. */
 void klfu_guard_earn(struct klfu_guard *guard, int amount, size_t entries);

@@ -6,10 +6,11 @@
 
 void klfu_history_move(struct klfu_history *history, void *memory, size_t size)
 {
-	history->sets = memory;
 	history->nr_sets = size / sizeof(*history->sets);
+	history->sets = history->nr_sets ? memory : &history->only;
 }
 
+/* An erased record has no reads, and mostly seems old. */
 static struct klfu_ghost *least_useful(struct klfu_ghost *ways, const struct klfu_clock *clock)
 {
 	struct klfu_ghost *least = ways;
@@ -20,8 +21,6 @@ static struct klfu_ghost *least_useful(struct klfu_ghost *ways, const struct klf
 	for (way = 0; way < KLFU_HISTORY_WAYS; way++) {
 		int age = klfu_ghost_age(clock, &ways[way]);
 
-		if (!ways[way].tag)
-			return &ways[way];
 		age -= ways[way].count * TICKS_PER_READ;
 		if (age > greatest_age) {
 			greatest_age = age;
@@ -36,8 +35,6 @@ void klfu_history_add(struct klfu_history *history, const struct klfu_clock *clo
 {
 	struct klfu_ghost *place;
 
-	if (!history->nr_sets)
-		return;
 	place = klfu_history_find(history, hash) ?:
 			least_useful(klfu_history_ways(history, hash), clock);
 	ghost.tag = klfu_ghost_tag(hash);

@@ -21,7 +21,7 @@ enum klfu_exit {
 };
 
 struct klfu_ghost {
-	u32 tag : KLFU_GHOST_TAG_BITS; /* 0 for none */
+	u32 tag : KLFU_GHOST_TAG_BITS;
 	u32 exit : 2;
 	u32 count : 4; /* as it was at @stamp */
 	u32 stamp : KLFU_GHOST_STAMP_BITS;
@@ -31,16 +31,16 @@ struct klfu_history_set {
 	struct klfu_ghost ways[KLFU_HISTORY_WAYS];
 };
 
-/* Starts zeroed, and then remembers nothing. */
 struct klfu_history {
 	struct klfu_history_set *sets;
 	u32 nr_sets;
+	struct klfu_history_set only; /* for want of memory */
 };
 
 /* The high bits of a hash choose its place, so the low ones tell keys apart. */
 static inline u32 klfu_ghost_tag(u32 hash)
 {
-	return hash % BIT(KLFU_GHOST_TAG_BITS) ?: 1;
+	return hash % BIT(KLFU_GHOST_TAG_BITS);
 }
 
 static inline unsigned int klfu_ghost_age(const struct klfu_clock *clock,
@@ -61,19 +61,15 @@ static inline struct klfu_ghost *klfu_history_ways(const struct klfu_history *hi
 
 static inline void klfu_history_prefetch(const struct klfu_history *history, u32 hash)
 {
-	if (history->nr_sets)
-		prefetch(klfu_history_ways(history, hash));
+	prefetch(klfu_history_ways(history, hash));
 }
 
-/* The key's record, which the caller may erase by clearing its tag; or NULL. */
+/* The key's record, which the caller may erase by zeroing it; or NULL. */
 static inline struct klfu_ghost *klfu_history_find(const struct klfu_history *history, u32 hash)
 {
-	struct klfu_ghost *ways;
+	struct klfu_ghost *ways = klfu_history_ways(history, hash);
 	unsigned int way;
 
-	if (!history->nr_sets)
-		return NULL;
-	ways = klfu_history_ways(history, hash);
 #pragma GCC unroll 4
 	for (way = 0; way < KLFU_HISTORY_WAYS; way++)
 		if (ways[way].tag == klfu_ghost_tag(hash))
@@ -81,7 +77,7 @@ static inline struct klfu_ghost *klfu_history_find(const struct klfu_history *hi
 	return NULL;
 }
 
-/* Start afresh in zeroed @memory. */
+/* Start afresh in zeroed @memory, which may have no size. */
 void klfu_history_move(struct klfu_history *history, void *memory, size_t size);
 /* Record @ghost, whose tag is ignored, in place of any record of the key. */
 void klfu_history_add(struct klfu_history *history, const struct klfu_clock *clock, u32 hash,

@@ -9,12 +9,18 @@
 struct klfu_misses {
 	u16 *slots;
 	u32 nr_slots;
+	u16 nowhere; /* the slot to write while there are none */
 };
+
+static inline void klfu_misses_move(struct klfu_misses *misses, void *memory, u32 nr_slots)
+{
+	misses->slots = nr_slots ? memory : &misses->nowhere;
+	misses->nr_slots = nr_slots;
+}
 
 static inline void klfu_misses_add(struct klfu_misses *misses, u32 hash)
 {
-	if (misses->nr_slots)
-		misses->slots[reciprocal_scale(hash, misses->nr_slots)] = hash;
+	misses->slots[reciprocal_scale(hash, misses->nr_slots)] = hash;
 }
 
 /* Whether the key was missed lately, which is then forgotten. With no slots, any was. */

@@ -6,40 +6,51 @@
 /* Of the main space. */
 #define PROTECTED_SHARE (KLFU_WHOLE / 100 * 80)
 
-/* The links that hold @node's handle, from its older and from its newer side. */
-static u32 *link_before(struct klfu_queues *queues, const struct klfu_node *node)
+/* Make the node before a place, or else the queue, point forward to @handle. */
+static __always_inline void point_next(const struct klfu_host *host, struct klfu_queue *queue,
+				       u32 prev, u32 handle)
 {
-	return node->prev ? &klfu_host_node(queues->host, node->prev)->next :
-			    &queues->by_id[klfu_queue_of(node)].oldest;
+	if (prev)
+		klfu_host_node(host, prev)->next = handle;
+	else
+		queue->oldest = handle;
 }
 
-static u32 *link_after(struct klfu_queues *queues, const struct klfu_node *node)
+static __always_inline void point_prev(const struct klfu_host *host, struct klfu_queue *queue,
+				       u32 next, u32 handle)
 {
-	return node->next ? &klfu_host_node(queues->host, node->next)->prev :
-			    &queues->by_id[klfu_queue_of(node)].newest;
+	if (next)
+		klfu_host_node(host, next)->prev = handle;
+	else
+		queue->newest = handle;
 }
 
-void klfu_queues_relocate(struct klfu_queues *queues, u32 handle, struct klfu_node *node)
+/* Returns the handle, which a neighbour has. */
+static __always_inline u32 unlink_node(const struct klfu_host *host, struct klfu_queue *queue,
+				       const struct klfu_node *node)
 {
-	*link_before(queues, node) = handle;
-	*link_after(queues, node) = handle;
-}
+	u32 prev = node->prev, next = node->next;
+	u32 *link = next ? &klfu_host_node(host, next)->prev : &queue->newest, handle = *link;
 
-/* Returns the handle. */
-static u32 unlink_node(struct klfu_queues *queues, struct klfu_node *node)
-{
-	u32 *before = link_before(queues, node), handle = *before;
-
-	*before = node->next;
-	*link_after(queues, node) = node->prev;
+	*link = prev;
+	point_next(host, queue, prev, next);
 	return handle;
 }
 
-static void link_newest(struct klfu_queues *queues, u32 handle, struct klfu_node *node)
+static __always_inline void link_newest(const struct klfu_host *host, struct klfu_queue *queue,
+					u32 handle, struct klfu_node *node)
 {
-	node->prev = queues->by_id[klfu_queue_of(node)].newest;
+	u32 prev = queue->newest;
+
+	point_next(host, queue, prev, handle);
+	node->prev = prev;
 	node->next = 0;
-	klfu_queues_relocate(queues, handle, node);
+	queue->newest = handle;
+}
+
+static struct klfu_queue *queue_of(struct klfu_queues *queues, const struct klfu_node *node)
+{
+	return &queues->by_id[klfu_queue_of(node)];
 }
 
 void klfu_queues_init(struct klfu_queues *queues, const struct klfu_host *host, u64 capacity)
@@ -60,38 +71,54 @@ void klfu_queues_set_limits(struct klfu_queues *queues)
 void klfu_queues_add(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
 		     unsigned int id)
 {
+	struct klfu_queue *queue = &queues->by_id[id];
 	u32 cost = klfu_cost_of(queues, node);
 
+	link_newest(queues->host, queue, handle, node);
 	node->queue = id;
-	link_newest(queues, handle, node);
-	queues->by_id[id].cost += cost;
+	queue->cost += cost;
 	queues->cost += cost;
 	queues->entries++;
 }
 
 void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node)
 {
+	struct klfu_queue *queue = queue_of(queues, node);
+	const struct klfu_host *host = queues->host;
+
 	if (node->next)
-		link_newest(queues, unlink_node(queues, node), node);
+		link_newest(host, queue, unlink_node(host, queue, node), node);
 }
 
 void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsigned int id)
 {
-	u32 cost = klfu_cost_of(queues, node), handle = unlink_node(queues, node);
+	struct klfu_queue *from = queue_of(queues, node), *to = &queues->by_id[id];
+	const struct klfu_host *host = queues->host;
+	u32 cost = klfu_cost_of(queues, node);
 
-	queues->by_id[klfu_queue_of(node)].cost -= cost;
-	queues->by_id[id].cost += cost;
+	from->cost -= cost;
+	to->cost += cost;
 	node->queue = (node->queue & ~KLFU_LAST_QUEUE) | id;
-	link_newest(queues, handle, node);
+	link_newest(host, to, unlink_node(host, from, node), node);
 }
 
 void klfu_queues_make_oldest(struct klfu_queues *queues, struct klfu_node *node)
 {
-	u32 handle = unlink_node(queues, node);
+	struct klfu_queue *queue = queue_of(queues, node);
+	u32 handle = unlink_node(queues->host, queue, node);
 
 	node->prev = 0;
-	node->next = queues->by_id[klfu_queue_of(node)].oldest;
+	node->next = queue->oldest;
 	klfu_queues_relocate(queues, handle, node);
+}
+
+void klfu_queues_relocate(struct klfu_queues *queues, u32 handle, struct klfu_node *node)
+{
+	struct klfu_queue *queue = queue_of(queues, node);
+	const struct klfu_host *host = queues->host;
+
+	point_next(host, queue, node->prev, handle);
+	point_prev(host, queue, node->next, handle);
 }
 
 u32 klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
@@ -104,22 +131,23 @@ u32 klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 h
 	node->next = old->next;
 	node->stamp = old->stamp;
 	node->queue = old->queue;
-	old->queue = 0;
+	queue_of(queues, node)->cost += change;
 	klfu_queues_relocate(queues, handle, node);
-	queues->by_id[klfu_queue_of(node)].cost += change;
 	queues->cost += change;
+	old->queue = 0;
 	return old_cost;
 }
 
 u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
 {
-	u32 cost = klfu_cost_of(queues, node), handle = unlink_node(queues, node);
+	struct klfu_queue *queue = queue_of(queues, node);
+	u32 cost = klfu_cost_of(queues, node);
 
-	queues->by_id[klfu_queue_of(node)].cost -= cost;
+	queue->cost -= cost;
 	queues->cost -= cost;
 	queues->entries--;
 	node->queue = 0;
-	return handle;
+	return unlink_node(queues->host, queue, node);
 }
 
 static void move_oldest(struct klfu_queues *queues, unsigned int from, unsigned int to)
@@ -147,7 +175,7 @@ void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost)
 		move_oldest(queues, KLFU_PROBATION, KLFU_COLD);
 }
 
-static struct klfu_node *overflow(struct klfu_queues *queues, unsigned int id, u64 limit)
+struct klfu_node *klfu_segments_overflow(struct klfu_queues *queues, unsigned int id, u64 limit)
 {
 	unsigned int moves = MAX_MOVES;
 
@@ -165,21 +193,6 @@ static struct klfu_node *overflow(struct klfu_queues *queues, unsigned int id, u
 		klfu_queues_move(queues, oldest, KLFU_PROBATION);
 	} while (queues->by_id[id].cost > limit && --moves);
 	return NULL;
-}
-
-/*
- * Pass the windows' excess to the main space while that has room. Returns the
- * node for which there is none, or else NULL.
- */
-struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
-{
-	struct klfu_node *candidate = NULL;
-
-	if (queues->by_id[KLFU_WRITTEN].cost > queues->written_limit)
-		candidate = overflow(queues, KLFU_WRITTEN, queues->written_limit);
-	if (!candidate && queues->by_id[KLFU_WINDOW].cost > queues->window_limit)
-		candidate = overflow(queues, KLFU_WINDOW, queues->window_limit);
-	return candidate;
 }
 
 /* All but the first window, in order of eviction: the first node, or the one @after. */

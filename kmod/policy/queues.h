@@ -127,9 +127,24 @@ u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node);
 /* The segments. */
 void klfu_segments_trim_protected(struct klfu_queues *queues);
 void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost);
-struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues);
+struct klfu_node *klfu_segments_overflow(struct klfu_queues *queues, unsigned int id, u64 limit);
 struct klfu_node *klfu_segments_victim(const struct klfu_queues *queues,
 				       const struct klfu_node *after);
 struct klfu_node *klfu_segments_coldest(const struct klfu_queues *queues);
+
+/*
+ * Pass the windows' excess to the main space while that has room. Returns the
+ * node for which there is none, or else NULL.
+ */
+static inline struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
+{
+	struct klfu_node *candidate = NULL;
+
+	if (queues->by_id[KLFU_WRITTEN].cost > queues->written_limit)
+		candidate = klfu_segments_overflow(queues, KLFU_WRITTEN, queues->written_limit);
+	if (!candidate && queues->by_id[KLFU_WINDOW].cost > queues->window_limit)
+		candidate = klfu_segments_overflow(queues, KLFU_WINDOW, queues->window_limit);
+	return candidate;
+}
 
 #endif /* _KLFU_QUEUES_H */

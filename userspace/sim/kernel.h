@@ -44,6 +44,7 @@ typedef int64_t s64;
 	})
 #define clamp_t(type, value, low, high) min_t(type, max_t(type, value, low), high)
 
+#define likely(condition) __builtin_expect(!!(condition), 1)
 #define noinline __attribute__((__noinline__))
 #ifndef __always_inline
 #define __always_inline inline __attribute__((__always_inline__))
@@ -63,7 +64,11 @@ static inline u64 div64_u64(u64 dividend, u64 divisor)
 /* @shift is at most 32. */
 static inline u64 mul_u64_u32_shr(u64 a, u32 b, unsigned int shift)
 {
+#ifdef __SIZEOF_INT128__
+	return (unsigned __int128)a * b >> shift;
+#else
 	return ((a >> 32) * b << (32 - shift)) + ((a & U32_MAX) * b >> shift);
+#endif
 }
 
 static inline u32 reciprocal_scale(u32 value, u32 range)
