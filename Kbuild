@@ -9,8 +9,8 @@ include $(src)/kmod/compat.mk
 obj-m := klfu.o
 
 klfu-y := kmod/main.o $(klfu-policy-objs)
-klfu-y += $(addprefix kmod/dev/, api.o args.o bpf.o cache_file.o device.o handle.o map_file.o \
-	op.o registry.o scan.o watch_file.o)
+klfu-y += $(addprefix kmod/dev/, alter.o api.o args.o bpf.o cache_file.o device.o handle.o \
+	map_file.o op.o registry.o rights.o scan.o uring.o watch_file.o)
 klfu-y += $(addprefix kmod/engine/, admit.o cache.o callback.o drain.o drainer.o entry.o lease.o \
 	map.o memory.o quota.o remove.o retire.o scan.o shrinker.o stats.o table.o trace.o \
 	update.o watch.o wheel.o workspace.o write.o)

@@ -13,7 +13,8 @@
  * destroyed. Every write may fail with -EFBIG, -ENOMEM, -EDQUOT and -EBUSY, the
  * last when the drainer is behind and the caller cannot sleep, or when the callbacks
  * are; and with -EINTR if the task is killed while it waits. Calls that are for a
- * cache of bytes give -EINVAL for one of objects.
+ * cache of bytes give -EINVAL for one of objects. Writes, deletes and clears give
+ * -EROFS in a cache that belongs to a user, who has sealed it.
  */
 #ifndef _LINUX_KLFU_H
 #define _LINUX_KLFU_H
@@ -305,11 +306,13 @@ typedef int (*klfu_load_fn)(void *arg, const void *key, size_t key_len, struct k
  * The loader gets its value even if a write to the key voided the load or the
  * cache had no room, and it is then not cached. An object that @load made is
  * always the cache's to release, also when this fails, which then runs the
- * callback itself.
+ * callback itself. After a value that could not be stored, all who wait load
+ * side by side. After 30 s another may load too, and the first to finish stores.
  *
  * Context: sleeps, killably while it waits.
  * Return: a reference, or ERR_PTR() of @load's error, -EINPROGRESS if @wait_ns is
- * 0, -ETIMEDOUT, -EINTR, -EFBIG, -ENOMEM or -EDQUOT.
+ * 0, -EDEADLK within this key's @load, -ETIMEDOUT, -EINTR, -EFBIG, -ENOMEM or
+ * -EDQUOT.
  */
 struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t key_len,
 				    klfu_load_fn load, void *arg, s64 wait_ns, gfp_t gfp);

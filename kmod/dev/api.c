@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The front end for other modules. <linux/klfu.h> documents it. */
 #include <linux/export.h>
+#include <linux/pid.h>
 
 #include "../engine/drain.h"
 #include "../engine/lease.h"
@@ -10,6 +11,7 @@
 #include "../engine/update.h"
 #include "handle.h"
 #include "registry.h"
+#include "rights.h"
 
 static int check_params(const struct klfu_params *params, const struct klfu_config *config)
 {
@@ -68,18 +70,18 @@ EXPORT_SYMBOL_NS_GPL(klfu_create, KLFU);
 
 static int open_cache(struct klfu *klfu, const char *name, unsigned int flags)
 {
-	unsigned int allowed;
+	unsigned int wanted = flags & KLFU_OPEN_RDWR, allowed;
+	struct klfu_identity identity;
 
 	klfu->cache = klfu_registry_find(name);
 	if (!klfu->cache)
 		return -ENOENT;
-	allowed = klfu_rights_of_kernel(klfu->cache);
-	klfu->rights = flags & KLFU_OPEN_RDWR;
-	if (klfu->rights & ~allowed)
+	identity = klfu_identity_of(klfu->cache);
+	allowed = klfu_rights_of_kernel(&identity);
+	if (wanted & ~allowed)
 		return -EACCES;
-	if (klfu->rights & KLFU_RIGHT_WRITE)
-		klfu->rights |= allowed & KLFU_RIGHT_CONTROL;
-	if ((flags & KLFU_OPEN_OWNER) && !uid_eq(klfu->cache->identity.uid, GLOBAL_ROOT_UID))
+	klfu->rights = klfu_rights_granted(wanted, allowed);
+	if ((flags & KLFU_OPEN_OWNER) && !uid_eq(identity.uid, GLOBAL_ROOT_UID))
 		return -EPERM;
 	return 0;
 }
@@ -293,6 +295,19 @@ int klfu_delete(struct klfu *klfu, const void *key, size_t key_len)
 }
 EXPORT_SYMBOL_NS_GPL(klfu_delete, KLFU);
 
+/* A reference to the key's entry, or NULL. Only a hit is noted. */
+static struct klfu_entry *find_ref(struct klfu_cache *cache, const struct klfu_key *key)
+{
+	struct klfu_entry *entry;
+
+	rcu_read_lock();
+	entry = klfu_find(cache, key, false);
+	if (entry)
+		klfu_entry_get(entry);
+	rcu_read_unlock();
+	return entry;
+}
+
 /* Store what a loader made, and return it even if it is not kept. Ends the lease. */
 static struct klfu_entry *fill(struct klfu *klfu, struct klfu_write *write,
 			       const struct klfu_value *value)
@@ -304,7 +319,7 @@ static struct klfu_entry *fill(struct klfu *klfu, struct klfu_write *write,
 	err = describe_write(klfu, write, value);
 	entry = err ? ERR_PTR(err) : klfu_write_begin(cache, write, value->len, value->data);
 	if (IS_ERR(entry)) {
-		klfu_lease_abandon(cache, write->key, write->version);
+		klfu_lease_abandon(cache, write->key, write->version, false);
 		if (cache->holds_objects)
 			klfu->ops->release(cache->callbacks.priv, (void *)value->data);
 		return entry;
@@ -322,6 +337,7 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 {
 	struct klfu_lease_request lease = {
 		.holder = klfu,
+		.thread = task_pid(current),
 		.wait_ns = wait_ns,
 		.how = KLFU_WAIT_KILLABLE,
 		.gfp = gfp,
@@ -336,7 +352,7 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 	err = klfu_check_duration(wait_ns) ?: begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len);
 	if (err)
 		return ERR_PTR(err);
-	entry = klfu_lease_get(klfu->cache, &hashed, &lease);
+	entry = find_ref(klfu->cache, &hashed) ?: klfu_lease_get(klfu->cache, &hashed, &lease);
 	if (entry != ERR_PTR(-ENOENT))
 		return entry;
 
@@ -344,7 +360,7 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 	err = load(arg, key, key_len, &value);
 	if (!err)
 		return fill(klfu, &write, &value);
-	klfu_lease_abandon(klfu->cache, &hashed, lease.token);
+	klfu_lease_abandon(klfu->cache, &hashed, lease.token, false);
 	return ERR_PTR(err);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_or_load, KLFU);

@@ -4,6 +4,7 @@
 
 #include "args.h"
 #include "handle.h"
+#include "rights.h"
 
 /* Returns the caller's size. That is read once, and takes its place in @args. */
 int klfu_copy_args(void *args, u32 size, u32 min_size, const void __user *user)
@@ -71,26 +72,27 @@ int klfu_copy_prefix(struct klfu_key *prefix, u64 address, u32 len)
 	return 0;
 }
 
-void klfu_describe(const struct klfu_cache *cache, unsigned int rights, struct klfu_info *info)
+void klfu_describe(struct klfu_cache *cache, unsigned int rights, struct klfu_info *info)
 {
-	const struct klfu_identity *identity = &cache->identity;
+	const struct klfu_identity identity = klfu_identity_of(cache);
 
 	*info = (struct klfu_info){
 		.id = READ_ONCE(cache->id),
 		.flags = (cache->no_map ? KLFU_INFO_NO_MAP : 0) |
-			 (identity->kernel ? KLFU_INFO_KERNEL : 0),
+			 (identity.kernel ? KLFU_INFO_KERNEL : 0) |
+			 (klfu_cache_sealed(cache) ? KLFU_INFO_SEALED : 0),
 		.rights = rights,
 		.policy = cache->policy_kind,
 		.unit = cache->unit,
 		.capacity = READ_ONCE(cache->capacity),
 		.max_bytes = READ_ONCE(cache->max_bytes),
 		.expected_entries = cache->expected_entries,
-		.ttl_ns = cache->ttl_ns,
+		.ttl_ns = READ_ONCE(cache->ttl_ns),
 		.idle_ns = cache->idle_ns,
-		.uid = from_kuid_munged(current_user_ns(), identity->uid),
-		.gid = from_kgid_munged(current_user_ns(), identity->gid),
-		.mode = identity->mode,
+		.uid = from_kuid_munged(current_user_ns(), identity.uid),
+		.gid = from_kgid_munged(current_user_ns(), identity.gid),
+		.mode = identity.mode,
 		.tuning = READ_ONCE(cache->tuning),
 	};
-	strscpy(info->name, identity->name, sizeof(info->name));
+	strscpy(info->name, identity.name, sizeof(info->name));
 }

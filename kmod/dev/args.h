@@ -37,6 +37,7 @@ struct klfu_call {
 		struct klfu_scan_args scan;
 		struct klfu_clear_args clear;
 		struct klfu_resize_args resize;
+		struct klfu_alter_args alter;
 		struct klfu_watch_args watch;
 		struct klfu_map_args map;
 	} args;
@@ -60,6 +61,6 @@ int klfu_dispatch(const struct klfu_command *table, size_t rows, struct klfu *kl
 		  unsigned int number, unsigned long arg);
 int klfu_reply(struct klfu_call *call);
 int klfu_copy_prefix(struct klfu_key *prefix, u64 address, u32 len);
-void klfu_describe(const struct klfu_cache *cache, unsigned int rights, struct klfu_info *info);
+void klfu_describe(struct klfu_cache *cache, unsigned int rights, struct klfu_info *info);
 
 #endif /* _KLFU_ARGS_H */

@@ -9,6 +9,7 @@
 #include "bpf.h"
 #include "handle.h"
 #include "registry.h"
+#include "rights.h"
 
 #ifdef KLFU_HAVE_KFUNCS
 
@@ -28,7 +29,7 @@ static int borrow(struct klfu *klfu, const struct bpf_klfu_opts *opts)
 	cache = klfu_registry_find_trusted(name);
 	if (!cache)
 		return -ENXIO;
-	*klfu = (struct klfu){ .cache = cache, .rights = klfu_rights_of_kernel(cache) };
+	*klfu = (struct klfu){ .cache = cache, .rights = klfu_rights_of_kernel(&cache->identity) };
 	return 0;
 }
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A cache descriptor: its ioctls and io_uring commands. */
+/* A cache descriptor and its ioctls. */
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
@@ -74,77 +74,22 @@ static const struct klfu_command commands[] = {
 	KLFU_COMMAND(KLFU_IOC_RESIZE, resize, max_bytes, 0, ioctl_resize),
 	KLFU_COMMAND(KLFU_IOC_WATCH, watch, queue_bytes, KLFU_RIGHT_READ, klfu_ioctl_watch),
 	KLFU_COMMAND(KLFU_IOC_MAP, map, clock_offset_ns, KLFU_RIGHT_READ, klfu_ioctl_map),
+	KLFU_COMMAND(KLFU_IOC_ALTER, alter, reserved, 0, klfu_ioctl_alter),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_SYNC, 0, ioctl_sync),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_RESET_STATS, KLFU_RIGHT_WRITE, ioctl_reset_stats),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_KICK, KLFU_RIGHT_READ, ioctl_kick),
 };
 
-/* The commands whose speed matters, which are also those of io_uring. */
-static __always_inline int run_fast(struct klfu *klfu, unsigned int number, unsigned long arg,
-				    enum klfu_lease_wait how)
-{
-	if (likely(number == KLFU_IOC_OP))
-		return klfu_op_single(klfu, (void __user *)arg, how);
-	if (number == KLFU_IOC_BATCH)
-		return klfu_op_batch(klfu, (void __user *)arg);
-	return arg ? -EINVAL : 0;
-}
-
-static bool is_fast(unsigned int number)
-{
-	return number == KLFU_IOC_OP || number == KLFU_IOC_BATCH || number == KLFU_IOC_NOP;
-}
-
 static long cache_ioctl(struct file *file, unsigned int number, unsigned long arg)
 {
 	int err;
 
-	if (unlikely(!is_fast(number)))
+	if (unlikely(!klfu_is_fast(number)))
 		return klfu_dispatch(commands, ARRAY_SIZE(commands), file->private_data, number,
 				     arg);
-	err = run_fast(file->private_data, number, arg, KLFU_WAIT_INTERRUPTIBLE);
+	err = klfu_run_fast(file->private_data, number, arg, KLFU_WAIT_INTERRUPTIBLE);
 	/* As with poll(), only a handler ends a wait. One that was stopped or frozen goes on. */
 	return unlikely(err == -EINTR) ? -ERESTARTNOHAND : err;
-}
-
-/*
- * Set in a command's flags, whose top bits no client can set, once its argument is in
- * the pdu. When 6.12 runs a command again, it still points at the ring's slot, which by
- * then may hold another command.
- */
-#define URING_ARG_SAVED BIT(24)
-
-static int save_uring_arg(struct io_uring_cmd *cmd)
-{
-	/* It is in the ring, where the client can still write it. */
-	const struct klfu_uring_cmd *payload = klfu_uring_payload(cmd);
-	u64 arg = READ_ONCE(payload->arg);
-
-	if (READ_ONCE(payload->reserved) || (cmd->flags & IORING_URING_CMD_FIXED))
-		return -EINVAL;
-	memcpy(cmd->pdu, &arg, sizeof(arg));
-	cmd->flags |= URING_ARG_SAVED;
-	return 0;
-}
-
-/*
- * Everything completes inline, where a page fault or an allocation may sleep briefly
- * as in a system call. Only a wait for another's load answers -EAGAIN, to be run again
- * on an io-wq thread; closing the ring signals that thread, which ends the wait.
- * The result is never positive, which 6.1 mishandles.
- */
-static int cache_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags)
-{
-	u64 arg;
-
-	if (!is_fast(cmd->cmd_op))
-		return -ENOTTY;
-	if (!(cmd->flags & URING_ARG_SAVED) && save_uring_arg(cmd))
-		return -EINVAL;
-	memcpy(&arg, cmd->pdu, sizeof(arg));
-	return run_fast(cmd->file->private_data, cmd->cmd_op, arg,
-			issue_flags & IO_URING_F_NONBLOCK ? KLFU_WAIT_ELSEWHERE :
-							    KLFU_WAIT_INTERRUPTIBLE);
 }
 
 static void cache_show_fdinfo(struct seq_file *seq, struct file *file)
@@ -165,7 +110,7 @@ const struct file_operations klfu_cache_fops = {
 	.owner = THIS_MODULE,
 	.unlocked_ioctl = cache_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
-	.uring_cmd = cache_uring_cmd,
+	.uring_cmd = klfu_uring_run,
 	.show_fdinfo = cache_show_fdinfo,
 	.release = cache_release,
 };

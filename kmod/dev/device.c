@@ -8,9 +8,12 @@
 
 #include "files.h"
 #include "registry.h"
+#include "rights.h"
 
 #define OPEN_FLAGS (KLFU_OPEN_RDWR | KLFU_OPEN_CREATE | KLFU_OPEN_EXCL | KLFU_OPEN_OWNER)
-#define CONFIG_FLAGS (KLFU_CONFIG_NO_MAP | KLFU_CONFIG_UID | KLFU_CONFIG_GID | KLFU_CONFIG_MODE)
+#define CONFIG_FLAGS                                                                 \
+	(KLFU_CONFIG_NO_MAP | KLFU_CONFIG_UID | KLFU_CONFIG_GID | KLFU_CONFIG_MODE | \
+	 KLFU_CONFIG_NO_QUOTA)
 
 static int check_open_args(const struct klfu_open_args *args)
 {
@@ -35,15 +38,14 @@ static int copy_config(struct klfu_config *config, u64 address)
 	return klfu_config_check(config);
 }
 
-/* The rules of chown(2). */
 static int choose_identity(struct klfu_identity *identity, const char *name,
 			   const struct klfu_config *config)
 {
-	*identity = (struct klfu_identity){
-		.uid = current_fsuid(),
-		.gid = current_fsgid(),
-		.mode = config->flags & KLFU_CONFIG_MODE ? config->mode : 0600,
-	};
+	const struct klfu_identity creator = { .uid = current_fsuid(), .gid = current_fsgid() };
+
+	*identity = creator;
+	identity->mode = config->flags & KLFU_CONFIG_MODE ? config->mode : 0600;
+	identity->no_quota = config->flags & KLFU_CONFIG_NO_QUOTA;
 	strscpy(identity->name, name, sizeof(identity->name));
 	if (config->flags & KLFU_CONFIG_UID)
 		identity->uid = make_kuid(current_user_ns(), config->uid);
@@ -51,9 +53,7 @@ static int choose_identity(struct klfu_identity *identity, const char *name,
 		identity->gid = make_kgid(current_user_ns(), config->gid);
 	if (!uid_valid(identity->uid) || !gid_valid(identity->gid))
 		return -EINVAL;
-	if (uid_eq(identity->uid, current_fsuid()) && in_group_p(identity->gid))
-		return 0;
-	return capable(CAP_CHOWN) ? 0 : -EPERM;
+	return klfu_current_may_chown(&creator, identity->uid, identity->gid) ? 0 : -EPERM;
 }
 
 /* An owner that has no id in the caller's namespace is nobody's expected one. */
@@ -64,25 +64,30 @@ static int check_owner(const struct klfu_open_args *args, const struct klfu_iden
 	return uid_eq(make_kuid(current_user_ns(), args->owner), identity->uid) ? 0 : -EPERM;
 }
 
-static unsigned int granted(unsigned int wanted, unsigned int allowed)
+static void grant(struct klfu *klfu, const struct klfu_open_args *args,
+		  const struct klfu_identity *identity, unsigned int allowed)
 {
-	return wanted & KLFU_RIGHT_WRITE ? wanted | (allowed & KLFU_RIGHT_CONTROL) : wanted;
+	klfu->rights = klfu_rights_granted(args->flags & KLFU_OPEN_RDWR, allowed);
+	if (uid_eq(identity->uid, current_fsuid()))
+		klfu->opened_as = identity->uid;
 }
 
 static int open_existing(struct klfu *klfu, const struct klfu_open_args *args)
 {
 	unsigned int wanted = args->flags & KLFU_OPEN_RDWR, allowed;
+	struct klfu_identity identity;
 
 	klfu->cache = klfu_registry_find(args->name);
 	if (!klfu->cache)
 		return -ENOENT;
 	if (args->flags & KLFU_OPEN_EXCL)
 		return -EEXIST;
-	allowed = klfu_rights_of_current(klfu->cache);
-	if ((wanted & ~allowed) || !klfu_current_sees(klfu->cache))
+	identity = klfu_identity_of(klfu->cache);
+	allowed = klfu_rights_of_current(&identity);
+	if ((wanted & ~allowed) || !klfu_current_sees(&identity))
 		return -EACCES;
-	klfu->rights = granted(wanted, allowed);
-	return check_owner(args, &klfu->cache->identity);
+	grant(klfu, args, &identity, allowed);
+	return check_owner(args, &identity);
 }
 
 /* As with a file, the creator gets the rights that it asks for, whatever the mode. */
@@ -97,11 +102,7 @@ static int open_new(struct klfu *klfu, const struct klfu_open_args *args,
 	err = choose_identity(&identity, args->name, config) ?: check_owner(args, &identity);
 	if (err)
 		return err;
-	/* A cache made for a user is that user's to resize, and so to pay for. */
-	if (uid_eq(identity.uid, current_fsuid()) || uid_eq(identity.uid, GLOBAL_ROOT_UID))
-		payer = klfu_account_get(klfu->account);
-	else
-		payer = klfu_account_of_user(identity.uid);
+	payer = klfu_payer_for(identity.uid, identity.no_quota);
 	if (IS_ERR(payer))
 		return PTR_ERR(payer);
 	cache = klfu_cache_create(config, &identity, payer, NULL, NULL);
@@ -115,7 +116,7 @@ static int open_new(struct klfu *klfu, const struct klfu_open_args *args,
 		return err;
 	}
 	klfu->cache = cache;
-	klfu->rights = granted(args->flags & KLFU_OPEN_RDWR, KLFU_RIGHT_CONTROL);
+	grant(klfu, args, &identity, KLFU_RIGHT_CONTROL);
 	return 0;
 }
 
@@ -175,6 +176,7 @@ static int ioctl_open(struct klfu_call *call)
 static int ioctl_unlink(struct klfu_call *call)
 {
 	const struct klfu_unlink_args *args = &call->args.unlink;
+	struct klfu_identity identity;
 	struct klfu_cache *cache;
 	int err;
 
@@ -186,7 +188,8 @@ static int ioctl_unlink(struct klfu_call *call)
 	cache = klfu_registry_find(args->name);
 	if (!cache)
 		return -ENOENT;
-	if (klfu_current_owns(cache)) {
+	identity = klfu_identity_of(cache);
+	if (klfu_current_owns(&identity)) {
 		klfu_registry_remove(cache);
 		if (args->flags & KLFU_UNLINK_DESTROY)
 			klfu_cache_kill(cache);
@@ -200,6 +203,7 @@ static int ioctl_unlink(struct klfu_call *call)
 static int ioctl_list(struct klfu_call *call)
 {
 	u32 id = call->args.info.id;
+	struct klfu_identity identity;
 	struct klfu_cache *cache;
 	bool seen;
 
@@ -207,9 +211,10 @@ static int ioctl_list(struct klfu_call *call)
 		cache = klfu_registry_next(&id);
 		if (!cache)
 			return -ENOENT;
-		seen = klfu_current_sees(cache);
+		identity = klfu_identity_of(cache);
+		seen = klfu_current_sees(&identity);
 		if (seen)
-			klfu_describe(cache, klfu_rights_of_current(cache), &call->args.info);
+			klfu_describe(cache, klfu_rights_of_current(&identity), &call->args.info);
 		klfu_cache_put(cache);
 	} while (!seen);
 	call->args.info.id = id;

@@ -14,6 +14,8 @@ void klfu_device_unregister(void);
 /* Its private data is a struct klfu. */
 extern const struct file_operations klfu_cache_fops;
 
+int klfu_uring_run(struct io_uring_cmd *cmd, unsigned int issue_flags);
+int klfu_ioctl_alter(struct klfu_call *call);
 int klfu_ioctl_scan(struct klfu_call *call);
 int klfu_ioctl_watch(struct klfu_call *call);
 int klfu_ioctl_map(struct klfu_call *call);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "../engine/lease.h"
 #include "handle.h"
+#include "rights.h"
 
 /* A handle with no cache yet. Takes over the reference to @account, also on failure. */
 struct klfu *klfu_handle_alloc(struct klfu_account *account)
@@ -26,9 +27,20 @@ void klfu_handle_free(struct klfu *klfu)
 
 int klfu_handle_resize(struct klfu *klfu, u64 capacity, u64 max_bytes)
 {
+	struct klfu_cache *cache = klfu->cache;
+	const struct klfu_identity identity = klfu_identity_of(cache);
+	u64 ceiling = cache->unit == KLFU_UNIT_BYTES ? max(capacity, max_bytes) : max_bytes;
+
 	if (klfu_need(klfu, KLFU_RIGHT_WRITE))
 		return -EACCES;
 	if (klfu_need(klfu, KLFU_RIGHT_CONTROL))
 		return -EPERM;
-	return klfu_cache_resize(klfu->cache, capacity, max_bytes);
+	/* A former owner would spend the quota of the present one. */
+	if (!uid_eq(klfu->opened_as, GLOBAL_ROOT_UID) && !uid_eq(klfu->opened_as, identity.uid))
+		return -EPERM;
+	/* An exemption covers the ceiling that it was given for. */
+	if (identity.no_quota && ceiling > READ_ONCE(cache->max_bytes) &&
+	    ceiling > klfu_quota_limit(klfu->account, KLFU_QUOTA_BYTES))
+		return -EDQUOT;
+	return klfu_cache_resize(cache, capacity, max_bytes);
 }

@@ -10,6 +10,7 @@ struct klfu {
 	struct klfu_cache *cache;
 	unsigned int rights;
 	struct klfu_account *account; /* the opener's, which pays for leases and listeners */
+	kuid_t opened_as; /* the owner who opened it; root if a privilege gave the rights */
 	bool is_creator; /* of a kernel cache, which ends with this handle */
 	const struct klfu_ops *ops; /* the creator's */
 };

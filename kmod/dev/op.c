@@ -8,7 +8,7 @@
 #include "../engine/update.h"
 #include "args.h"
 #include "op.h"
-#include "registry.h"
+#include "rights.h"
 #include "usercopy.h"
 
 #define OP_MIN_SIZE offsetofend(struct klfu_op, wait_ns)
@@ -17,6 +17,7 @@
 /* A smaller value takes less than the kernel stack of the task that writes it. */
 #define PREFAULT_MIN THREAD_SIZE
 
+#define GET_FLAGS (KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE)
 #define STORE_FLAGS (KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL)
 
 static const struct op_rule {
@@ -24,7 +25,7 @@ static const struct op_rule {
 	u8 rights;
 	u8 condition;
 } rules[] = {
-	[KLFU_OP_GET] = { KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE, KLFU_RIGHT_READ },
+	[KLFU_OP_GET] = { GET_FLAGS, KLFU_RIGHT_READ },
 	[KLFU_OP_SET] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_ALWAYS },
 	[KLFU_OP_ADD] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_ABSENT },
 	[KLFU_OP_REPLACE] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_PRESENT },
@@ -33,13 +34,13 @@ static const struct op_rule {
 	[KLFU_OP_CAD] = { 0, KLFU_RIGHT_WRITE },
 	[KLFU_OP_TOUCH] = { STORE_FLAGS, KLFU_RIGHT_WRITE },
 	[KLFU_OP_INCR] = { KLFU_F_META | KLFU_F_TTL, KLFU_RIGHTS_RDWR },
-	[KLFU_OP_LEASE] = { KLFU_F_META, KLFU_RIGHTS_RDWR },
+	[KLFU_OP_LEASE] = { GET_FLAGS | KLFU_F_REFRESH | KLFU_F_THIS_THREAD, KLFU_RIGHTS_RDWR },
 	[KLFU_OP_FILL] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_LEASED },
-	[KLFU_OP_ABANDON] = { 0, KLFU_RIGHT_WRITE },
+	[KLFU_OP_ABANDON] = { KLFU_F_NO_VALUE, KLFU_RIGHT_WRITE },
 };
 
 /* One operation, read from userspace once. */
-struct request {
+struct op_call {
 	struct klfu_op op;
 	struct klfu_op __user *user;
 	struct klfu *klfu;
@@ -92,27 +93,27 @@ fault:
 	return -EFAULT;
 }
 
-static int put_meta(const struct request *request, const struct klfu_entry *entry)
+static int put_meta(const struct op_call *call, const struct klfu_entry *entry)
 {
-	struct klfu_op __user *user = request->user;
+	struct klfu_op __user *user = call->user;
 
 	if (put_user(entry->version, &user->version) ||
 	    put_user(klfu_entry_ttl(entry), &user->ttl_ns) ||
-	    put_user(klfu_entry_cost(request->klfu->cache, entry), &user->cost) ||
+	    put_user(klfu_entry_cost(call->klfu->cache, entry), &user->cost) ||
 	    put_user(klfu_entry_tag(entry), &user->tag))
 		return -EFAULT;
 	return 0;
 }
 
 /* The general end of a get, which may fault. Consumes the reference. */
-static noinline int deliver(struct request *request, struct klfu_entry *entry)
+static noinline int deliver(struct op_call *call, struct klfu_entry *entry)
 {
-	struct klfu_op *op = &request->op;
+	struct klfu_op *op = &call->op;
 	int err = 0;
 
 	op->found_len = klfu_value_len(entry);
 	if (op->flags & KLFU_F_META)
-		err = put_meta(request, entry);
+		err = put_meta(call, entry);
 	if (!err && !(op->flags & KLFU_F_NO_VALUE)) {
 		if (op->found_len > op->value_len)
 			err = -ERANGE;
@@ -120,16 +121,16 @@ static noinline int deliver(struct request *request, struct klfu_entry *entry)
 				      op->found_len))
 			err = -EFAULT;
 	}
-	klfu_entry_put(request->klfu->cache, entry);
+	klfu_entry_put(call->klfu->cache, entry);
 	return err;
 }
 
-static noinline int put_meta_nofault(const struct request *request, const struct klfu_entry *entry)
+static noinline int put_meta_nofault(const struct op_call *call, const struct klfu_entry *entry)
 {
 	int err;
 
 	pagefault_disable();
-	err = put_meta(request, entry);
+	err = put_meta(call, entry);
 	pagefault_enable();
 	return err;
 }
@@ -139,67 +140,97 @@ static noinline int put_meta_nofault(const struct request *request, const struct
  * share. A larger one, or a buffer that faults, takes a reference instead, so that
  * a client stalled in a fault pins one entry and holds up no grace period.
  */
-static __always_inline int run_get(struct request *request, bool may_lease)
+static __always_inline int run_get(struct op_call *call, bool may_lease)
 {
-	struct klfu_cache *cache = request->klfu->cache;
-	struct klfu_op *op = &request->op;
+	struct klfu_cache *cache = call->klfu->cache;
+	struct klfu_op *op = &call->op;
 	struct klfu_entry *entry;
 	u32 len;
 
 	rcu_read_lock();
-	entry = klfu_find(cache, &request->key, op->flags & KLFU_F_PEEK);
+	entry = klfu_find(cache, &call->key, op->flags & KLFU_F_PEEK);
 	if (unlikely(!entry)) {
 		rcu_read_unlock();
 		if (!may_lease && !(op->flags & KLFU_F_PEEK))
-			klfu_note_miss(cache, request->key.hash);
+			klfu_note_miss(cache, call->key.hash);
 		return klfu_miss_error(cache);
 	}
 	op->found_len = klfu_value_len(entry);
 	len = op->flags & KLFU_F_NO_VALUE ? 0 : op->found_len;
 	if (likely(len <= op->value_len && len <= PAGE_SIZE &&
 		   !klfu_copy_out_nofault(u64_to_user_ptr(op->value), klfu_value_of(entry), len) &&
-		   !((op->flags & KLFU_F_META) && put_meta_nofault(request, entry)))) {
+		   !((op->flags & KLFU_F_META) && put_meta_nofault(call, entry)))) {
 		rcu_read_unlock();
 		return 0;
 	}
 	klfu_entry_get(entry);
 	rcu_read_unlock();
-	return deliver(request, entry);
+	return deliver(call, entry);
 }
 
-static noinline int run_lease(struct request *request)
+static int lease_on_miss(struct op_call *call, struct klfu_lease_request *lease)
 {
-	struct klfu_cache *cache = request->klfu->cache;
-	struct klfu_op *op = &request->op;
-	struct klfu_lease_request lease = {
-		.holder = request->klfu,
-		.process = task_tgid(current),
-		.account = request->klfu->account,
-		.ttl_ns = op->ttl_ns,
-		.wait_ns = request->in_batch ? 0 : op->wait_ns,
-		.how = request->how,
-		.gfp = GFP_KERNEL,
-	};
-	struct klfu_entry *entry;
-	int err;
+	struct klfu_cache *cache = call->klfu->cache;
+	struct klfu_entry *entry = klfu_lease_get(cache, &call->key, lease);
 
-	err = klfu_check_duration(op->ttl_ns) ?: klfu_check_duration(op->wait_ns);
-	if (err)
-		return err;
-	err = run_get(request, true);
-	if (err != -ENOENT)
-		return err;
-	entry = klfu_lease_get(cache, &request->key, &lease);
 	if (!IS_ERR(entry))
-		return deliver(request, entry);
+		return deliver(call, entry);
 	/* As select() does, so that a call that is restarted still times out. */
-	if (PTR_ERR(entry) == -EINTR && put_user(lease.wait_ns, &request->user->wait_ns))
+	if (PTR_ERR(entry) == -EINTR && put_user(lease->wait_ns, &call->user->wait_ns))
 		return -EFAULT;
-	if (PTR_ERR(entry) == -ENOENT && put_user(lease.token, &request->user->version)) {
-		klfu_lease_abandon(cache, &request->key, lease.token);
+	if (PTR_ERR(entry) == -EINPROGRESS && (call->op.flags & KLFU_F_REFRESH) &&
+	    (call->op.flags & KLFU_F_META) &&
+	    (put_user(lease->token, &call->user->version) ||
+	     put_user(lease->left_ns, &call->user->ttl_ns)))
+		return -EFAULT;
+	if (PTR_ERR(entry) == -ENOENT && put_user(lease->token, &call->user->version)) {
+		klfu_lease_abandon(cache, &call->key, lease->token, false);
 		return -EFAULT;
 	}
 	return PTR_ERR(entry);
+}
+
+static int lease_on_hit(struct op_call *call, const struct klfu_lease_request *lease)
+{
+	struct klfu_cache *cache = call->klfu->cache;
+	s64 token = klfu_lease_refresh(cache, &call->key, lease, call->op.number);
+
+	if (!put_user(token, &call->user->number))
+		return 0;
+	if (token > 0)
+		klfu_lease_abandon(cache, &call->key, token, false);
+	return -EFAULT;
+}
+
+static noinline int run_lease(struct op_call *call)
+{
+	struct klfu_op *op = &call->op;
+	bool refresh = op->flags & KLFU_F_REFRESH;
+	struct klfu_lease_request lease = {
+		.holder = call->klfu,
+		.process = task_tgid(current),
+		.account = call->klfu->account,
+		.ttl_ns = op->ttl_ns,
+		.wait_ns = call->in_batch ? 0 : op->wait_ns,
+		.how = call->how,
+		.gfp = GFP_KERNEL,
+		.peek = op->flags & KLFU_F_PEEK,
+	};
+	int err;
+
+	err = klfu_check_duration(op->ttl_ns) ?: klfu_check_duration(op->wait_ns);
+	if (!err && refresh)
+		err = klfu_check_duration(op->number);
+	if (err)
+		return err;
+	/* The threads of a ring run everyone's commands, and nobody's load. */
+	if ((op->flags & KLFU_F_THIS_THREAD) && !(current->flags & PF_IO_WORKER))
+		lease.thread = task_pid(current);
+
+	err = run_get(call, true);
+	if (err == -ENOENT)
+		err = lease_on_miss(call, &lease);
+	return !err && refresh ? lease_on_hit(call, &lease) : err;
 }
 
 static __always_inline int store_value(struct klfu_cache *cache, struct klfu_write *write,
@@ -223,27 +254,27 @@ static __always_inline int store_value(struct klfu_cache *cache, struct klfu_wri
 }
 
 /* Find out before a change, not after it, whether its replies can be written. */
-static __always_inline int prepare_replies(struct request *request)
+static __always_inline int prepare_replies(struct op_call *call)
 {
-	struct klfu_op *op = &request->op;
+	struct klfu_op *op = &call->op;
 
-	if (put_result(request->user, 0, 0))
+	if (put_result(call->user, 0, 0))
 		return -EFAULT;
 	/* The replies can straddle a page. This is the last, and keeps its value. */
-	if (op->opcode == KLFU_OP_INCR && put_user(op->number, &request->user->number))
+	if (op->opcode == KLFU_OP_INCR && put_user(op->number, &call->user->number))
 		return -EFAULT;
-	if ((op->flags & KLFU_F_META) && put_user(op->tag, &request->user->tag))
+	if ((op->flags & KLFU_F_META) && put_user(op->tag, &call->user->tag))
 		return -EFAULT;
-	request->answered = true;
+	call->answered = true;
 	return 0;
 }
 
-static noinline int run_write(struct request *request, const struct op_rule *rule)
+static noinline int run_write(struct op_call *call, const struct op_rule *rule)
 {
-	struct klfu_cache *cache = request->klfu->cache;
-	struct klfu_op *op = &request->op;
+	struct klfu_cache *cache = call->klfu->cache;
+	struct klfu_op *op = &call->op;
 	struct klfu_write write = {
-		.key = &request->key,
+		.key = &call->key,
 		.condition = rule->condition,
 		.version = op->version,
 		.flags = op->flags,
@@ -255,55 +286,56 @@ static noinline int run_write(struct request *request, const struct op_rule *rul
 	};
 	int err;
 
-	err = klfu_check_ttl(op->flags, op->ttl_ns) ?: prepare_replies(request);
+	err = klfu_check_ttl(op->flags, op->ttl_ns) ?: prepare_replies(call);
 	if (err)
 		return err;
 
 	switch (op->opcode) {
 	case KLFU_OP_DELETE:
-		return klfu_remove_key(cache, &request->key, NULL, GFP_KERNEL);
+		return klfu_remove_key(cache, &call->key, NULL, GFP_KERNEL);
 	case KLFU_OP_CAD:
-		return klfu_remove_key(cache, &request->key, &op->version, GFP_KERNEL);
+		return klfu_remove_key(cache, &call->key, &op->version, GFP_KERNEL);
 	case KLFU_OP_ABANDON:
-		return klfu_lease_abandon(cache, &request->key, op->version);
+		return klfu_lease_abandon(cache, &call->key, op->version,
+					  op->flags & KLFU_F_NO_VALUE);
 	case KLFU_OP_TOUCH:
 		err = klfu_update_touch(cache, &write);
 		break;
 	case KLFU_OP_INCR:
 		err = klfu_update_counter(cache, &write, &op->number);
 		if (!err)
-			err = put_user(op->number, &request->user->number);
+			err = put_user(op->number, &call->user->number);
 		break;
 	default:
 		err = store_value(cache, &write, op);
 	}
 
 	if (unlikely(write.stored)) {
-		err = err ?: put_meta(request, write.stored);
+		err = err ?: put_meta(call, write.stored);
 		klfu_entry_put(cache, write.stored);
 	}
 	return err;
 }
 
-static noinline int check_long_op(const struct request *request)
+static noinline int check_long_op(const struct op_call *call)
 {
 	int zeroed;
 
-	if (request->op.size < OP_MIN_SIZE)
+	if (call->op.size < OP_MIN_SIZE)
 		return -EINVAL;
-	if (request->op.size > PAGE_SIZE)
+	if (call->op.size > PAGE_SIZE)
 		return -E2BIG;
-	zeroed = check_zeroed_user(request->user + 1, request->op.size - sizeof(request->op));
+	zeroed = check_zeroed_user(call->user + 1, call->op.size - sizeof(call->op));
 	if (zeroed < 0)
 		return zeroed;
 	return zeroed ? 0 : -E2BIG;
 }
 
 /* @stride is the size that a batch requires, or 0. */
-static __always_inline int run_op(struct request *request, u32 stride)
+static __always_inline int run_op(struct op_call *call, u32 stride)
 {
 	u64 stack_key[STACK_KEY_MAX / sizeof(u64)] KLFU_UNINITIALIZED;
-	struct klfu_op *op = &request->op;
+	struct klfu_op *op = &call->op;
 	const struct op_rule *rule;
 	void *key = stack_key;
 	int err;
@@ -311,7 +343,7 @@ static __always_inline int run_op(struct request *request, u32 stride)
 	if (stride && unlikely(op->size != stride))
 		return -EINVAL;
 	if (unlikely(op->size != sizeof(*op))) {
-		err = check_long_op(request);
+		err = check_long_op(call);
 		if (err)
 			return err;
 	}
@@ -320,7 +352,7 @@ static __always_inline int run_op(struct request *request, u32 stride)
 	rule = &rules[array_index_nospec(op->opcode, ARRAY_SIZE(rules))];
 	if (unlikely(op->flags & ~rule->flags))
 		return -EINVAL;
-	err = klfu_check_key_len(op->key_len) ?: klfu_need(request->klfu, rule->rights);
+	err = klfu_check_key_len(op->key_len) ?: klfu_need(call->klfu, rule->rights);
 	if (unlikely(err))
 		return err;
 
@@ -330,13 +362,13 @@ static __always_inline int run_op(struct request *request, u32 stride)
 	}
 	err = klfu_copy_in(key, u64_to_user_ptr(op->key), op->key_len);
 	if (likely(!err)) {
-		klfu_key_init(&request->key, request->klfu->cache, key, op->key_len);
+		klfu_key_init(&call->key, call->klfu->cache, key, op->key_len);
 		if (likely(op->opcode == KLFU_OP_GET))
-			err = run_get(request, false);
+			err = run_get(call, false);
 		else if (op->opcode == KLFU_OP_LEASE)
-			err = run_lease(request);
+			err = run_lease(call);
 		else
-			err = run_write(request, rule);
+			err = run_write(call, rule);
 	}
 	if (unlikely(key != stack_key))
 		kfree(key);
@@ -344,37 +376,37 @@ static __always_inline int run_op(struct request *request, u32 stride)
 }
 
 /* Returns -EFAULT if the descriptor is out of reach; else 0, with the result in it. */
-static __always_inline int handle_op(struct request *request, u32 stride)
+static __always_inline int handle_op(struct op_call *call, u32 stride)
 {
-	struct klfu_op *op = &request->op;
+	struct klfu_op *op = &call->op;
 
-	if (unlikely(read_op(op, request->user)))
+	if (unlikely(read_op(op, call->user)))
 		return -EFAULT;
 	op->found_len = 0;
-	request->answered = false;
-	op->result = run_op(request, stride);
-	if (!op->result && request->answered)
+	call->answered = false;
+	op->result = run_op(call, stride);
+	if (!op->result && call->answered)
 		return 0;
 	/* One too short to have a result, or one that io_uring will run again. */
 	if (unlikely((!stride && op->size < OP_MIN_SIZE) || op->result == -EAGAIN))
 		return 0;
-	return put_result(request->user, op->result, op->found_len);
+	return put_result(call->user, op->result, op->found_len);
 }
 
 int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, enum klfu_lease_wait how)
 {
-	struct request request KLFU_UNINITIALIZED;
+	struct op_call call KLFU_UNINITIALIZED;
 
-	request.user = user;
-	request.klfu = klfu;
-	request.how = how;
-	request.in_batch = false;
-	return handle_op(&request, 0) ?: request.op.result;
+	call.user = user;
+	call.klfu = klfu;
+	call.how = how;
+	call.in_batch = false;
+	return handle_op(&call, 0) ?: call.op.result;
 }
 
 int klfu_op_batch(struct klfu *klfu, struct klfu_batch_args __user *user)
 {
-	struct request request = { .klfu = klfu, .in_batch = true };
+	struct op_call call = { .klfu = klfu, .in_batch = true };
 	struct klfu_batch_args args;
 	u32 done;
 	int err;
@@ -392,8 +424,8 @@ int klfu_op_batch(struct klfu *klfu, struct klfu_batch_args __user *user)
 		return -EFAULT;
 
 	for (err = 0, done = 0; done < args.count; done++) {
-		request.user = u64_to_user_ptr(args.ops + done * args.op_size);
-		err = fatal_signal_pending(current) ? -EINTR : handle_op(&request, args.op_size);
+		call.user = u64_to_user_ptr(args.ops + done * args.op_size);
+		err = fatal_signal_pending(current) ? -EINTR : handle_op(&call, args.op_size);
 		if (unlikely(err))
 			break;
 		if (need_resched())

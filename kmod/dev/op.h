@@ -9,4 +9,20 @@
 int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, enum klfu_lease_wait how);
 int klfu_op_batch(struct klfu *klfu, struct klfu_batch_args __user *user);
 
+/* The commands whose speed matters, which are also those of io_uring. */
+static inline bool klfu_is_fast(unsigned int number)
+{
+	return number == KLFU_IOC_OP || number == KLFU_IOC_BATCH || number == KLFU_IOC_NOP;
+}
+
+static __always_inline int klfu_run_fast(struct klfu *klfu, unsigned int number, unsigned long arg,
+					 enum klfu_lease_wait how)
+{
+	if (likely(number == KLFU_IOC_OP))
+		return klfu_op_single(klfu, (void __user *)arg, how);
+	if (number == KLFU_IOC_BATCH)
+		return klfu_op_batch(klfu, (void __user *)arg);
+	return arg ? -EINVAL : 0;
+}
+
 #endif /* _KLFU_OP_H */

@@ -1,13 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/capability.h>
-#include <linux/cred.h>
-#include <linux/fs.h>
 #include <linux/hashtable.h>
 #include <linux/stringhash.h>
-#include <linux/user_namespace.h>
 #include <linux/xarray.h>
 
 #include "registry.h"
+#include "rights.h"
 
 struct klfu_name {
 	struct hlist_node link;
@@ -18,11 +15,14 @@ struct klfu_name {
 	char name[];
 };
 
-/* Protects both indexes and each cache's id. by_name is also read under RCU. */
+/*
+ * Protects both indexes and each cache's id, and is never held over an allocation or a
+ * grace period. by_name is also read under RCU.
+ */
 static DEFINE_MUTEX(registry_lock);
 static DEFINE_HASHTABLE(by_name, 8);
 static DEFINE_XARRAY_ALLOC1(by_id);
-static u32 next_id;
+static u32 next_id; /* under by_id's own lock */
 
 /* Reads no more than KLFU_NAME_SIZE bytes. The empty name passes. */
 int klfu_name_check(const char *name)
@@ -57,7 +57,7 @@ int klfu_registry_add(struct klfu_cache *cache)
 {
 	const char *name = cache->identity.name;
 	struct klfu_name *entry;
-	int err = -EEXIST;
+	int err;
 	u32 id;
 
 	entry = kmalloc(struct_size(entry, name, strlen(name) + 1), GFP_KERNEL);
@@ -67,19 +67,42 @@ int klfu_registry_add(struct klfu_cache *cache)
 	entry->trusted = uid_eq(cache->identity.uid, GLOBAL_ROOT_UID);
 	memcpy(entry->name, name, strlen(name) + 1);
 
+	/* This only reserves the id, so that the store needs no memory. */
+	err = xa_alloc_cyclic(&by_id, &id, NULL, XA_LIMIT(1, INT_MAX), &next_id, GFP_KERNEL);
+	if (err < 0)
+		goto err_entry;
+
 	mutex_lock(&registry_lock);
-	if (!find_name(name))
-		err = xa_alloc_cyclic(&by_id, &id, entry, XA_LIMIT(1, INT_MAX), &next_id,
-				      GFP_KERNEL);
-	if (err >= 0) {
+	err = find_name(name) ? -EEXIST : xa_err(xa_store(&by_id, id, entry, GFP_NOWAIT));
+	if (!err) {
 		WRITE_ONCE(klfu_cache_get(cache)->id, id);
 		hash_add_rcu(by_name, &entry->link, name_hash(name));
 	}
 	mutex_unlock(&registry_lock);
-	if (err >= 0)
+	if (!err)
 		return 0;
+	xa_release(&by_id, id);
+err_entry:
 	kfree(entry);
 	return err;
+}
+
+/* The cache has a new owner. The caller has a reference of its own. */
+void klfu_registry_review_trust(struct klfu_cache *cache)
+{
+	struct klfu_name *entry;
+	bool was_trusted = false;
+
+	mutex_lock(&registry_lock);
+	entry = cache->id ? xa_load(&by_id, cache->id) : NULL;
+	if (entry) {
+		was_trusted = entry->trusted;
+		WRITE_ONCE(entry->trusted, uid_eq(klfu_identity_of(cache).uid, GLOBAL_ROOT_UID));
+	}
+	mutex_unlock(&registry_lock);
+	/* The removal of the name will no longer wait for those who have found it. */
+	if (was_trusted)
+		synchronize_rcu_expedited();
 }
 
 /* The caller has a reference of its own. Harmless if the name is gone already. */
@@ -136,7 +159,7 @@ struct klfu_cache *klfu_registry_find_trusted(const char *name)
 {
 	struct klfu_name *entry = find_name(name);
 
-	return entry && entry->trusted ? entry->cache : NULL;
+	return entry && READ_ONCE(entry->trusted) ? entry->cache : NULL;
 }
 
 /* No descriptor or handle is left, so each name holds its cache's last reference. */
@@ -150,54 +173,4 @@ void klfu_registry_exit(void)
 		klfu_cache_put(cache);
 	}
 	xa_destroy(&by_id);
-}
-
-/* @bits holds one class's permissions in its lowest three. */
-static unsigned int rights_from_mode(umode_t bits)
-{
-	return (bits & MAY_READ ? KLFU_RIGHT_READ : 0) | (bits & MAY_WRITE ? KLFU_RIGHT_WRITE : 0);
-}
-
-/* Always in the first namespace: anyone can be privileged in one of their own. */
-static bool privileged(int capability)
-{
-	return ns_capable_noaudit(&init_user_ns, capability);
-}
-
-bool klfu_current_owns(const struct klfu_cache *cache)
-{
-	return !cache->identity.kernel &&
-	       (uid_eq(current_fsuid(), cache->identity.uid) || privileged(CAP_FOWNER));
-}
-
-/* What root may do. A kernel owner's word on its contents is final. */
-unsigned int klfu_rights_of_kernel(const struct klfu_cache *cache)
-{
-	if (cache->identity.kernel)
-		return rights_from_mode(cache->identity.mode >> 6);
-	return KLFU_RIGHTS_RDWR | KLFU_RIGHT_CONTROL;
-}
-
-unsigned int klfu_rights_of_current(const struct klfu_cache *cache)
-{
-	const struct klfu_identity *identity = &cache->identity;
-	unsigned int rights;
-
-	if (uid_eq(current_fsuid(), identity->uid))
-		rights = rights_from_mode(identity->mode >> 6);
-	else if (in_group_p(identity->gid))
-		rights = rights_from_mode(identity->mode >> 3);
-	else
-		rights = rights_from_mode(identity->mode);
-	if (rights != KLFU_RIGHTS_RDWR && privileged(CAP_DAC_OVERRIDE))
-		rights |= klfu_rights_of_kernel(cache) & KLFU_RIGHTS_RDWR;
-	if ((rights & KLFU_RIGHT_WRITE) && klfu_current_owns(cache))
-		rights |= KLFU_RIGHT_CONTROL;
-	return rights;
-}
-
-/* Whether the cache's settings and statistics are any of the caller's business. */
-bool klfu_current_sees(const struct klfu_cache *cache)
-{
-	return cache->identity.kernel || klfu_rights_of_current(cache) || klfu_current_owns(cache);
 }

@@ -113,8 +113,10 @@ static void init_cache(struct klfu_cache *cache, const struct klfu_config *confi
 	cache->policy_kind = config->policy;
 	cache->policy_capacity = config->capacity;
 	cache->expected_entries = config->expected_entries;
+	cache->default_ceiling = config->unit != KLFU_UNIT_BYTES && !config->max_bytes;
 	kref_init(&cache->refs);
 	mutex_init(&cache->policy_lock);
+	spin_lock_init(&cache->identity_lock);
 	INIT_LIST_HEAD(&cache->watches);
 	klfu_policy_init(cache->policy, &policy);
 	cache->tuning = klfu_policy_tuning(cache->policy);
@@ -223,8 +225,10 @@ int klfu_cache_resize(struct klfu_cache *cache, u64 capacity, u64 max_bytes)
 		capacity = max_bytes;
 	}
 	if (max_bytes > READ_ONCE(cache->max_bytes) &&
-	    max_bytes > byte_quota(cache->memory.account))
+	    max_bytes > byte_quota(READ_ONCE(cache->memory.account)))
 		return -EDQUOT;
+	if (max_bytes)
+		WRITE_ONCE(cache->default_ceiling, false);
 
 	do {
 		if (klfu_cache_dead(cache))
@@ -240,6 +244,51 @@ int klfu_cache_resize(struct klfu_cache *cache, u64 capacity, u64 max_bytes)
 		klfu_drain_and_unlock(cache, KLFU_GFP_UPKEEP);
 	} while (!arrived);
 	return 0;
+}
+
+/* Charge the cache to @account from now on, if it could have created and filled it. */
+int klfu_cache_set_payer(struct klfu_cache *cache, struct klfu_account *account)
+{
+	struct klfu_memory *memory = &cache->memory;
+	size_t fixed = fixed_bytes(cache->shard_mask + 1);
+	struct klfu_account *former;
+	int err;
+
+	if (account && !READ_ONCE(cache->default_ceiling) &&
+	    READ_ONCE(cache->max_bytes) > byte_quota(account))
+		return -EDQUOT;
+	spin_lock_irq(&memory->lock);
+	former = memory->account;
+	err = klfu_quota_move_cache(former, account, fixed + atomic_long_read(&memory->charged));
+	if (!err)
+		WRITE_ONCE(memory->account, klfu_account_get(account));
+	spin_unlock_irq(&memory->lock);
+	if (!err)
+		klfu_account_put(former);
+	return err;
+}
+
+/* Bring a default ceiling down to what a new payer would have had. Sleeps. */
+void klfu_cache_fit_payer(struct klfu_cache *cache)
+{
+	u64 quota = byte_quota(READ_ONCE(cache->memory.account));
+
+	if (!READ_ONCE(cache->default_ceiling) || READ_ONCE(cache->max_bytes) <= quota)
+		return;
+	klfu_cache_resize(cache, 0, quota);
+	WRITE_ONCE(cache->default_ceiling, true);
+}
+
+void klfu_cache_seal(struct klfu_cache *cache, bool sealed)
+{
+	struct klfu_shard *shard;
+
+	WRITE_ONCE(cache->sealed, sealed);
+	/* Wait for the writes that missed it. */
+	klfu_for_each_shard(cache, shard) {
+		spin_lock_irq(&shard->table.lock);
+		spin_unlock_irq(&shard->table.lock);
+	}
 }
 
 /* Empty the cache for good. Its users get -EIDRM, and its listeners end of file. */

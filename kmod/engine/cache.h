@@ -60,13 +60,14 @@ struct klfu_cpu {
 
 #define klfu_count(cache, counter, n) this_cpu_add((cache)->cpu->counters[counter], n)
 
-/* Who a cache belongs to. Constant; the engine only stores it. */
+/* Who a cache belongs to; the engine only stores it. @name and @kernel are constant. */
 struct klfu_identity {
 	char name[KLFU_NAME_SIZE];
 	kuid_t uid;
 	kgid_t gid;
 	umode_t mode;
 	bool kernel;
+	bool no_quota; /* see KLFU_CONFIG_NO_QUOTA */
 };
 
 struct klfu_cache {
@@ -81,6 +82,7 @@ struct klfu_cache {
 	bool holds_objects;
 	bool no_map;
 	bool dead; /* set once; stores test it under the shard's lock */
+	bool sealed; /* stores and deletes test it likewise */
 	enum klfu_unit unit;
 
 	/* Likewise for a write. The limits change under policy_lock. */
@@ -118,7 +120,9 @@ struct klfu_cache {
 	struct kref refs;
 	enum klfu_policy_kind policy_kind;
 	u64 expected_entries;
+	bool default_ceiling; /* nobody has chosen @max_bytes */
 	u32 id; /* the registry's; 0 without a name */
+	spinlock_t identity_lock; /* taken before the memory's */
 	struct klfu_identity identity;
 };
 
@@ -133,6 +137,12 @@ static __always_inline struct klfu_shard *klfu_shard_of(const struct klfu_cache 
 static inline bool klfu_cache_dead(const struct klfu_cache *cache)
 {
 	return unlikely(READ_ONCE(cache->dead));
+}
+
+/* A seal does not stand in the way of the cache's destruction. */
+static inline bool klfu_cache_sealed(const struct klfu_cache *cache)
+{
+	return unlikely(READ_ONCE(cache->sealed)) && !klfu_cache_dead(cache);
 }
 
 /* The part of the byte ceiling that is left for entries. */
@@ -174,6 +184,9 @@ struct klfu_cache *klfu_cache_create(const struct klfu_config *config,
 				     struct klfu_account *account, const struct klfu_ops *ops,
 				     void *priv);
 int klfu_cache_resize(struct klfu_cache *cache, u64 capacity, u64 max_bytes);
+int klfu_cache_set_payer(struct klfu_cache *cache, struct klfu_account *account);
+void klfu_cache_fit_payer(struct klfu_cache *cache);
+void klfu_cache_seal(struct klfu_cache *cache, bool sealed);
 void klfu_cache_kill(struct klfu_cache *cache);
 void klfu_cache_put(struct klfu_cache *cache);
 

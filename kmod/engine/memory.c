@@ -26,6 +26,7 @@ void klfu_memory_init(struct klfu_memory *memory, struct klfu_account *account,
 		memcg = NULL;
 	}
 	*memory = (struct klfu_memory){ .account = account, .memcg = memcg, .limit = LONG_MAX };
+	spin_lock_init(&memory->lock);
 }
 
 /*
@@ -39,17 +40,26 @@ void klfu_memory_set_ceiling(struct klfu_memory *memory, unsigned long max_bytes
 
 static int take(struct klfu_memory *memory, size_t bytes)
 {
-	if (atomic_long_add_return(bytes, &memory->charged) <= READ_ONCE(memory->limit) &&
-	    !klfu_quota_charge(memory->account, KLFU_QUOTA_BYTES, bytes))
-		return 0;
-	atomic_long_sub(bytes, &memory->charged);
-	return -EDQUOT;
+	unsigned long flags;
+	int err = -EDQUOT;
+
+	spin_lock_irqsave(&memory->lock, flags);
+	if (atomic_long_read(&memory->charged) + bytes <= READ_ONCE(memory->limit))
+		err = klfu_quota_charge(memory->account, KLFU_QUOTA_BYTES, bytes);
+	if (!err)
+		atomic_long_add(bytes, &memory->charged);
+	spin_unlock_irqrestore(&memory->lock, flags);
+	return err;
 }
 
 static void give_back(struct klfu_memory *memory, size_t bytes)
 {
+	unsigned long flags;
+
+	spin_lock_irqsave(&memory->lock, flags);
 	atomic_long_sub(bytes, &memory->charged);
 	klfu_quota_uncharge(memory->account, KLFU_QUOTA_BYTES, bytes);
+	spin_unlock_irqrestore(&memory->lock, flags);
 }
 
 void klfu_memory_destroy(struct klfu_memory *memory)

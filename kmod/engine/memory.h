@@ -10,10 +10,12 @@
 #include <linux/atomic.h>
 #include <linux/gfp.h>
 #include <linux/sched/mm.h>
+#include <linux/spinlock.h>
 
 #include "quota.h"
 
 struct klfu_memory {
+	spinlock_t lock; /* keeps @charged and @account in step; taken with interrupts off */
 	struct klfu_account *account;
 	struct mem_cgroup *memcg; /* NULL for the kernel and the root cgroup */
 	unsigned long limit; /* on @charged; see klfu_memory_set_ceiling() */

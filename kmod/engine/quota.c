@@ -147,11 +147,16 @@ static bool add_within(atomic_long_t *counter, unsigned long amount, unsigned lo
 	return true;
 }
 
+static bool charge_user(struct klfu_account *account, enum klfu_resource resource,
+			unsigned long amount)
+{
+	return add_within(&account->used[resource], amount, READ_ONCE(user_limit[resource]));
+}
+
 int klfu_quota_charge(struct klfu_account *account, enum klfu_resource resource,
 		      unsigned long amount)
 {
-	if (account &&
-	    !add_within(&account->used[resource], amount, READ_ONCE(user_limit[resource])))
+	if (account && !charge_user(account, resource, amount))
 		return -EDQUOT;
 	if (add_within(&module_used[resource], amount, READ_ONCE(module_limit[resource])))
 		return 0;
@@ -166,6 +171,31 @@ void klfu_quota_uncharge(struct klfu_account *account, enum klfu_resource resour
 	if (account)
 		atomic_long_sub(amount, &account->used[resource]);
 	atomic_long_sub(amount, &module_used[resource]);
+}
+
+/* Have another user pay for a cache and its @bytes. The module's totals stay. */
+int klfu_quota_move_cache(struct klfu_account *from, struct klfu_account *to, unsigned long bytes)
+{
+	if (from == to)
+		return 0;
+	if (to && !charge_user(to, KLFU_QUOTA_CACHES, 1))
+		return -EDQUOT;
+	if (to && !charge_user(to, KLFU_QUOTA_BYTES, bytes)) {
+		atomic_long_dec(&to->used[KLFU_QUOTA_CACHES]);
+		return -EDQUOT;
+	}
+	if (from) {
+		atomic_long_dec(&from->used[KLFU_QUOTA_CACHES]);
+		atomic_long_sub(bytes, &from->used[KLFU_QUOTA_BYTES]);
+	}
+	return 0;
+}
+
+/* Whether the user's own limit is reached, whatever the module's. */
+bool klfu_quota_spent(const struct klfu_account *account, enum klfu_resource resource)
+{
+	return account &&
+	       atomic_long_read(&account->used[resource]) >= READ_ONCE(user_limit[resource]);
 }
 
 unsigned long klfu_quota_limit(const struct klfu_account *account, enum klfu_resource resource)

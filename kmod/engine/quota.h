@@ -27,6 +27,8 @@ int klfu_quota_charge(struct klfu_account *account, enum klfu_resource resource,
 		      unsigned long amount);
 void klfu_quota_uncharge(struct klfu_account *account, enum klfu_resource resource,
 			 unsigned long amount);
+int klfu_quota_move_cache(struct klfu_account *from, struct klfu_account *to, unsigned long bytes);
+bool klfu_quota_spent(const struct klfu_account *account, enum klfu_resource resource);
 unsigned long klfu_quota_limit(const struct klfu_account *account, enum klfu_resource resource);
 
 void klfu_quota_init(void);

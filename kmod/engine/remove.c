@@ -88,14 +88,16 @@ int klfu_remove_key(struct klfu_cache *cache, const struct klfu_key *key, const 
 
 	spin_lock_irqsave(&shard->table.lock, flags);
 	entry = klfu_table_find(&shard->table, key, &place);
-	if (!entry || klfu_entry_expired(entry, 0))
+	if (klfu_cache_sealed(cache))
+		err = -EROFS;
+	else if (!entry || klfu_entry_expired(entry, 0))
 		err = klfu_miss_error(cache);
 	else if (version && entry->version != *version)
 		err = -ESTALE;
 	else
 		klfu_remove_locked(cache, entry, &place, KLFU_CAUSE_DELETED);
-	if (!version)
-		klfu_lease_void(cache, shard, key, NULL);
+	if (!err || (err == -ENOENT && !version))
+		klfu_lease_void(shard, key, NULL);
 	spin_unlock_irqrestore(&shard->table.lock, flags);
 
 	if (!err)
@@ -106,15 +108,21 @@ int klfu_remove_key(struct klfu_cache *cache, const struct klfu_key *key, const 
 struct clearing {
 	struct klfu_cache *cache;
 	const struct klfu_key *prefix;
+	bool sealed;
 };
 
 static void clear_entry(struct klfu_entry *entry, const struct klfu_place *place, void *arg)
 {
-	const struct clearing *clearing = arg;
+	const struct klfu_key key = { klfu_key_of(entry), entry->key_len, entry->node.hash };
+	struct clearing *clearing = arg;
+	struct klfu_cache *cache = clearing->cache;
 
-	if (klfu_has_prefix(klfu_key_of(entry), entry->key_len, clearing->prefix))
-		klfu_remove_locked(clearing->cache, entry, place,
-				   true_cause(entry, KLFU_CAUSE_CLEARED));
+	clearing->sealed |= klfu_cache_sealed(cache);
+	if (clearing->sealed || !klfu_has_prefix(key.data, key.len, clearing->prefix))
+		return;
+	/* A refresh of it may have begun during the call. */
+	klfu_lease_void(klfu_shard_of(cache, key.hash), &key, NULL);
+	klfu_remove_locked(cache, entry, place, true_cause(entry, KLFU_CAUSE_CLEARED));
 }
 
 /*
@@ -128,12 +136,16 @@ int klfu_remove_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, 
 	struct klfu_shard *shard;
 	u64 next;
 
+	if (klfu_cache_sealed(cache))
+		return -EROFS;
 	klfu_lease_void_prefix(cache, prefix);
 	klfu_for_each_shard(cache, shard) {
 		for (next = 0; next < KLFU_TABLE_END;) {
 			if (killable && fatal_signal_pending(current))
 				return -EINTR;
 			next = klfu_table_walk(&shard->table, next, clear_entry, &clearing);
+			if (clearing.sealed)
+				return -EROFS;
 			klfu_drain_if_due(cache, KLFU_GFP_UPKEEP);
 			cond_resched();
 		}

@@ -20,23 +20,25 @@ enum {
 
 static u64 lifetime(const struct klfu_cache *cache, const struct klfu_write *write)
 {
-	return write->flags & KLFU_F_TTL ? write->ttl_ns : cache->ttl_ns;
+	return write->flags & KLFU_F_TTL ? write->ttl_ns : READ_ONCE(cache->ttl_ns);
 }
 
 static bool make_room(struct klfu_cache *cache, int err, size_t bytes, gfp_t gfp, int *tries)
 {
 	return (err == -ENOMEM || err == -EDQUOT) && gfpflags_allow_blocking(gfp) &&
-	       ++*tries <= RECLAIM_TRIES && klfu_drain_make_room(cache, bytes);
+	       ++*tries <= RECLAIM_TRIES && !klfu_cache_sealed(cache) &&
+	       klfu_drain_make_room(cache, bytes);
 }
 
 /* A well-formed write could not be stored. What it meant to replace must not be served. */
 static noinline int drop_write(struct klfu_cache *cache, const struct klfu_write *write, int err)
 {
 	klfu_count(cache, KLFU_SETS_DROPPED, 1);
-	if (write->condition == KLFU_ALWAYS)
-		klfu_remove_key(cache, write->key, NULL, write->gfp);
-	else if (write->condition == KLFU_IF_LEASED)
-		klfu_lease_abandon(cache, write->key, write->version);
+	if (write->condition == KLFU_IF_LEASED)
+		klfu_lease_abandon(cache, write->key, write->version, true);
+	else if (write->condition == KLFU_ALWAYS && err != -EROFS &&
+		 klfu_remove_key(cache, write->key, NULL, write->gfp) == -EROFS)
+		err = -EROFS;
 	return klfu_cache_dead(cache) ? -EIDRM : err;
 }
 
@@ -150,6 +152,8 @@ static int store_locked(struct klfu_cache *cache, struct klfu_shard *shard,
 	lockdep_assert_held(&shard->table.lock);
 	if (klfu_cache_dead(cache))
 		return -EIDRM;
+	if (klfu_cache_sealed(cache))
+		return -EROFS;
 	old = klfu_table_find(&shard->table, write->key, &place);
 	if (old && klfu_entry_expired(old, 0)) {
 		klfu_remove_locked(cache, old, &place, KLFU_CAUSE_EXPIRED);
@@ -185,9 +189,9 @@ static int store_locked(struct klfu_cache *cache, struct klfu_shard *shard,
 	} else {
 		klfu_table_insert(&shard->table, entry);
 		count_new_key(cache, entry);
-		/* A key is leased only while it is absent. */
-		klfu_lease_void(cache, shard, write->key, entry);
 	}
+	if (!write->renewal)
+		klfu_lease_void(shard, write->key, entry);
 	if (more_bytes)
 		atomic_long_add(more_bytes, &cache->entry_bytes);
 	if (more_cost && cache->unit == KLFU_UNIT_COST)
@@ -230,7 +234,7 @@ int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct
 
 		if (result < 0) {
 			klfu_entry_put(cache, entry);
-			return result;
+			return result == -EROFS ? drop_write(cache, write, result) : result;
 		}
 		if (likely(!result || result == STORED_CROWDED)) {
 			/* If this fails, a later write tries again. */

@@ -58,6 +58,7 @@ TEST(layout_is_the_same_for_every_word_size)
 	CHECK_EQ(sizeof(struct klfu_scan_args), 48);
 	CHECK_EQ(sizeof(struct klfu_clear_args), 24);
 	CHECK_EQ(sizeof(struct klfu_resize_args), 24);
+	CHECK_EQ(sizeof(struct klfu_alter_args), 32);
 	CHECK_EQ(sizeof(struct klfu_watch_args), 16);
 	CHECK_EQ(sizeof(struct klfu_map_args), 48);
 }
@@ -273,18 +274,19 @@ TEST(malformed_operation_changes_nothing)
 
 TEST(each_operation_takes_only_its_own_flags)
 {
+	const int get = KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE;
 	const int write = KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL;
 	const int allowed[] = {
-		[KLFU_OP_GET] = KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE,
+		[KLFU_OP_GET] = get,
 		[KLFU_OP_SET] = write,
 		[KLFU_OP_ADD] = write,
 		[KLFU_OP_REPLACE] = write,
 		[KLFU_OP_CAS] = write,
 		[KLFU_OP_TOUCH] = write,
 		[KLFU_OP_INCR] = KLFU_F_META | KLFU_F_TTL,
-		[KLFU_OP_LEASE] = KLFU_F_META,
+		[KLFU_OP_LEASE] = get | KLFU_F_REFRESH | KLFU_F_THIS_THREAD,
 		[KLFU_OP_FILL] = write,
-		[KLFU_OP_ABANDON] = 0,
+		[KLFU_OP_ABANDON] = KLFU_F_NO_VALUE,
 	};
 
 	set_up();

@@ -124,19 +124,173 @@ TEST(closing_the_descriptor_hands_the_lease_over)
 	wait_for_result(-ENOENT);
 }
 
-TEST(slow_loader_is_overtaken_and_its_fill_refused)
+static uint64_t take_lapsing_lease(void)
 {
-	int64_t start = now();
+	CHECK_EQ(lease("key", LOAD_OPTS(.lease_ns = 1)), -ENOENT);
+	return state->token;
+}
+
+TEST(slow_loader_is_joined_by_another_and_the_first_result_is_stored)
+{
+	for (int slow_wins = 0; slow_wins < 2; slow_wins++) {
+		int64_t start = now();
+		uint64_t slow, second;
+		pid_t waiter;
+
+		set_up();
+		CHECK_EQ(lease("key", LOAD_OPTS(.lease_ns = 100 * MSEC)), -ENOENT);
+		slow = state->token;
+		CHECK_EQ(lease("key", LOAD_OPTS(.lease_ns = HOUR)), -ENOENT);
+		second = state->token;
+		CHECK_GE(now() - start, 100 * MSEC);
+		waiter = spawn_waiter(wait_for_result, 0);
+		OK(fill("key", "first", slow_wins ? slow : second));
+		join(waiter);
+		CHECK_EQ(fill("key", "late", slow_wins ? second : slow), -ESTALE);
+		CHECK(holds(cache, "key", "first"));
+	}
+}
+
+TEST(slow_loader_stores_whatever_became_of_those_after_it)
+{
 	uint64_t slow;
 
 	set_up();
-	CHECK_EQ(lease("key", LOAD_OPTS(.lease_ns = 100 * MSEC)), -ENOENT);
-	slow = state->token;
-	wait_for_result(-ENOENT);
-	CHECK_GE(now() - start, 100 * MSEC);
-	CHECK_EQ(fill("key", "slow", slow), -ESTALE);
-	OK(fill("key", "quick", state->token));
-	CHECK(holds(cache, "key", "quick"));
+	slow = take_lapsing_lease();
+	OK(klfu_abandon(cache, STR("key"), take_lapsing_lease()));
+	in_child(wait_for_result, -ENOENT);
+	for (int i = 0; i < 200; i++)
+		take_lapsing_lease();
+	OK(fill("key", "slow", slow));
+	CHECK_EQ(fill("key", "late", state->token), -ESTALE);
+}
+
+TEST(delete_voids_lapsed_leases_too)
+{
+	uint64_t first, second;
+
+	set_up();
+	first = take_lapsing_lease();
+	second = take_lapsing_lease();
+	CHECK_EQ(klfu_delete(cache, STR("key")), -ENOENT);
+	take_lease(cache, "key");
+	CHECK_EQ(fill("key", "stale", first), -ESTALE);
+	CHECK_EQ(fill("key", "stale", second), -ESTALE);
+}
+
+static void lease_at_the_limit(long unused UNUSED)
+{
+	struct klfu *first;
+	uint64_t lasting;
+
+	become(1000, 1000);
+	first = cache = CACHE(BYTES(MIB));
+	lasting = take_lease(cache, "lasting");
+	for (int i = 0; i < 3; i++)
+		take_lapsing_lease();
+	cache = CACHE(BYTES(MIB));
+	take_lease(cache, "a");
+	take_lease(cache, "b");
+	take_lease(cache, "c");
+	CHECK_EQ(lease("d", NULL), -EDQUOT);
+	CHECK_EQ(lease("c", LOAD_OPTS(.flags = KLFU_LOAD_NO_WAIT)), -EINPROGRESS);
+	OK(klfu_fill(first, STR("lasting"), STR("value"), lasting, NULL));
+}
+
+TEST(user_at_the_limit_reaps_their_own_lapsed_leases_in_any_cache)
+{
+	uint64_t strangers;
+
+	set_up();
+	share_device();
+	tune_module("max_user_leases", 4);
+	strangers = take_lapsing_lease();
+	in_child(lease_at_the_limit, 0);
+	OK(fill("key", "value", strangers));
+}
+
+TEST(module_at_the_limit_reaps_lapsed_leases_in_any_cache)
+{
+	set_up();
+	take_lapsing_lease();
+	tune_module("max_leases", 1);
+	take_lease(CACHE(ROOMY), "other");
+	CHECK_EQ(fill("key", "value", state->token), -ESTALE);
+}
+
+static int ask_for_own_key(const void *key, size_t key_len, struct klfu_loaded *loaded UNUSED,
+			   void *other_handle)
+{
+	void *value;
+
+	CHECK_EQ(lease("key", LOAD_OPTS(.flags = KLFU_LOAD_NO_WAIT)), -EINPROGRESS);
+	return klfu_get_or_load(other_handle, key, key_len, ask_for_own_key, other_handle, NULL,
+				&value, NULL);
+}
+
+TEST(loader_does_not_wait_for_itself)
+{
+	void *value;
+
+	set_up();
+	cache = NAMED("leased", ROOMY);
+	CHECK_EQ(klfu_get_or_load(cache, STR("key"), ask_for_own_key,
+				  open_cache("leased", KLFU_OPEN_RDWR), NULL, &value, NULL),
+		 -EDEADLK);
+	take_lease(cache, "key");
+}
+
+static void wait_briefly(long unused UNUSED)
+{
+	CHECK_EQ(lease("key", LOAD_OPTS(.wait_ns = 20 * MSEC)), -ETIMEDOUT);
+}
+
+TEST(other_threads_and_children_of_a_loader_do_wait)
+{
+	set_up();
+	CHECK_EQ(lease("key", LOAD_OPTS(.lease_ns = HOUR, .flags = KLFU_LOAD_THIS_THREAD)),
+		 -ENOENT);
+	wait_for_result(-EDEADLK);
+	pthread_join(start_thread(wait_briefly, 0), NULL);
+	in_child(wait_briefly, 0);
+}
+
+#define CROWD 7
+
+static void load_beside_the_others(long unused UNUSED)
+{
+	CHECK_EQ(lease("key", LOAD_OPTS(.lease_ns = HOUR)), -ENOENT);
+	state->loading++;
+	EVENTUALLY(state->loading == CROWD);
+}
+
+TEST(waiters_load_side_by_side_after_a_value_that_cannot_be_stored)
+{
+	static char large[2 * MIB];
+
+	for (int how = 0; how < 3; how++) {
+		pid_t crowd[CROWD];
+		uint64_t token;
+
+		context("way %d", how);
+		set_up();
+		cache = CACHE(BYTES(MIB));
+		token = take_lease(cache, "key");
+		for (int i = 0; i < CROWD; i++)
+			crowd[i] = spawn_waiter(load_beside_the_others, 0);
+		if (how == 0) {
+			CHECK_EQ(klfu_fill(cache, STR("key"), VAR(large), token, NULL), -EFBIG);
+		} else if (how == 1) {
+			OK(klfu_decline(cache, STR("key"), token));
+		} else {
+			OK(klfu_alter(cache, &(struct klfu_alter_args){
+						     .size = sizeof(struct klfu_alter_args),
+						     .flags = KLFU_ALTER_SEAL }));
+			CHECK_EQ(fill("key", "value", token), -EROFS);
+		}
+		for (int i = 0; i < CROWD; i++)
+			join(crowd[i]);
+	}
 }
 
 TEST(abandoned_lease_passes_to_a_waiter)

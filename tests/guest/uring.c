@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* Commands through io_uring. The model and the linearizability tests use this route too. */
+/* test-kernels: 6.12 6.1 latest debug */
+#include <signal.h>
+#include <sys/wait.h>
+
 #include "lib/route.h"
 
 static struct io_uring ring;
@@ -247,6 +251,160 @@ TEST(command_linked_to_a_wait_survives_the_reuse_of_its_slot)
 	CHECK(holds(cache, "after", "ran"));
 }
 
+enum deferral {
+	BEHIND_A_LINK,
+	AHEAD_OF_A_DRAIN,
+	AHEAD_OF_A_DRAIN_BY_HELPER,
+	NR_DEFERRALS
+};
+
+/* A bare command has no checksum, and only its user_data tells it from the next. */
+static struct io_uring_sqe *queue_as(struct klfu_op *op, bool bare)
+{
+	struct io_uring_sqe *sqe = queue(op);
+
+	if (bare)
+		sqe->cmd_op = KLFU_IOC_OP;
+	else
+		sqe->user_data = 0;
+	return sqe;
+}
+
+static void reuse_the_slot_of_a_delete(enum deferral how, bool bare)
+{
+	struct klfu_op delete = text_op(KLFU_OP_DELETE, "victim", NULL), steps[32], wait;
+	int queued = 2, cancelled = 0, result;
+	struct io_uring_sqe *first, *second;
+
+	set_up(0);
+	set(cache, "victim", "old");
+	take_lease(cache, "loading");
+	wait = waiting_lease(HOUR, NULL, 0);
+	first = queue(&wait);
+	second = queue_as(&delete, bare);
+	if (how == BEHIND_A_LINK) {
+		first->flags |= IOSQE_IO_LINK;
+	} else {
+		first = next_sqe();
+		io_uring_prep_nop(first);
+		first->flags = IOSQE_IO_DRAIN;
+		second->flags |= IOSQE_IO_LINK;
+		if (how == AHEAD_OF_A_DRAIN_BY_HELPER)
+			klfu_uring_link(second, first);
+		queued++;
+	}
+	CHECK_EQ(io_uring_submit(&ring), queued);
+	for (size_t i = 0; i < ARRAY_SIZE(steps); i++, queued++) {
+		steps[i] = text_op(KLFU_OP_INCR, "n", NULL);
+		steps[i].number = 1;
+		queue_as(&steps[i], bare);
+	}
+	OK(io_uring_submit(&ring));
+	set(cache, "loading", "");
+	while (queued--) {
+		result = reap(&ring, NULL);
+		CHECK(!result || result == -ECANCELED);
+		cancelled += !!result;
+	}
+	CHECK(holds(cache, "n", "32"));
+	CHECK_EQ(lacks(cache, "victim"), !cancelled);
+	CHECK(!cancelled || how != AHEAD_OF_A_DRAIN_BY_HELPER);
+	io_uring_queue_exit(&ring);
+}
+
+TEST(deferred_command_runs_or_fails_but_never_becomes_another)
+{
+	for (int kind = 0; kind < 2 * NR_DEFERRALS; kind++) {
+		context("kind %d", kind);
+		reuse_the_slot_of_a_delete(kind / 2, kind % 2);
+	}
+}
+
+enum sequel {
+	FILLED,
+	TIMED_OUT,
+	RING_CLOSED,
+	EXITED,
+	NR_SEQUELS
+};
+
+static long long module_users(void)
+{
+	return read_number("/sys/module/klfu/refcnt");
+}
+
+static void wait_across_a_stop(long sequel)
+{
+	static struct klfu_op wait;
+	static char buffer[8];
+	struct klfu *own = open_cache("waited", KLFU_OPEN_RDWR);
+	long long users = module_users();
+	int64_t start = now();
+
+	OK(io_uring_queue_init(4, &ring, 0));
+	fd = klfu_fd(own);
+	wait = waiting_lease(sequel == TIMED_OUT ? SEC : HOUR, VAR(buffer));
+	queue(&wait);
+	OK(io_uring_submit(&ring));
+	EVENTUALLY(count_tasks(getpid(), "iou-wrk"));
+	nap(100 * MSEC);
+	klfu_close(own);
+	SYS(kill(getpid(), SIGSTOP));
+	if (sequel == FILLED) {
+		CHECK_EQ(reap(&ring, NULL), 0);
+		CHECK(!wait.result && !strcmp(buffer, "loaded"));
+	} else if (sequel == TIMED_OUT) {
+		CHECK_EQ(reap(&ring, NULL), -ETIMEDOUT);
+		CHECK_GE(now() - start, SEC);
+	} else if (sequel == RING_CLOSED) {
+		io_uring_queue_exit(&ring);
+		EVENTUALLY(module_users() < users);
+	}
+}
+
+TEST(wait_goes_on_after_a_stop)
+{
+	EVENTUALLY(!module_users());
+	cache = NAMED("waited", ROOMY);
+	for (long sequel = 0; sequel < NR_SEQUELS; sequel++) {
+		uint64_t token = take_lease(cache, "loading");
+		long long users = module_users();
+		pid_t waiter = spawn(wait_across_a_stop, sequel);
+
+		context("sequel %ld", sequel);
+		SYS(waitpid(waiter, NULL, WUNTRACED));
+		SYS(kill(waiter, SIGCONT));
+		if (sequel == FILLED) {
+			nap(200 * MSEC);
+			OK(klfu_fill(cache, STR("loading"), STR("loaded"), token, NULL));
+		}
+		join(waiter);
+		EVENTUALLY(module_users() == users);
+		OK(klfu_clear(cache, NULL, 0));
+	}
+}
+
+TEST(wait_can_be_cancelled)
+{
+	struct klfu_op wait = waiting_lease(HOUR, NULL, 0);
+	struct __kernel_timespec soon = { .tv_nsec = 100 * MSEC };
+	struct io_uring_sqe *limit;
+	uint64_t done;
+
+	set_up(0);
+	take_lease(cache, "loading");
+	queue(&wait)->flags |= IOSQE_IO_LINK;
+	limit = next_sqe();
+	io_uring_prep_link_timeout(limit, &soon, 0);
+	limit->user_data = 0;
+	OK(io_uring_submit(&ring));
+	for (int i = 0; i < 2; i++) {
+		int result = reap(&ring, &done);
+
+		CHECK(!done || result == -EINTR || result == -ECANCELED);
+	}
+}
+
 TEST(wait_times_out_or_inherits_the_lease)
 {
 	struct klfu_op wait = waiting_lease(50 * MSEC, NULL, 0);
@@ -280,11 +438,6 @@ TEST(many_waits_do_not_hold_up_the_fill_on_the_same_ring)
 	queue(&fill);
 	for (size_t i = 0; i <= ARRAY_SIZE(waits); i++)
 		CHECK_EQ(finish(), 0);
-}
-
-static long long module_users(void)
-{
-	return read_number("/sys/module/klfu/refcnt");
 }
 
 static void leave_a_wait_behind(long close_ring)

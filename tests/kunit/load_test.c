@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Get-or-load. A loader that itself calls the cache stands for a second caller. */
+/* Get-or-load. */
 #include <linux/sizes.h>
 
 #include "owner.h"
@@ -105,14 +105,35 @@ static void an_object_that_is_too_large_is_released(struct kunit *test)
 static void ask_again(struct loader *loader, u32 key)
 {
 	KUNIT_EXPECT_EQ(loader->owner->test, fetch(loader, key, 0), -EINPROGRESS);
-	KUNIT_EXPECT_EQ(loader->owner->test, fetch(loader, key, NSEC_PER_MSEC), -ETIMEDOUT);
+	KUNIT_EXPECT_EQ(loader->owner->test, fetch(loader, key, HOUR_NS), -EDEADLK);
+}
+
+static void a_loader_does_not_wait_for_itself(struct kunit *test)
+{
+	struct loader *loader = test->priv;
+
+	loader->meanwhile = ask_again;
+	KUNIT_EXPECT_EQ(test, fetch(loader, 1, 0), 1);
+	KUNIT_EXPECT_EQ(test, cached(loader, 1), 1);
+}
+
+static void wait_briefly(void *arg, unsigned int index)
+{
+	struct loader *loader = arg;
+
+	KUNIT_EXPECT_EQ(loader->owner->test, fetch(loader, 1, NSEC_PER_MSEC), -ETIMEDOUT);
+}
+
+static void let_another_ask(struct loader *loader, u32 key)
+{
+	run_threads(loader->owner->test, 1, wait_briefly, loader);
 }
 
 static void a_second_caller_may_give_up(struct kunit *test)
 {
 	struct loader *loader = test->priv;
 
-	loader->meanwhile = ask_again;
+	loader->meanwhile = let_another_ask;
 	KUNIT_EXPECT_EQ(test, fetch(loader, 1, 0), 1);
 	KUNIT_EXPECT_EQ(test, cached(loader, 1), 1);
 }
@@ -220,6 +241,7 @@ static void racing_threads_load_each_key_once(struct kunit *test)
 static struct kunit_case load_cases[] = { KUNIT_CASE(only_a_miss_loads),
 					  KUNIT_CASE(a_failed_load_is_not_kept),
 					  KUNIT_CASE(an_object_that_is_too_large_is_released),
+					  KUNIT_CASE(a_loader_does_not_wait_for_itself),
 					  KUNIT_CASE(a_second_caller_may_give_up),
 					  KUNIT_CASE(a_write_voids_the_load),
 					  KUNIT_CASE(a_herd_has_one_loader_at_a_time),

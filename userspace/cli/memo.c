@@ -2,6 +2,7 @@
 /* klfu memo: run a command once for all who ask, and keep its output. */
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -15,6 +16,10 @@
 /* Commands are slow, and one that dies hands over at once whatever this is. */
 #define DEFAULT_LEASE_NS (3600 * KLFU_SEC)
 
+/* Marks the loads that a process is part of, so that it does not wait for one of them. */
+#define LOADS_VARIABLE "KLFU_MEMO_LOADS"
+#define MARK_SIZE sizeof("[0123456789abcdef]")
+
 /* As in the shell. */
 #define EXIT_CANNOT_RUN 126
 #define EXIT_NOT_FOUND 127
@@ -26,7 +31,48 @@ static const char help[] =
 	"that if it exits with 0; otherwise exit as it did. Others who miss the key\n"
 	"meanwhile wait, and one of them takes over if COMMAND fails.\n\n" WRITE_HELP
 	"  --wait D        exit with 1 after waiting this long; 0 does not wait at all\n"
-	"  --lease D       how long COMMAND has before another takes over; by default 1h\n" TARGET_HELP;
+	"  --lease D       how long COMMAND has before another starts too; by default 1h\n"
+	"  --refresh D     when the value has at most this long to live, one caller runs\n"
+	"                  COMMAND again; the others, and it if that fails, print the value\n" TARGET_HELP;
+
+/* Tokens repeat between keys, so a mark is a hash (FNV-1a) of both. */
+static void make_mark(char *mark, const struct request *request, uint64_t token)
+{
+	for (size_t i = 0; i < request->key_len; i++)
+		token = (token ^ (unsigned char)request->key[i]) * 0x100000001b3;
+	snprintf(mark, MARK_SIZE, "[%016" PRIx64 "]", token);
+}
+
+static int mark_environment(const struct request *request, uint64_t token)
+{
+	const char *outer = getenv(LOADS_VARIABLE);
+	char mark[MARK_SIZE], *marks;
+	int ret;
+
+	make_mark(mark, request, token);
+	if (asprintf(&marks, "%s%s", outer ? outer : "", mark) < 0)
+		return -ENOMEM;
+	ret = setenv(LOADS_VARIABLE, marks, 1) ? -errno : 0;
+	free(marks);
+	return ret;
+}
+
+/* Whether this process is part of the command that is loading the key now. */
+static bool is_own_load(const struct request *request)
+{
+	const char *marks = getenv(LOADS_VARIABLE);
+	char mark[MARK_SIZE];
+	struct klfu_op op;
+
+	if (!marks)
+		return false;
+	klfu_op_init(&op, KLFU_OP_LEASE, request->key, request->key_len, NULL, 0);
+	op.flags = KLFU_F_REFRESH | KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE;
+	if (klfu_exec(request->cache, &op) == -ENOENT)
+		klfu_abandon(request->cache, request->key, request->key_len, op.version);
+	make_mark(mark, request, op.version);
+	return op.result == -EINPROGRESS && strstr(marks, mark);
+}
 
 /* Returns the pipe that holds the command's output. */
 static int spawn(char **command, pid_t *pid)
@@ -65,23 +111,41 @@ static void warn_not_stored(const struct request *request, int error)
 		  klfu_explain(error, KLFU_ABOUT_KEY));
 }
 
-/* The lease ends before anything is printed, so that a slow reader holds up no one else. */
-static int load(struct request *request, uint64_t token, char **command)
+/* A failed refresh gives the @present value in place of the command's @output. */
+static int print_outcome(const struct request *request, int status, const struct value *output,
+			 const struct value *present)
 {
-	struct value output;
-	pid_t pid = 0;
-	int fd = spawn(command, &pid);
-	bool whole = true;
-	int status, ret;
+	if (status && present) {
+		cli_error("%s: warning: the refresh failed with status %d, so the value stays",
+			  request->name, status);
+		output = present;
+		status = 0;
+	}
+	fwrite(output->bytes, 1, output->len, stdout);
+	return status;
+}
 
+/* The lease ends before anything is printed, so that a slow reader holds up no one else. */
+static int load(struct request *request, uint64_t token, char **command,
+		const struct value *present)
+{
+	struct value output = { "", 0 };
+	bool whole = true;
+	int status, ret, fd;
+	pid_t pid = 0;
+
+	ret = mark_environment(request, token);
+	fd = ret ? ret : spawn(command, &pid);
 	if (fd < 0) {
+		klfu_abandon(request->cache, request->key, request->key_len, token);
 		cli_error("cannot run %s: %s", command[0], strerror(-fd));
-		return fd == -ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN;
+		return print_outcome(request, fd == -ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN,
+				     &output, present);
 	}
 	ret = read_value(fd, &output);
 	while (!ret && output.len > KLFU_VALUE_MAX && !ferror(stdout)) {
 		if (whole) {
-			klfu_abandon(request->cache, request->key, request->key_len, token);
+			klfu_decline(request->cache, request->key, request->key_len, token);
 			warn_not_stored(request, -EFBIG);
 			whole = false;
 		}
@@ -102,7 +166,7 @@ static int load(struct request *request, uint64_t token, char **command)
 	} else if (whole) {
 		klfu_abandon(request->cache, request->key, request->key_len, token);
 	}
-	fwrite(output.bytes, 1, output.len, stdout);
+	status = print_outcome(request, status, &output, whole ? present : NULL);
 	free(output.bytes);
 	return status;
 }
@@ -119,6 +183,7 @@ int cmd_memo(int argc, char **argv)
 	static const struct option options[] = {
 		{ "wait", required_argument, NULL, 'w' },
 		{ "lease", required_argument, NULL, 'l' },
+		{ "refresh", required_argument, NULL, 'r' },
 		{ 0 },
 	};
 	struct klfu_load_opts times = { .lease_ns = DEFAULT_LEASE_NS };
@@ -133,25 +198,33 @@ int cmd_memo(int argc, char **argv)
 		if (option == 'w') {
 			times.wait_ns = cli_duration("--wait", optarg);
 			times.flags = times.wait_ns ? 0 : KLFU_LOAD_NO_WAIT;
+		} else if (option == 'r') {
+			times.refresh_ns = cli_duration("--refresh", optarg);
 		} else {
 			times.lease_ns = cli_duration("--lease", optarg);
 			if (!times.lease_ns)
 				times.lease_ns = KLFU_DURATION_MAX;
 		}
 	}
+	if (request.opts.ttl_ns && times.refresh_ns >= request.opts.ttl_ns)
+		cli_usage_error("--refresh must be shorter than --ttl");
 	/* Without it, the command's options could be taken for ours. */
 	if (!has_separator(argv))
 		cli_usage_error("put -- before the command");
 	operands = cli_operands(argc, argv, 3, argc);
 	request_open(&request, operands[0], operands[1], KLFU_OPEN_RDWR);
+	if (!(times.flags & KLFU_LOAD_NO_WAIT) && is_own_load(&request))
+		return request_finish(&request, -EDEADLK);
 
 	/* With no handler installed, EINTR only means that the process was stopped and continued. */
 	do {
 		ret = klfu_lease(request.cache, request.key, request.key_len, &times, &value, &len,
 				 &token);
 	} while (ret == -EINTR);
-	if (ret == -ENOENT) {
-		ret = load(&request, token, operands + 2);
+	if (token) {
+		ret = load(&request, token, operands + 2,
+			   ret ? NULL : &(struct value){ value, len });
+		free(value);
 		klfu_close(request.cache);
 		return ret;
 	}

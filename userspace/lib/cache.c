@@ -202,6 +202,11 @@ int klfu_resize(struct klfu *cache, uint64_t capacity, uint64_t max_bytes)
 	return klfu__ioctl(cache->fd, KLFU_IOC_RESIZE, &args);
 }
 
+int klfu_alter(struct klfu *cache, const struct klfu_alter_args *changes)
+{
+	return klfu__ioctl(cache->fd, KLFU_IOC_ALTER, (void *)changes);
+}
+
 int klfu_sync(struct klfu *cache)
 {
 	return klfu__ioctl(cache->fd, KLFU_IOC_SYNC, NULL);

@@ -173,6 +173,21 @@ struct klfu_meta {
 int klfu_get_meta(struct klfu *cache, const void *key, size_t key_len, unsigned int flags,
 		  void **value, struct klfu_meta *meta);
 
+/**
+ * klfu_read() - as klfu_get_meta(), into the caller's buffer
+ * @cache: the cache
+ * @key: the key
+ * @key_len: its length
+ * @flags: KLFU_F_PEEK, KLFU_F_NO_VALUE, both or neither
+ * @buf: room for the value; after a failure its contents mean nothing
+ * @buf_len: its length
+ * @meta: reply, also with -ERANGE
+ *
+ * Return: 0, -ENOENT, or -ERANGE if @buf is too small, which counts as a hit.
+ */
+int klfu_read(struct klfu *cache, const void *key, size_t key_len, unsigned int flags, void *buf,
+	      size_t buf_len, struct klfu_meta *meta);
+
 /* Peek at what is left of a key's lifetime: 0 if it has no deadline. */
 int klfu_ttl(struct klfu *cache, const void *key, size_t key_len, int64_t *ttl_ns);
 
@@ -305,25 +320,30 @@ typedef int klfu_load_fn(const void *key, size_t key_len, struct klfu_loaded *lo
 /**
  * struct klfu_load_opts - the times of a load; NULL is the same as all zeroes
  * @wait_ns: how long to wait for another loader; 0 is no limit
- * @lease_ns: how long this caller may load before another takes over; 0 is 30 s
+ * @lease_ns: how long this caller may load before another starts too; 0 is 30 s
  * @flags: KLFU_LOAD_*
  * @reserved: 0
+ * @refresh_ns: have one caller reload a value that has at most this long to live,
+ *	while the others get it at once; 0 is never
  */
 struct klfu_load_opts {
 	int64_t wait_ns;
 	int64_t lease_ns;
 	uint32_t flags;
-	uint32_t reserved[3];
+	uint32_t reserved[1];
+	int64_t refresh_ns;
 };
 
 #define KLFU_LOAD_NO_WAIT (1 << 0) /* -EINPROGRESS rather than wait */
+/* The calling thread runs the load, as in klfu_get_or_load(): see KLFU_F_THIS_THREAD. */
+#define KLFU_LOAD_THIS_THREAD (1 << 1)
 
 /**
  * klfu_get_or_load() - get a value, or be the one caller on the host that loads it
  * @cache: the cache, open to read and write
  * @key: the key
  * @key_len: its length
- * @load: called on a miss, in this thread
+ * @load: called on a miss or for a refresh, in this thread
  * @context: for @load
  * @opts: times, or NULL
  * @value: reply: as from klfu_get_alloc()
@@ -332,8 +352,10 @@ struct klfu_load_opts {
  * Others who miss the key meanwhile wait, and one of them takes over if this
  * loader fails, dies or runs out of time. What @load made is returned even if it
  * is not stored: because the key was written meanwhile, or for lack of room.
+ * If a refresh fails, the present value is returned, and stays.
  *
- * Return: 0, what @load returned, -ETIMEDOUT, -EINPROGRESS or -EINTR.
+ * Return: 0, what @load returned, -ETIMEDOUT, -EINPROGRESS, -EINTR, or -EDEADLK
+ * if this key's loader is the caller.
  */
 int klfu_get_or_load(struct klfu *cache, const void *key, size_t key_len, klfu_load_fn *load,
 		     void *context, const struct klfu_load_opts *opts, void **value,
@@ -347,13 +369,19 @@ int klfu_get_or_load(struct klfu *cache, const void *key, size_t key_len, klfu_l
  * @opts: times, or NULL
  * @value: reply on a hit: as from klfu_get_alloc()
  * @value_len: reply on a hit: its length; may be NULL
- * @token: reply with -ENOENT: for klfu_fill() or klfu_abandon(), one of which is due
+ * @token: reply: 0, unless the caller is now the loader, after a miss or for a
+ *	refresh. Then klfu_fill(), klfu_abandon() or klfu_decline() is due.
  *
- * Return: 0 for a hit, -ENOENT if the caller is now the loader, -ETIMEDOUT,
- * -EINPROGRESS or -EINTR.
+ * Return: 0 for a hit, -ENOENT for a miss, -ETIMEDOUT, -EINPROGRESS, -EINTR or
+ * -EDEADLK.
  */
 int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
 	       const struct klfu_load_opts *opts, void **value, size_t *value_len, uint64_t *token);
+
+/* As klfu_lease(), with the replies of klfu_read(). No lease comes with -ERANGE. */
+int klfu_read_or_lease(struct klfu *cache, const void *key, size_t key_len,
+		       const struct klfu_load_opts *opts, void *buf, size_t buf_len,
+		       struct klfu_meta *meta, uint64_t *token);
 
 /* Store a loaded value and end the lease; -ESTALE if the lease is void. */
 int klfu_fill(struct klfu *cache, const void *key, size_t key_len, const void *value,
@@ -361,6 +389,9 @@ int klfu_fill(struct klfu *cache, const void *key, size_t key_len, const void *v
 
 /* Hand a lease on to the next who waits; -ESTALE if it is void. */
 int klfu_abandon(struct klfu *cache, const void *key, size_t key_len, uint64_t token);
+
+/* End a lease whose value cannot be stored: all who wait load side by side. */
+int klfu_decline(struct klfu *cache, const void *key, size_t key_len, uint64_t token);
 
 /* The whole cache */
 
@@ -378,6 +409,12 @@ int klfu_clear(struct klfu *cache, const void *prefix, size_t prefix_len);
 
 /* Change the limits and evict down to them; 0 keeps one. For the cache's owner. */
 int klfu_resize(struct klfu *cache, uint64_t capacity, uint64_t max_bytes);
+
+/*
+ * Change the owner, group, mode or default lifetime, or seal or unseal the cache.
+ * The handle needs no rights. Gives -EPERM, -EINVAL or -EDQUOT, and then changes nothing.
+ */
+int klfu_alter(struct klfu *cache, const struct klfu_alter_args *changes);
 
 /* Apply all deferred work: the cache is then within its limits. */
 int klfu_sync(struct klfu *cache);
@@ -451,6 +488,10 @@ void klfu_watch_close(struct klfu_watch *watch);
  * @expired: those that a restore left out, as their time had run out
  * @skipped: those that it left out, as the cache had the key or no room
  * @offset: how far the file was read or written; after an error, about where it is
+ * @evicted: the entries that the cache evicted meanwhile, and that the dump or the
+ *	restored cache therefore lacks
+ * @lower_ceiling: 0, or the byte ceiling that a new cache got because the dump's is
+ *	over a quota
  * @reserved: 0
  */
 struct klfu_dump_report {
@@ -458,7 +499,9 @@ struct klfu_dump_report {
 	uint64_t expired;
 	uint64_t skipped;
 	uint64_t offset;
-	uint64_t reserved[4];
+	uint64_t evicted;
+	uint64_t lower_ceiling;
+	uint64_t reserved[2];
 };
 
 /*
@@ -479,9 +522,12 @@ int klfu_dump_fd(struct klfu *cache, int fd, struct klfu_dump_report *report);
  * The whole file is checked first, and a bad one changes nothing. A new cache
  * gets the dump's settings, and also its owner and group if the caller may give
  * them. An existing one keeps its settings and its keys, which are the newer.
+ * It must let nobody read, other than the caller, whom the dumped cache shut out.
  * The time since the dump counts against lifetimes.
  *
- * Return: 0, -ENOEXEC, -EPROTONOSUPPORT, -ENODATA, -EBADMSG, or as klfu_create().
+ * Return: 0, -ENOEXEC, -EPROTONOSUPPORT, -ENODATA, -EBADMSG, or as klfu_create();
+ * -EPERM for a cache that is open to others; -ENOMEM or -EDQUOT if entries were lost
+ * for want of memory or quota, after which the cache holds the rest.
  */
 int klfu_restore(const char *name, int fd, struct klfu_dump_report *report);
 

@@ -23,7 +23,7 @@ static inline void klfu_uring_prep_cmd(struct io_uring_sqe *sqe, int fd, uint32_
 	memset(sqe, 0, sizeof(*sqe));
 	sqe->opcode = IORING_OP_URING_CMD;
 	sqe->fd = fd;
-	sqe->cmd_op = command;
+	sqe->cmd_op = KLFU_URING_CMD_OP(command, payload.arg);
 	memcpy((char *)sqe + offsetof(struct io_uring_sqe, cmd), &payload, sizeof(payload));
 }
 
@@ -84,12 +84,15 @@ static inline void klfu_uring_prep_batch(struct io_uring_sqe *sqe, int fd,
  * cancels it. Call this after preparing both.
  *
  * Linux 6.12 reads a linked command's payload from the ring when its turn comes,
- * by when the slot may hold another SQE. IOSQE_ASYNC has it copied at submission,
- * at the price of a worker thread.
+ * and it fails with -ECANCELED if the slot has been reused by then. IOSQE_ASYNC has
+ * it copied at submission, at the price of a worker thread. IOSQE_IO_DRAIN anywhere
+ * in a chain defers its head too, which then needs the same.
  */
 static inline void klfu_uring_link(struct io_uring_sqe *sqe, struct io_uring_sqe *next)
 {
 	sqe->flags |= IOSQE_IO_LINK;
+	if (next->flags & IOSQE_IO_DRAIN)
+		sqe->flags |= IOSQE_ASYNC;
 	next->flags |= IOSQE_ASYNC;
 }
 

@@ -81,7 +81,10 @@ static int finish_read(struct klfu *cache, struct klfu_op *op, int ret, const ch
 		copy = malloc(op->found_len + 1);
 		if (!copy)
 			return -ENOMEM;
-		op->opcode = KLFU_OP_GET;
+		if (!(op->flags & KLFU_F_REFRESH)) {
+			op->opcode = KLFU_OP_GET;
+			op->flags &= ~KLFU_F_THIS_THREAD;
+		}
 		op->flags |= KLFU_F_PEEK;
 		op->value = (uintptr_t)copy;
 		op->value_len = op->found_len;
@@ -112,6 +115,33 @@ int klfu_get_alloc(struct klfu *cache, const void *key, size_t key_len, void **v
 	return ret;
 }
 
+/* Returns @ret, the result of @op. */
+static inline int reply_meta(struct klfu_meta *meta, const struct klfu_op *op, int ret)
+{
+	memset(meta, 0, sizeof(*meta));
+	if (ret && ret != -ERANGE)
+		return ret;
+	meta->version = op->version;
+	meta->ttl_ns = op->ttl_ns;
+	meta->cost = op->cost;
+	meta->tag = op->tag;
+	meta->value_len = op->found_len;
+	return ret;
+}
+
+int klfu_read(struct klfu *cache, const void *key, size_t key_len, unsigned int flags, void *buf,
+	      size_t buf_len, struct klfu_meta *meta)
+{
+	struct klfu_op op;
+	int ret = -EINVAL;
+
+	klfu_op_init(&op, KLFU_OP_GET, key, key_len, buf, buf_len);
+	op.flags = flags | KLFU_F_META;
+	if (!(flags & ~(KLFU_F_PEEK | KLFU_F_NO_VALUE)))
+		ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
+	return reply_meta(meta, &op, ret);
+}
+
 int klfu_get_meta(struct klfu *cache, const void *key, size_t key_len, unsigned int flags,
 		  void **value, struct klfu_meta *meta)
 {
@@ -125,15 +155,7 @@ int klfu_get_meta(struct klfu *cache, const void *key, size_t key_len, unsigned 
 		ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
 	if (value)
 		ret = finish_read(cache, &op, ret, first_try, value);
-	memset(meta, 0, sizeof(*meta));
-	if (ret)
-		return ret;
-	meta->version = op.version;
-	meta->ttl_ns = op.ttl_ns;
-	meta->cost = op.cost;
-	meta->tag = op.tag;
-	meta->value_len = op.found_len;
-	return 0;
+	return reply_meta(meta, &op, ret);
 }
 
 int klfu_ttl(struct klfu *cache, const void *key, size_t key_len, int64_t *ttl_ns)
@@ -150,9 +172,13 @@ static int apply_load_opts(struct klfu_op *op, const struct klfu_load_opts *opts
 	op->wait_ns = KLFU_DURATION_MAX;
 	if (!opts)
 		return 0;
-	if (opts->flags & ~KLFU_LOAD_NO_WAIT || opts->reserved[0] || opts->reserved[1] ||
-	    opts->reserved[2])
+	if (opts->flags & ~(KLFU_LOAD_NO_WAIT | KLFU_LOAD_THIS_THREAD) || opts->reserved[0])
 		return -EINVAL;
+	if (opts->flags & KLFU_LOAD_THIS_THREAD)
+		op->flags |= KLFU_F_THIS_THREAD;
+	if (opts->refresh_ns)
+		op->flags |= KLFU_F_REFRESH;
+	op->number = opts->refresh_ns;
 	if (opts->flags & KLFU_LOAD_NO_WAIT)
 		op->wait_ns = 0;
 	else if (opts->wait_ns)
@@ -161,19 +187,56 @@ static int apply_load_opts(struct klfu_op *op, const struct klfu_load_opts *opts
 	return 0;
 }
 
+static int run_lease(struct klfu *cache, struct klfu_op *op)
+{
+	int ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+
+	if (ret != -EINVAL || !(op->flags & KLFU_F_THIS_THREAD))
+		return ret;
+	/* After an upgrade, a module that does not know the flag may still be loaded. */
+	op->flags &= ~KLFU_F_THIS_THREAD;
+	return klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+}
+
+/* The token that came with @ret, the result of @op, or 0. */
+static uint64_t token_of(const struct klfu_op *op, int ret)
+{
+	if (ret == -ENOENT)
+		return op->version;
+	return !ret && op->number > 0 ? op->number : 0;
+}
+
 /* Run a KLFU_OP_LEASE, unless the mapping has the value. */
 static int get_or_lease(struct klfu *cache, struct klfu_op *op, const void *key, char *buf)
 {
 	size_t len;
 	int ret;
 
+	if (op->flags & KLFU_F_REFRESH)
+		return run_lease(cache, op);
 	if (map_get(cache, key, op->key_len, buf, op->value_len, &len)) {
 		op->found_len = len;
 		return 0;
 	}
-	ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+	ret = run_lease(cache, op);
 	tend_mapping(cache, !ret);
 	return ret;
+}
+
+int klfu_read_or_lease(struct klfu *cache, const void *key, size_t key_len,
+		       const struct klfu_load_opts *opts, void *buf, size_t buf_len,
+		       struct klfu_meta *meta, uint64_t *token)
+{
+	struct klfu_op op;
+	int ret;
+
+	klfu_op_init(&op, KLFU_OP_LEASE, key, key_len, buf, buf_len);
+	op.flags = KLFU_F_META;
+	ret = apply_load_opts(&op, opts);
+	if (!ret)
+		ret = run_lease(cache, &op);
+	*token = token_of(&op, ret);
+	return reply_meta(meta, &op, ret);
 }
 
 int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
@@ -190,9 +253,12 @@ int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
 		if (!lease_ret)
 			lease_ret = get_or_lease(cache, &op, key, first_try);
 		ret = finish_read(cache, &op, lease_ret, first_try, value);
-	} while (lease_ret == -ERANGE && ret == -ENOENT);
+	} while (op.opcode == KLFU_OP_GET && ret == -ENOENT);
 
-	*token = ret == -ENOENT ? op.version : 0;
+	*token = token_of(&op, ret);
+	/* There was no memory for the value that came with a lease. */
+	if (ret && !lease_ret && token_of(&op, 0))
+		klfu_abandon(cache, key, key_len, token_of(&op, 0));
 	if (value_len)
 		*value_len = ret ? 0 : op.found_len;
 	return ret;
@@ -227,18 +293,22 @@ int klfu_get_or_load(struct klfu *cache, const void *key, size_t key_len, klfu_l
 		     void *context, const struct klfu_load_opts *opts, void **value,
 		     size_t *value_len)
 {
+	struct klfu_load_opts own = opts ? *opts : (struct klfu_load_opts){ 0 };
 	struct klfu_loaded loaded = { 0 };
 	uint64_t token;
-	int ret = klfu_lease(cache, key, key_len, opts, value, value_len, &token);
+	int ret;
 
-	if (ret != -ENOENT)
+	own.flags |= KLFU_LOAD_THIS_THREAD;
+	ret = klfu_lease(cache, key, key_len, &own, value, value_len, &token);
+	if (!token)
 		return ret;
 	ret = load_and_fill(cache, key, key_len, load, context, token, &loaded);
 	if (ret) {
 		klfu_abandon(cache, key, key_len, token);
 		free(loaded.value);
-		return ret;
+		return *value ? 0 : ret;
 	}
+	free(*value);
 	*value = loaded.value;
 	if (value_len)
 		*value_len = loaded.value_len;

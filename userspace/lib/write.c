@@ -165,6 +165,16 @@ int klfu_abandon(struct klfu *cache, const void *key, size_t key_len, uint64_t t
 	return write_key(cache, KLFU_OP_ABANDON, key, key_len, NULL, 0, token, NULL);
 }
 
+int klfu_decline(struct klfu *cache, const void *key, size_t key_len, uint64_t token)
+{
+	struct klfu_op op;
+
+	klfu_op_init(&op, KLFU_OP_ABANDON, key, key_len, NULL, 0);
+	op.flags = KLFU_F_NO_VALUE;
+	op.version = token;
+	return exec(cache, &op);
+}
+
 int klfu_delete(struct klfu *cache, const void *key, size_t key_len)
 {
 	return write_key(cache, KLFU_OP_DELETE, key, key_len, NULL, 0, 0, NULL);

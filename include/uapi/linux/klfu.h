@@ -31,12 +31,15 @@
  *  ENOMEM        no memory, on the host or in the creator's cgroup
  *  EDQUOT        a limit of the user or of the module is reached
  *  EBUSY         the cache cannot take the write now
+ *  EROFS         the cache is sealed
+ *  EDEADLK       the caller would wait for a load that it is running itself
  *  EINPROGRESS   someone else is loading the key, and the caller would not wait
  *  ETIMEDOUT     someone else is loading the key, and the wait ran out
  *  EINTR         a signal ended the call
  *  EIDRM         the cache has been destroyed
  *  EOPNOTSUPP    this cache has no mapping in the layout asked for
  *  ENOTTY        an unknown command
+ *  ECANCELED     an io_uring command did not run; see &struct klfu_uring_cmd
  *
  * A request that fails changes no entry, with one exception: a KLFU_OP_SET that
  * fails with EFBIG, ENOMEM, EDQUOT, EBUSY or EINTR removes the key's old value.
@@ -80,6 +83,7 @@
 #define KLFU_IOC_KICK _IO(KLFU_IOC_MAGIC, 0x1b)
 /* Do nothing: the floor under every other call, for benchmarks. */
 #define KLFU_IOC_NOP _IO(KLFU_IOC_MAGIC, 0x1c)
+#define KLFU_IOC_ALTER _IO(KLFU_IOC_MAGIC, 0x1d) /* struct klfu_alter_args */
 
 /**
  * enum klfu_policy_kind - which entries a full cache keeps
@@ -111,6 +115,8 @@ enum klfu_unit {
 #define KLFU_CONFIG_UID (1 << 1) /* @uid is given; another's needs CAP_CHOWN */
 #define KLFU_CONFIG_GID (1 << 2) /* @gid is given; likewise, unless a member */
 #define KLFU_CONFIG_MODE (1 << 3) /* @mode is given */
+/* No user's limits bind the cache, only the module's. Needs CAP_SYS_RESOURCE. */
+#define KLFU_CONFIG_NO_QUOTA (1 << 4)
 
 /**
  * struct klfu_config - a cache's settings; only @capacity must be non-zero
@@ -200,6 +206,7 @@ struct klfu_unlink_args {
 
 #define KLFU_INFO_NO_MAP KLFU_CONFIG_NO_MAP
 #define KLFU_INFO_KERNEL (1 << 8) /* a kernel module owns the cache */
+#define KLFU_INFO_SEALED (1 << 9) /* see %KLFU_ALTER_SEAL */
 
 /**
  * struct klfu_info - what a cache is
@@ -313,11 +320,14 @@ struct klfu_stats {
  *	loader and puts the lease's token in @version. While another holds the
  *	lease the call waits up to @wait_ns; in a batch it does not wait. A lease
  *	passes on when @ttl_ns (0: 30 s) is over, when the process that took it
- *	exits, and when its descriptor is closed. Any write to the key voids it.
- *	Needs both rights. META.
- * @KLFU_OP_FILL: store the value if @version is the token of the key's lease,
- *	else ESTALE. Only a malformed fill leaves the lease held. Flags as for SET.
- * @KLFU_OP_ABANDON: give up the lease whose token is @version, or ESTALE
+ *	exits, and when its descriptor is closed. A loader that has only run out
+ *	of time may still fill. Any write to the key but a touch voids all of its
+ *	leases. Needs both rights. Flags as for GET, and REFRESH, THIS_THREAD.
+ * @KLFU_OP_FILL: store the value if @version is the token of a lease on the key,
+ *	else ESTALE. Only a malformed fill leaves the lease held. If the value
+ *	cannot be stored, all who wait become loaders at once. Flags as for SET.
+ * @KLFU_OP_ABANDON: give up the lease whose token is @version, or ESTALE. One
+ *	who waits becomes the loader, or with NO_VALUE all of them do.
  */
 enum klfu_opcode {
 	KLFU_OP_GET = 1,
@@ -343,6 +353,18 @@ enum klfu_opcode {
 #define KLFU_F_NO_VALUE (1 << 2) /* report the value's length and copy nothing */
 #define KLFU_F_TTL (1 << 3) /* @ttl_ns replaces the cache's default lifetime */
 #define KLFU_F_KEEP_TTL (1 << 4) /* a present key keeps its deadline */
+/*
+ * A hit with at most @number nanoseconds to live is due for a reload, and with
+ * %KLFU_DURATION_MAX so is one with no deadline. On success, @number replies with
+ * the token of a lease, or with 0 if none is due, or with the negative errno that
+ * says why there is none: EINPROGRESS if another is reloading.
+ *
+ * With META too, a miss that fails with EINPROGRESS describes the lease in its way:
+ * its token in @version, and what is left of it in @ttl_ns.
+ */
+#define KLFU_F_REFRESH (1 << 5)
+/* The calling thread runs the load, so its own wait for the key is EDEADLK. */
+#define KLFU_F_THIS_THREAD (1 << 6)
 
 /**
  * struct klfu_op - one operation, for the single call, the batch and io_uring
@@ -360,7 +382,7 @@ enum klfu_opcode {
  * @ttl_ns: the lifetime; 0 is no limit
  * @cost: the entry's cost in a %KLFU_UNIT_COST cache; 0 is 1
  * @tag: any number, kept beside the value
- * @number: the step, and then the sum, of %KLFU_OP_INCR
+ * @number: the step, and then the sum, of %KLFU_OP_INCR; see also %KLFU_F_REFRESH
  * @wait_ns: how long %KLFU_OP_LEASE may wait; a signal leaves here what is left
  *
  * The descriptor must be writable. An operation ignores the fields that it does
@@ -413,11 +435,21 @@ struct klfu_batch_args {
  *
  * The SQE's cmd_op is %KLFU_IOC_OP, %KLFU_IOC_BATCH or %KLFU_IOC_NOP, and the
  * CQE's res is the ioctl's result.
+ *
+ * Linux 6.12 leaves the payload of a linked command without IOSQE_ASYNC in
+ * the ring until its turn comes. If its slot holds another SQE by then, the command
+ * fails with ECANCELED. Pass cmd_op through KLFU_URING_CMD_OP(), or else give each
+ * command in flight its own user_data, so that the two can be told apart.
  */
 struct klfu_uring_cmd {
 	__aligned_u64 arg;
 	__aligned_u64 reserved;
 };
+
+/* A cmd_op, which every kernel reads at submission, with a checksum of the __u64 @arg. */
+#define KLFU_URING_CHECKED (1U << 31)
+#define KLFU_URING_CMD_OP(command, arg) \
+	(KLFU_URING_CHECKED | (__u32)(((arg) >> 3) + ((arg) >> 26)) << 8 | _IOC_NR(command))
 
 /**
  * enum klfu_cause - why an entry left
@@ -529,6 +561,44 @@ struct klfu_resize_args {
 	__u32 flags;
 	__aligned_u64 capacity;
 	__aligned_u64 max_bytes;
+};
+
+#define KLFU_ALTER_UID (1 << 0)
+#define KLFU_ALTER_GID (1 << 1)
+#define KLFU_ALTER_MODE (1 << 2)
+#define KLFU_ALTER_TTL (1 << 3)
+/*
+ * Fail every write, delete and clear with EROFS, those in progress too, until
+ * %KLFU_ALTER_UNSEAL. Entries can still be read, expire and be evicted.
+ */
+#define KLFU_ALTER_SEAL (1 << 4)
+#define KLFU_ALTER_UNSEAL (1 << 5)
+#define KLFU_ALTER_NO_QUOTA (1 << 6) /* with UID: as %KLFU_CONFIG_NO_QUOTA */
+
+/**
+ * struct klfu_alter_args - change the settings that @flags names, all or none
+ * @size: sizeof(struct klfu_alter_args)
+ * @flags: KLFU_ALTER_*
+ * @ttl_ns: as in &struct klfu_config, for later writes
+ * @uid: likewise. The new owner's limits take the cache over, or EDQUOT. A
+ *	ceiling that nobody chose comes down to them.
+ * @gid: likewise
+ * @mode: likewise
+ * @reserved: 0
+ *
+ * As with fchown() and fchmod(), who the caller is counts, and the descriptor's
+ * rights do not. The owner may do all but give the cache to another user or to a
+ * strange group. CAP_CHOWN allows any @uid and @gid, and CAP_FOWNER the rest.
+ * Open descriptors keep their rights, but a former owner's can no longer resize.
+ */
+struct klfu_alter_args {
+	__u32 size;
+	__u32 flags;
+	__s64 ttl_ns;
+	__u32 uid;
+	__u32 gid;
+	__u32 mode;
+	__u32 reserved;
 };
 
 #define KLFU_WATCH_VALUES (1 << 0) /* add each value under half of the queue */
