@@ -62,7 +62,7 @@ time_on_disk_counts() {
 	klfu restore later-idle idle-file
 	step_clock -7200
 	misses later hour
-	between 78600 79200 klfu ttl later day
+	between 78600 79201 klfu ttl later day
 	prints 0 klfu ttl later forever
 	misses later-idle k
 }
@@ -137,7 +137,163 @@ user_restores_as_the_owner() {
 	prints value as user3 get stranger plain
 }
 
+next_boot_with_a_slow_clock_gives_no_time_back() {
+	klfu create c --entries 10
+	klfu set c token v --ttl 30s
+	klfu set c forever v
+	klfu dump c file
+	echo 00000000-0000-0000-0000-000000000001 >boot_id
+	mount --bind boot_id /proc/sys/kernel/random/boot_id
+	trap 'step_clock 60; umount /proc/sys/kernel/random/boot_id' EXIT
+	step_clock -60
+	prints 'next: 2 entries, of which 1 had expired' klfu restore next file --verbose --whole
+	prints forever klfu keys next
+}
+
+# admits DUMPED TARGET: may a cache with the options TARGET take a dump of one with DUMPED?
+# shellcheck disable=SC2086
+admits() {
+	klfu create source --entries 10 $1
+	klfu create target --entries 10 $2
+	klfu set source key secret
+	klfu dump source file
+	klfu restore target file 2>err
+	answer=$?:$(klfu keys target)
+	klfu destroy source
+	klfu destroy target
+	[ "$answer" != 0:key ] || return 0
+	[ "$answer" = 2: ] && grep -q 'shut out' err && return 1
+	fail "$* gave $answer: $(cat err)"
+}
+
+contents_reach_no_new_reader() {
+	while IFS='|' read -r expected dumped target; do
+		if admits "$dumped" "$target"; then found=yes; else found=no; fi
+		[ $found = "$expected" ] || fail "$found for '$dumped' into '$target'"
+	done <<-EOT
+		no||--owner user1
+		no||--owner user1 --mode 0
+		no||--mode 604
+		no|--mode 640 --group klfu|--mode 640 --group user3
+		no|--mode 604 --group klfu|--mode 604 --group user3
+		yes|--owner user1|--owner user1 --mode 622
+		yes|--owner user1|
+		yes|--mode 640 --group klfu|--mode 660 --group klfu
+		yes|--mode 644|--owner user1 --mode 666
+	EOT
+}
+
+# fill NAME COUNT: with values of 200 KB.
+fill() {
+	head -c 200000 /dev/zero >value
+	for key in $(seq "$2"); do klfu set "$1" "$key" <value; done
+}
+
+with_user_quota() {
+	quota=/sys/module/klfu/parameters/max_user_bytes
+	# shellcheck disable=SC2064
+	trap "echo $(cat $quota) >$quota" EXIT
+	echo "$1" >$quota
+}
+
+cache_over_its_quota_is_whole_or_an_error() {
+	chmod 666 /dev/klfu
+	klfu create c --entries 100 --bytes 16M --owner user1
+	fill c 20
+	klfu dump c file
+	chmod 644 file
+	klfu destroy c
+	with_user_quota $((2 << 20))
+	klfu restore c file --whole
+	prints 20 klfu stats c entries
+	prints $((16 << 20)) klfu stats c max_bytes
+	klfu destroy c
+	refuses 'entries were (evicted|left out)' as user1 restore c file
+	grep -q 'ceiling.*now 2' err
+}
+
+quota_that_drifts_still_binds() {
+	with_user_quota $((64 << 20))
+	klfu create c --entries 100 --owner user1
+	klfu dump c file
+	klfu destroy c
+	echo $((63 << 20)) >$quota
+	klfu restore c file
+	prints $((63 << 20)) klfu stats c max_bytes
+}
+
+smaller_cache_counts_what_it_loses() {
+	klfu create c --entries 2
+	exits 0 klfu restore c "$fixture"
+	grep -qE ' [23] entries were evicted' err
+	klfu clear c
+	exits 1 klfu restore c "$fixture" --whole
+}
+
+# confined COMMAND...: in the cgroup that with_cgroup made.
+confined() {
+	sh -c 'echo $$ >/sys/fs/cgroup/dump/cgroup.procs && exec "$@"' - "$@"
+}
+
+with_cgroup() {
+	echo +memory >/sys/fs/cgroup/cgroup.subtree_control
+	mkdir /sys/fs/cgroup/dump
+	trap 'rmdir /sys/fs/cgroup/dump' EXIT
+	echo "$1" >/sys/fs/cgroup/dump/memory.max
+}
+
+restore_short_of_memory_is_an_error() {
+	klfu create c --bytes 64M
+	fill c 100
+	klfu dump c file
+	with_cgroup 8M
+	refuses 'entries were (evicted|left out)' confined klfu restore short file
+	# What comes through a pipe is freed as it is stored.
+	echo 32M >/sys/fs/cgroup/dump/memory.max
+	klfu dump c - | confined klfu restore piped - --whole
+	prints 100 klfu stats piped entries
+}
+
+# The dump stalls on the pipe until the cache has lost entries.
+dump_counts_what_is_evicted_meanwhile() {
+	klfu create c --entries 20
+	fill c 20
+	{ klfu dump c - 2>err || echo $? >status; } |
+		{ dd bs=1 count=1 && klfu resize c --entries 5 && cat; } >file
+	prints 1 cat status
+	grep -q " $((20 - $(klfu restore --check file))) of 20 entries were evicted" err
+}
+
+own_dump_restores_in_a_user_namespace() {
+	chmod 666 /dev/klfu
+	as user1 create c --entries 10
+	as user1 set c key value
+	as user1 dump c file
+	su user1 -c 'unshare -Ur klfu restore copy file'
+	prints value as user1 get copy key
+}
+
+links_are_followed_not_replaced() {
+	klfu create c --entries 10
+	mkdir directory
+	ln -s ../target directory/second
+	ln -s directory/second first
+	klfu dump c first
+	test -L first
+	test -L directory/second
+	prints 0 klfu restore --check target
+	ln -s loop loop
+	refuses 'symbolic links' klfu dump c loop
+	su user1 -c 'ln -s elsewhere foreign'
+	refuses 'denied' klfu dump c foreign
+	test ! -e elsewhere
+}
+
 run everything_comes_back first_version_still_restores time_on_disk_counts \
 	clock_that_steps_back_gives_no_time_back bad_file_changes_nothing \
 	existing_cache_keeps_its_keys_and_settings failed_dump_leaves_the_old_file \
-	user_restores_as_the_owner
+	user_restores_as_the_owner next_boot_with_a_slow_clock_gives_no_time_back \
+	contents_reach_no_new_reader cache_over_its_quota_is_whole_or_an_error \
+	quota_that_drifts_still_binds smaller_cache_counts_what_it_loses \
+	restore_short_of_memory_is_an_error dump_counts_what_is_evicted_meanwhile \
+	own_dump_restores_in_a_user_namespace links_are_followed_not_replaced

@@ -219,10 +219,26 @@ static void age_is_the_longer_by_either_clock(void)
 	struct dump_time now = { .wall_ns = 10, .boot_ns = 80, .boot_id = { 1 } };
 
 	EXPECT(klfu__dump_age_ns(&then, &now) == 30, "the wall clock stepped back");
-	now.boot_id[0] = 2;
-	EXPECT(klfu__dump_age_ns(&then, &now) == 0, "likewise, across a reboot");
-	now.wall_ns = 1020;
-	EXPECT(klfu__dump_age_ns(&then, &now) == 20, "a reboot");
+	now.wall_ns = 1040;
+	EXPECT(klfu__dump_age_ns(&then, &now) == 40, "the wall clock stepped on");
+}
+
+/* In seconds, after a reboot that took @down, by a clock that is now @behind. */
+static int64_t age_after_reboot(int64_t down, int64_t behind)
+{
+	struct dump_time then = { .wall_ns = 1000000 * KLFU_SEC, .boot_id = { 1 } };
+	struct dump_time now = { .wall_ns = then.wall_ns + (down - behind) * KLFU_SEC };
+
+	return klfu__dump_age_ns(&then, &now) / KLFU_SEC;
+}
+
+static void slow_clock_never_shortens_the_age(void)
+{
+	for (int down = 0; down < 600; down++) {
+		EXPECT(age_after_reboot(down, 0) == down + 90, "%d s by a sound clock", down);
+		EXPECT(age_after_reboot(down, 60) >= down, "%d s, and a minute behind", down);
+		EXPECT(age_after_reboot(down, 3600) >= down, "%d s, and an hour behind", down);
+	}
 }
 
 int main(void)
@@ -243,5 +259,6 @@ int main(void)
 	RUN(fields_are_checked_behind_a_good_checksum);
 	RUN(generated_files_are_refused_or_read_exactly);
 	RUN(age_is_the_longer_by_either_clock);
+	RUN(slow_clock_never_shortens_the_age);
 	return 0;
 }

@@ -12,6 +12,7 @@
 #define FORMAT_VERSION 1
 #define FLAG_NO_MAP 1
 #define BUFFER_LEN (64 << 10)
+#define WINDOW_LEN (2 << 20)
 #define CRC32_POLYNOMIAL 0xedb88320U
 
 /* As on disk: little-endian and without padding. A checksum follows each. */
@@ -57,7 +58,10 @@ _Static_assert(sizeof(struct disk_entry) == 24, "the format is fixed");
 struct dump_file {
 	int fd;
 	int copy_fd;
+	bool consume;
 	uint64_t offset;
+	uint64_t window; /* @offset when the file's pages were last let go */
+	off_t writing_back; /* the file's position then */
 	uint64_t entries;
 	uint32_t crc;
 	char *body; /* the key and value last read */
@@ -113,6 +117,11 @@ struct dump_file *klfu__dump_open(int fd, int copy_fd)
 	return file;
 }
 
+void klfu__dump_consume(struct dump_file *file)
+{
+	file->consume = true;
+}
+
 void klfu__dump_close(struct dump_file *file)
 {
 	if (file)
@@ -128,6 +137,50 @@ uint64_t klfu__dump_offset(const struct dump_file *file)
 uint64_t klfu__dump_entries(const struct dump_file *file)
 {
 	return file->entries;
+}
+
+/*
+ * Reclaim takes from caches and from the page cache alike, so the pages of a large
+ * file would push out the very cache that it holds. They are let go a window at a time.
+ * Returns the file's position at the end of a window, or else a negative number.
+ */
+static off_t end_of_window(struct dump_file *file)
+{
+	if (file->offset - file->window < WINDOW_LEN)
+		return -1;
+	file->window = file->offset;
+	return lseek(file->fd, 0, SEEK_CUR);
+}
+
+static void drop_pages_read(struct dump_file *file)
+{
+	off_t end = end_of_window(file);
+
+	if (end <= 0)
+		return;
+	if (file->consume)
+		fallocate(file->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, end);
+	else
+		posix_fadvise(file->fd, 0, end, POSIX_FADV_DONTNEED);
+}
+
+/* Advice drops clean pages and starts to write the dirty ones, so the disk stays busy. */
+static int drop_pages_written(struct dump_file *file)
+{
+	off_t end = end_of_window(file);
+
+	if (end <= 0)
+		return 0;
+	/* An error of the disk is told once, and fsync() would no longer see it. */
+	if (file->writing_back &&
+	    sync_file_range(file->fd, 0, file->writing_back,
+			    SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE |
+				    SYNC_FILE_RANGE_WAIT_AFTER) &&
+	    (errno == EIO || errno == ENOSPC || errno == EDQUOT))
+		return -errno;
+	posix_fadvise(file->fd, 0, end, POSIX_FADV_DONTNEED);
+	file->writing_back = end;
+	return 0;
 }
 
 static int write_all(int fd, const char *bytes, size_t len)
@@ -148,7 +201,7 @@ static int flush(struct dump_file *file)
 	int ret = write_all(file->fd, file->buffer, file->used);
 
 	file->used = 0;
-	return ret;
+	return ret ? ret : drop_pages_written(file);
 }
 
 static int put_raw(struct dump_file *file, const void *bytes, size_t len)
@@ -242,6 +295,7 @@ static int refill(struct dump_file *file)
 		return len ? -errno : -ENODATA;
 	file->next = 0;
 	file->used = len;
+	drop_pages_read(file);
 	return file->copy_fd < 0 ? 0 : write_all(file->copy_fd, file->buffer, len);
 }
 
@@ -378,47 +432,4 @@ int klfu__dump_read_entry(struct dump_file *file, struct dump_entry *entry)
 	entry->value = file->body + entry->key_len;
 	file->entries++;
 	return 1;
-}
-
-static void read_boot_id(uint8_t id[DUMP_BOOT_ID_LEN])
-{
-	static const char digits[] = "0123456789abcdef";
-	int fd = open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC);
-	char text[64];
-	ssize_t len;
-
-	memset(id, 0, DUMP_BOOT_ID_LEN);
-	if (fd < 0)
-		return;
-	len = read(fd, text, sizeof(text));
-	close(fd);
-	for (ssize_t i = 0, nibble = 0; i < len && nibble < 2 * DUMP_BOOT_ID_LEN; i++) {
-		const char *digit = text[i] ? strchr(digits, text[i]) : NULL;
-
-		if (!digit)
-			continue;
-		id[nibble / 2] = id[nibble / 2] << 4 | (digit - digits);
-		nibble++;
-	}
-}
-
-void klfu__dump_time_now(struct dump_time *time)
-{
-	read_boot_id(time->boot_id);
-	time->wall_ns = klfu__clock_ns(CLOCK_REALTIME);
-	time->boot_ns = klfu__clock_ns(CLOCK_BOOTTIME);
-}
-
-int64_t klfu__dump_age_ns(const struct dump_time *then, const struct dump_time *now)
-{
-	static const uint8_t unknown[DUMP_BOOT_ID_LEN];
-	int64_t age_ns = now->wall_ns - then->wall_ns;
-	bool same_boot = !memcmp(then->boot_id, now->boot_id, DUMP_BOOT_ID_LEN) &&
-			 memcmp(now->boot_id, unknown, DUMP_BOOT_ID_LEN);
-
-	if (same_boot && now->boot_ns - then->boot_ns > age_ns)
-		age_ns = now->boot_ns - then->boot_ns;
-	if (age_ns > KLFU_DURATION_MAX)
-		return KLFU_DURATION_MAX;
-	return age_ns > 0 ? age_ns : 0;
 }

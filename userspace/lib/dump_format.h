@@ -35,6 +35,8 @@ struct dump_file;
 
 /* What is read from @fd is also written to @copy_fd, unless that is -1. */
 struct dump_file *klfu__dump_open(int fd, int copy_fd);
+/* The file is a copy in memory, to be freed as it is read. */
+void klfu__dump_consume(struct dump_file *file);
 void klfu__dump_close(struct dump_file *file);
 uint64_t klfu__dump_offset(const struct dump_file *file);
 uint64_t klfu__dump_entries(const struct dump_file *file);
@@ -48,7 +50,21 @@ int klfu__dump_read_header(struct dump_file *file, struct dump_header *header);
 int klfu__dump_read_entry(struct dump_file *file, struct dump_entry *entry);
 
 void klfu__dump_time_now(struct dump_time *time);
-/* Never negative: the longer of the times that the two clocks give. */
+/* Never negative. It errs on the long side. */
 int64_t klfu__dump_age_ns(const struct dump_time *then, const struct dump_time *now);
+
+/* By how much a counter of struct klfu_stats has grown, although anyone may reset it. */
+static inline uint64_t klfu__growth(uint64_t before, uint64_t after)
+{
+	return after >= before ? after - before : after;
+}
+
+/* Statistics are only right once all deferred work is done. */
+static inline int klfu__settled_stats(struct klfu *cache, struct klfu_stats *stats)
+{
+	int ret = klfu_sync(cache);
+
+	return ret ? ret : klfu_get_stats(cache, stats, sizeof(*stats));
+}
 
 #endif /* KLFU_DUMP_FORMAT_H */

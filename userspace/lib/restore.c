@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: MIT
 /* From a dump file to a cache, in two passes: one to check, and one to store. */
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "dump_format.h"
+#include "dump_target.h"
 
-#define GROUP_BITS 0070
+/* A cache allocates in steps, and may evict while it is this far under its ceiling. */
+#define CEILING_SLACK (256 << 10)
 
 /* A dump that has been checked and can be read again. */
 struct source {
@@ -69,34 +72,16 @@ static int open_source(struct source *source, int fd, struct klfu_dump_report *r
 	return lseek(source->fd, start, SEEK_SET) < 0 ? -errno : 0;
 }
 
-/* Each step gives up a setting that this user or this host may not be able to have. */
-static int open_or_create(const char *name, struct klfu_config *config, struct klfu **cache)
-{
-	int ret = klfu_open(name, KLFU_OPEN_WRITE, cache);
+/* The second pass. */
+struct load {
+	struct klfu *cache;
+	struct klfu_dump_report *report;
+	int shortage; /* -ENOMEM or -EDQUOT, once a write has met it */
+	uint32_t largest_cost;
+	uint32_t largest_len;
+};
 
-	if (ret != -ENOENT)
-		return ret;
-	config->flags |= KLFU_CONFIG_UID | KLFU_CONFIG_GID | KLFU_CONFIG_MODE;
-	for (;;) {
-		ret = klfu_open_with(name, KLFU_OPEN_WRITE | KLFU_OPEN_CREATE, config, 0, cache);
-		if (ret == -EPERM && config->flags & KLFU_CONFIG_UID) {
-			config->flags &= ~KLFU_CONFIG_UID;
-			config->uid = 0;
-		} else if (ret == -EPERM && config->flags & KLFU_CONFIG_GID) {
-			/* One group's rights must not pass to another. */
-			config->flags &= ~KLFU_CONFIG_GID;
-			config->gid = 0;
-			config->mode &= ~GROUP_BITS;
-		} else if (ret == -EDQUOT && config->unit != KLFU_UNIT_BYTES && config->max_bytes) {
-			config->max_bytes = 0;
-		} else {
-			return ret;
-		}
-	}
-}
-
-static int store_entry(struct klfu *cache, const struct dump_entry *entry, int64_t age_ns,
-		       struct klfu_dump_report *report)
+static int store_entry(struct load *load, const struct dump_entry *entry, int64_t age_ns)
 {
 	struct klfu_op op;
 	int ret;
@@ -109,20 +94,25 @@ static int store_entry(struct klfu *cache, const struct dump_entry *entry, int64
 	if (entry->ttl_ns) {
 		op.ttl_ns = entry->ttl_ns - age_ns;
 		if (op.ttl_ns <= 0) {
-			report->expired++;
+			load->report->expired++;
 			return 0;
 		}
 	}
-	ret = klfu_exec(cache, &op);
-	if (ret != -EEXIST && ret != -EFBIG && ret != -ENOMEM && ret != -EDQUOT && ret != -EBUSY)
+	load->largest_cost = MAX(load->largest_cost, entry->cost);
+	load->largest_len = MAX(load->largest_len, entry->key_len + entry->value_len);
+	ret = klfu_exec(load->cache, &op);
+	if (ret == -EBUSY && !klfu_sync(load->cache))
+		ret = klfu_exec(load->cache, &op);
+	if (ret == -ENOMEM || ret == -EDQUOT)
+		load->shortage = ret;
+	else if (ret != -EEXIST && ret != -EFBIG && ret != -EBUSY)
 		return ret;
-	report->skipped++;
+	load->report->skipped++;
 	return 0;
 }
 
 /* Entries are checked again, so a file that has changed since still gives no wrong value. */
-static int store_entries(struct klfu *cache, struct dump_file *file,
-			 struct klfu_dump_report *report)
+static int store_entries(struct load *load, struct dump_file *file)
 {
 	struct dump_header header;
 	struct dump_entry entry;
@@ -135,18 +125,69 @@ static int store_entries(struct klfu *cache, struct dump_file *file,
 	klfu__dump_time_now(&start);
 	age_ns = klfu__dump_age_ns(&header.time, &start);
 	if (header.config.idle_ns && age_ns >= header.config.idle_ns) {
-		report->expired = report->entries;
+		load->report->expired = load->report->entries;
 		return 0;
 	}
 	while ((ret = klfu__dump_read_entry(file, &entry)) > 0) {
 		int64_t spent_ns = entry.ttl_ns ? klfu__clock_ns(CLOCK_BOOTTIME) - start.boot_ns :
 						  0;
 
-		ret = store_entry(cache, &entry, age_ns + spent_ns, report);
+		ret = store_entry(load, &entry, age_ns + spent_ns);
 		if (ret)
-			return ret;
+			break;
 	}
-	return ret ? ret : klfu_sync(cache);
+	return ret;
+}
+
+static bool is_near(uint64_t used, uint64_t limit)
+{
+	return used >= limit - limit / 8;
+}
+
+/* Whether the cache's own limits account for its evictions. */
+static bool is_full(const struct load *load, const struct klfu_info *info,
+		    const struct klfu_stats *stats)
+{
+	return is_near(stats->cost + MAX(load->largest_cost, 1), info->capacity) ||
+	       is_near(stats->bytes + load->largest_len + CEILING_SLACK, info->max_bytes);
+}
+
+/* A cache that is too small keeps what it chooses. Any other loss is an error. */
+static int judge_loss(const struct load *load, const struct klfu_info *info,
+		      const struct klfu_stats *stats)
+{
+	const struct klfu_dump_report *report = load->report;
+
+	if (load->shortage)
+		return load->shortage;
+	if (report->lower_ceiling && (report->evicted || report->skipped))
+		return -EDQUOT;
+	return report->evicted && !is_full(load, info, stats) ? -ENOMEM : 0;
+}
+
+static int load_source(struct klfu *cache, const struct source *source, struct dump_file *file,
+		       struct klfu_dump_report *report)
+{
+	struct load load = { .cache = cache, .report = report };
+	struct klfu_stats before, after;
+	struct klfu_info info;
+	int ret = klfu_get_info(cache, &info, sizeof(info));
+
+	if (ret)
+		return ret;
+	if (klfu__target_exposes(&info, &source->header.config))
+		return -EPERM;
+	if (source->copy_fd >= 0)
+		klfu__dump_consume(file);
+	ret = klfu__settled_stats(cache, &before);
+	if (!ret)
+		ret = store_entries(&load, file);
+	if (!ret)
+		ret = klfu__settled_stats(cache, &after);
+	if (ret)
+		return ret;
+	report->evicted = klfu__growth(before.keys_evicted, after.keys_evicted);
+	return judge_loss(&load, &info, &after);
 }
 
 /* Into @cache, or if that is NULL into the cache called @name. */
@@ -163,11 +204,12 @@ static int restore(struct klfu *cache, const char *name, int fd, struct klfu_dum
 		ret = file ? 0 : -ENOMEM;
 	}
 	if (!ret && !cache) {
-		ret = open_or_create(name, &source.header.config, &opened);
+		ret = klfu__target_open(name, &source.header.config, &opened,
+					&result.lower_ceiling);
 		cache = opened;
 	}
 	if (!ret)
-		ret = store_entries(cache, file, &result);
+		ret = load_source(cache, &source, file, &result);
 	klfu_close(opened);
 	klfu__dump_close(file);
 	if (source.copy_fd >= 0)
