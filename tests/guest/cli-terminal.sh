@@ -44,6 +44,17 @@ top_follows_the_caches_and_the_window() {
 	is_given_back
 }
 
+top_tells_long_names_apart() {
+	for name in eu us; do klfu create production-web-sessions-$name --entries 4; done
+	start 80 8 'klfu top --interval 200ms'
+	eventually shows '^produc\+ions-eu '
+	shows '^produc\+ions-us '
+	klfu create production-api-tokens-for-sessions-eu --entries 4
+	klfu create production-app-tokens-for-sessions-eu --entries 4
+	eventually shows '^production-api'
+	shows '^production-app'
+}
+
 top_gives_the_terminal_back_on_a_signal() {
 	start 80 24 'stty -g >before; klfu top'
 	eventually shows '^klfu: 0 caches'
@@ -66,4 +77,4 @@ replay_shows_its_progress() {
 }
 
 run top_follows_the_caches_and_the_window top_gives_the_terminal_back_on_a_signal \
-	replay_shows_its_progress
+	top_tells_long_names_apart replay_shows_its_progress

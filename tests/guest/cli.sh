@@ -44,6 +44,35 @@ unmet_conditions_exit_with_1() {
 	exits 1 klfu touch c k
 }
 
+several_keys_at_once() {
+	klfu create c --entries 1k --policy LRU
+	for key in a b 'c*'; do klfu set c "$key" "of	$key"; done
+	prints 'b	of\tb
+a	of\ta' klfu get c b a
+	exits 1 klfu get c absent a
+	prints 'a	of\ta' cat out
+	exits 1 klfu del c a absent b
+	prints 'c*' klfu keys c
+	klfu set c a v
+	klfu rm c a 'c*'
+	prints 0 klfu info c entries
+}
+
+a_prefix_is_no_pattern() {
+	klfu create c --entries 10
+	klfu set c ab v
+	klfu set c 'b*c' v
+	exits 0 klfu clear c --prefix 'a*'
+	grep -q "no key matches 'a\*'.*no wildcard" err
+	exits 0 klfu keys c --prefix 'a*'
+	grep -q 'no wildcard' err
+	exits 1 klfu del c 'a*'
+	grep -q 'clear --prefix' err
+	exits 0 klfu clear c --prefix 'b*'
+	prints '' cat err
+	prints ab klfu keys c
+}
+
 set_that_is_too_large_removes_the_old_value() {
 	klfu create c --bytes 64M
 	klfu set c k old
@@ -244,7 +273,8 @@ top_shows_the_interval() {
 	grep -A1 -E '^work +100.0 ' table | grep -qE '^idle +- +0 +0 +0 +0 .* 1MiB '
 }
 
-run values_come_back_byte_for_byte unmet_conditions_exit_with_1 \
+run values_come_back_byte_for_byte unmet_conditions_exit_with_1 several_keys_at_once \
+	a_prefix_is_no_pattern \
 	set_that_is_too_large_removes_the_old_value bad_request_changes_nothing \
 	counters_and_lifetimes keys_are_escaped_and_json_stays_valid statistics_in_every_form \
 	resize_keeps_the_unit refusals_name_who_refused watch_prints_each_removal \

@@ -24,6 +24,30 @@ static void check(const struct example *example, int ret, int64_t value)
 	EXPECT(found == example->expected, "'%s' gave %lld", example->text, (long long)found);
 }
 
+static void counts(void)
+{
+	static const struct example examples[] = {
+		{ "7", 7 },
+		{ "10k", 10000 },
+		{ "1.5M", 1500000 },
+		{ "2g", 2000000000 },
+		{ "1.001K", 1001 },
+		{ "1.0001k", -EINVAL },
+		{ "1.000", -EINVAL },
+		{ "10kb", -EINVAL },
+		{ "k", -EINVAL },
+		{ "10x", -EINVAL },
+		{ "99999999999G", -ERANGE },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(examples); i++) {
+		uint64_t count = 0;
+		int ret = parse_count(examples[i].text, &count);
+
+		check(&examples[i], ret, (int64_t)count);
+	}
+}
+
 static void sizes(void)
 {
 	static const struct example examples[] = {
@@ -170,6 +194,8 @@ static void escapes(void)
 	same(output(), "a\\\"\\\\/ff");
 	print_column(out, "abc\x01xyz", 6);
 	same(output(), "abc+  ");
+	print_column_with_tail(out, "abcdef\x01yz", 8, 4);
+	same(output(), "abc+yz  ");
 }
 
 static void escapes_can_be_undone(void)
@@ -208,6 +234,7 @@ static void figures(void)
 int main(void)
 {
 	out = fmemopen(printed, sizeof(printed), "w");
+	RUN(counts);
 	RUN(sizes);
 	RUN(durations);
 	RUN(modes);

@@ -33,8 +33,8 @@ static const struct example {
 		  "get:a set:a=10+60000 add:b,c=5@1000 get:a=10@2000 replace:a=10@2000+5000 modify:\"n=3@4000 delete:a@4000",
 	  .says = "read as twitter" },
 	{ "--fill leaves out what Twitter missed", "t.csv", TWITTER, .options.fill = true,
-	  .gives = "get:a set:a+60000 add:b,c@1000 a@2000 replace:a@2000+5000 modify:\"n@4000 "
-		   "delete:a@4000",
+	  .gives =
+		  "get:a set:a+60000 add:b,c@1000 a@2000 replace:a@2000+5000 modify:\"n@4000 delete:a@4000",
 	  .says = "twitter" },
 	{ "Twitter's format under a header", "t.csv",
 	  "timestamp,key,key size,value size,client id,operation,TTL\n0,a,1,9,1,set,0\n"

@@ -31,7 +31,15 @@ every_command_has_help() {
 bad_usage_is_explained() {
 	refused usage &&
 		refused "unknown command 'a.x1b'" $'a\e' &&
-		refused 'too few' get name &&
+		refused 'too few.*KEY is missing' get name &&
+		refused 'NAME is missing' create --bytes 1M &&
+		refused 'FILE is missing' restore name &&
+		refused 'FILE is missing' restore --check &&
+		refused 'NAME is missing' stats --reset &&
+		refused 'TRACE is missing' sim --entries 1 &&
+		refused 'KEY is missing.*klfu destroy' rm name &&
+		refused 'one key' del name a b --cas 1 &&
+		refused 'key is empty' del name a '' &&
 		refused "unexpected argument 'words'" set name key two words &&
 		refused 'put -- before' set name key -value &&
 		refused 'needs a value' set name key --ttl &&
@@ -46,6 +54,54 @@ bad_usage_is_explained() {
 		refused 'octal' create name --entries 1 --mode 999 &&
 		refused 'before the command' memo name key ls &&
 		refused 'backslash' get name 'a\q' --escaped
+}
+
+mistakes_get_a_suggestion() {
+	refused "did you mean 'stats'" stat &&
+		refused "did you mean 'create'" craete &&
+		refused "did you mean 'get'" GET &&
+		refused "did you mean 'clear'" flush &&
+		refused "command 'frobnicate'$" frobnicate &&
+		refused 'did you mean --entries' create name --entires=5 &&
+		refused "did you mean 'hit_ratio'" stats name hitratio
+}
+
+usual_spellings_work() {
+	build/klfu ls --help | grep '^usage: klfu list' &&
+		build/klfu info --help | grep '^usage: klfu stats' &&
+		build/klfu sim loop:requests=9 --entries 1.5k --policy LRU,W-TinyLFU --csv >"$tmp/out" &&
+		grep ^lru,1500, "$tmp/out" && grep ^wtinylfu,1500, "$tmp/out"
+}
+
+# declares PATTERN LINE: the third line of a file is refused.
+declares() {
+	printf 'good --bytes 1M\r\n\r\n%s\r\n' "$2" >"$tmp/caches"
+	refused "caches: line 3: .*$1" apply "$tmp/caches"
+}
+
+bad_declarations_are_named() {
+	declares 'give a size' web &&
+		declares 'NAME is missing' '--bytes 1M' &&
+		declares 'did you mean --persist' 'web --bytes 1M --presist' &&
+		declares "unexpected argument 'site'" 'web site --bytes 1M' &&
+		declares 'not a duration' 'web --bytes 1M --ttl soon' &&
+		declares "neither a user's name" 'web --bytes 1M --owner no-such-user' &&
+		declares "no '/'" 'a/b --bytes 1M' &&
+		declares 'already declared, in .*line 1' 'good --entries 5' &&
+		declares 'quote is not closed' '"web --bytes 1M' &&
+		declares 'one line' "web \\" &&
+		declares 'no place in a file' 'web --help' &&
+		refused 'NUL byte' apply /dev/zero &&
+		refused 'Is a directory' apply "$tmp" &&
+		refused 'No such file' apply "$tmp/absent" &&
+		refused 'unknown.*--persist' create web --bytes 1M --persist
+}
+
+declarations_as_people_write_them() {
+	printf '\xef\xbb\xbf# ours\r\n \t\r\n  a#1\t--bytes=1M\xc2\xa0--persist # kept \r\n' >"$tmp/one"
+	printf '%s\n%s\r%s' "'b c' --persist --entries 10k" 'd --cost 5' '--persist e\ "f" --cost 5' |
+		build/klfu apply --list-persistent "$tmp/one" /dev/null - |
+		cmp - <(printf '%s\n' 'a#1' 'b c' 'e f')
 }
 
 # Commands and options have their headings in the manual, and the C pages name every call and parameter.
@@ -79,28 +135,38 @@ fake_klfu() {
 	# shellcheck disable=SC2016
 	case $1,$2 in
 	list,--names) printf '%s\n' web 'two words' '$(false)' ;;
-	keys,--prefix) printf '%s\n' "key-of-$5" 'escaped\n' ;;
+	keys,--prefix) printf '%s\n' "key-of-$5" 'escaped\n' user:1:a user:2 ;;
 	*) build/klfu "$@" ;;
 	esac
 }
 
-# completes EXPECTED WORD...
+# completes EXPECTED LINE: the line is broken into words as the shell does it.
 completes() {
-	COMP_WORDS=(klfu "${@:2}") COMP_CWORD=$(($# - 1))
-	_klfu fake_klfu "${!#}"
-	[ "${COMPREPLY[*]}" = "$1" ] || { echo "${*:2}: ${COMPREPLY[*]}" && false; }
+	local spaced=${2//:/ : }
+
+	COMP_LINE="klfu $2"
+	read -ra COMP_WORDS <<<"klfu ${spaced//=/ = }"
+	[[ $2 != *' ' ]] || COMP_WORDS+=('')
+	COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
+	_klfu fake_klfu "${2##*[ :=]}"
+	[ "${COMPREPLY[*]}" = "$1" ] || { echo "$2: ${COMPREPLY[*]}" && false; }
 }
 
 completion() {
 	completes 'destroy del' de &&
-		completes --if-missing create name --if &&
-		completes sampled-lfu create name --policy s &&
-		completes lru create name --policy = l &&
-		completes 'web two\ words \$\(false\)' get --peek '' &&
-		completes key-of-web set --ttl 1h web ''
+		completes --if-missing 'create name --if' &&
+		completes sampled-lfu 'create name --policy s' &&
+		completes lru 'create name --policy=l' &&
+		completes 'web two\ words \$\(false\)' 'get --peek ' &&
+		completes key-of-web 'set --ttl=1h web k' &&
+		completes '1:a 2' 'get web user:' &&
+		completes 1:a 'del web user:2 user:1' &&
+		completes key-of-a:b 'get a:b k' &&
+		completes '' 'set web user: u'
 }
 
-for test in every_command_has_help bad_usage_is_explained manual_is_complete \
-	manual_formats_cleanly completion; do
+for test in every_command_has_help bad_usage_is_explained mistakes_get_a_suggestion \
+	usual_spellings_work bad_declarations_are_named declarations_as_people_write_them \
+	manual_is_complete manual_formats_cleanly completion; do
 	check $test $test
 done

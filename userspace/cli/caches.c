@@ -1,40 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* The commands that make, change and remove a whole cache. */
 #include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
 
 #include "commands.h"
-#include "parse.h"
 #include "request.h"
-
-/* From --entries, --cost and --bytes. The unit is bytes unless one of the first two is given. */
-struct limits {
-	enum klfu_unit unit;
-	uint64_t capacity;
-	uint64_t max_bytes;
-};
-
-static void take_limit(struct limits *limits, int option)
-{
-	enum klfu_unit unit = option == 'e' ? KLFU_UNIT_ENTRIES : KLFU_UNIT_COST;
-
-	if (option == 'b') {
-		limits->max_bytes = cli_size("--bytes", optarg, KLFU_BYTES_MIN, KLFU_CAPACITY_MAX);
-		return;
-	}
-	if (limits->capacity && limits->unit != unit)
-		cli_usage_error("give --entries or --cost, not both");
-	limits->unit = unit;
-	if (unit == KLFU_UNIT_ENTRIES)
-		limits->capacity = cli_number("--entries", optarg, 1, KLFU_CAPACITY_MAX);
-	else
-		limits->capacity = cli_cost(optarg, KLFU_CAPACITY_MAX);
-}
-
-static void require_limit(const struct limits *limits)
-{
-	if (!limits->capacity && !limits->max_bytes)
-		cli_usage_error("give a size: --bytes SIZE, --entries N or --cost N");
-}
+#include "settings.h"
 
 static int finish(const char *name, struct klfu *cache, int result)
 {
@@ -58,87 +30,109 @@ static const char create_help[] =
 	"  --group GROUP   by default the creator's\n"
 	"  --expect N      about how many entries it will hold, to size its tables early\n"
 	"  --no-map        serve no hits from mapped memory\n"
-	"  --if-missing    succeed, and change nothing, if the cache exists\n";
+	"  --if-missing    if the cache exists, succeed and change nothing, but say how\n"
+	"                  its settings differ\n";
 
-static const struct option create_options[] = {
-	{ "entries", required_argument, NULL, 'e' },
-	{ "cost", required_argument, NULL, 'c' },
-	{ "bytes", required_argument, NULL, 'b' },
-	{ "policy", required_argument, NULL, 'p' },
-	{ "ttl", required_argument, NULL, 't' },
-	{ "idle", required_argument, NULL, 'i' },
-	{ "mode", required_argument, NULL, 'm' },
-	{ "owner", required_argument, NULL, 'o' },
-	{ "group", required_argument, NULL, 'g' },
-	{ "expect", required_argument, NULL, 'x' },
-	{ "no-map", no_argument, NULL, 'n' },
-	{ "if-missing", no_argument, NULL, 'f' },
-	{ 0 },
-};
-
-static void take_setting(struct klfu_config *config, int option)
+/* Who made the cache is no setting, unless a stranger did. */
+static void warn_of_other_settings(const struct settings *settings, struct klfu *cache)
 {
-	switch (option) {
-	case 'p':
-		config->policy = cli_policy(optarg);
-		break;
-	case 't':
-		config->ttl_ns = cli_duration("--ttl", optarg);
-		break;
-	case 'i':
-		config->idle_ns = cli_duration("--idle", optarg);
-		break;
-	case 'm':
-		if (parse_mode(optarg, &config->mode))
-			cli_usage_error(
-				"--mode: '%s' is not read and write bits in octal, such as 660",
-				optarg);
-		config->flags |= KLFU_CONFIG_MODE;
-		break;
-	case 'o':
-		config->uid = cli_user("--owner", optarg);
-		config->flags |= KLFU_CONFIG_UID;
-		break;
-	case 'g':
-		config->gid = cli_group("--group", optarg);
-		config->flags |= KLFU_CONFIG_GID;
-		break;
-	case 'x':
-		config->expected_entries = cli_number("--expect", optarg, 1, KLFU_CAPACITY_MAX);
-		break;
-	case 'n':
-		config->flags |= KLFU_CONFIG_NO_MAP;
-		break;
-	}
+	struct klfu_info wanted = settings_as_info(settings), live;
+	unsigned int differing;
+	char *text;
+
+	if (klfu_get_info(cache, &live, sizeof(live)))
+		return;
+	if (!(settings->config.flags & KLFU_CONFIG_UID) && !live.uid)
+		wanted.uid = live.uid;
+	if (!(settings->config.flags & KLFU_CONFIG_GID))
+		wanted.gid = live.gid;
+	differing = settings_compare(&live, &wanted);
+	if (!differing)
+		return;
+	text = settings_describe(differing, &live, ", not ", &wanted);
+	cli_error("%s: warning: it exists with other settings, which stay: %s", settings->name,
+		  text);
+	free(text);
 }
 
 int cmd_create(int argc, char **argv)
 {
-	struct klfu_config config = { .size = sizeof(config) };
-	unsigned int flags = KLFU_OPEN_CREATE | KLFU_OPEN_EXCL;
-	struct limits limits = { 0 };
+	struct settings settings;
+	struct klfu_info wanted;
+	struct klfu *cache;
+	int ret;
+
+	settings_read(&settings, argc, argv, create_help);
+	wanted = settings_as_info(&settings);
+	ret = klfu_open_with(settings.name,
+			     KLFU_OPEN_CREATE | (settings.if_missing ? 0 : KLFU_OPEN_EXCL),
+			     &settings.config, 0, &cache);
+	if (ret)
+		return settings_fail(settings.name, ret, KLFU_ABOUT_NAME, &wanted);
+	if (settings.if_missing)
+		warn_of_other_settings(&settings, cache);
+	klfu_close(cache);
+	return EXIT_DONE;
+}
+
+static const char alter_help[] =
+	"usage: klfu alter NAME OPTION...\n\n"
+	"Change a cache while it runs, all or nothing, by the rules of chmod and chown.\n"
+	"Programs that have it open keep their rights. 'klfu resize' changes its limits.\n\n"
+	"  --mode M        who may read and write, in octal\n"
+	"  --owner USER    whose limits then bind it; only root may give another\n"
+	"  --group GROUP   one of the owner's, unless root gives it\n"
+	"  --ttl D         the lifetime of later entries whose write gives none\n"
+	"  --seal          refuse every write from now on\n"
+	"  --unseal        take writes again\n";
+
+static void take_change(struct klfu_alter_args *changes, int option)
+{
+	changes->flags |= option;
+	if (option == KLFU_ALTER_MODE)
+		changes->mode = cli_mode(optarg);
+	else if (option == KLFU_ALTER_UID)
+		changes->uid = cli_user("--owner", optarg);
+	else if (option == KLFU_ALTER_GID)
+		changes->gid = cli_group("--group", optarg);
+	else if (option == KLFU_ALTER_TTL)
+		changes->ttl_ns = cli_duration("--ttl", optarg);
+}
+
+int cmd_alter(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "mode", required_argument, NULL, KLFU_ALTER_MODE },
+		{ "owner", required_argument, NULL, KLFU_ALTER_UID },
+		{ "group", required_argument, NULL, KLFU_ALTER_GID },
+		{ "ttl", required_argument, NULL, KLFU_ALTER_TTL },
+		{ "seal", no_argument, NULL, KLFU_ALTER_SEAL },
+		{ "unseal", no_argument, NULL, KLFU_ALTER_UNSEAL },
+		{ 0 },
+	};
+	struct klfu_alter_args changes = { .size = sizeof(changes) };
+	struct klfu_info info = { 0 };
 	struct klfu *cache;
 	const char *name;
 	int option, ret;
 
-	while ((option = cli_next_option(argc, argv, create_options, create_help)) != -1) {
-		if (option == 'e' || option == 'c' || option == 'b')
-			take_limit(&limits, option);
-		else if (option == 'f')
-			flags = KLFU_OPEN_CREATE;
-		else
-			take_setting(&config, option);
-	}
+	while ((option = cli_next_option(argc, argv, options, alter_help)) != -1)
+		take_change(&changes, option);
 	name = cli_operands(argc, argv, 1, 1)[0];
-	if (!*name)
-		cli_usage_error("the name is empty");
-	require_limit(&limits);
-	config.unit = limits.unit;
-	config.capacity = limits.capacity ? limits.capacity : limits.max_bytes;
-	config.max_bytes = limits.max_bytes;
-	ret = klfu_open_with(name, flags, &config, 0, &cache);
+	if (!changes.flags)
+		cli_usage_error("give a change: --mode, --owner, --group or --ttl");
+	if ((changes.flags & KLFU_ALTER_SEAL) && (changes.flags & KLFU_ALTER_UNSEAL))
+		cli_usage_error("give --seal or --unseal, not both");
+	cache = cli_open(name, 0);
+	ret = klfu_get_info(cache, &info, sizeof(info)) ?: klfu_alter(cache, &changes);
 	klfu_close(cache);
-	return ret ? cli_fail(name, ret, KLFU_ABOUT_NAME) : EXIT_DONE;
+	if (ret == -EPERM && info.uid == geteuid() && info.uid)
+		return cli_error("%s: permission denied: only root may give it to %s", name,
+				 "another owner, or to a group that you are not in");
+	info.uid = changes.uid;
+	return ret ? settings_fail(name, ret, ret == -EDQUOT ? KLFU_ABOUT_NAME : KLFU_ABOUT_CACHE,
+				   &info) :
+		     EXIT_DONE;
 }
 
 static const char resize_help[] =
@@ -163,9 +157,9 @@ int cmd_resize(int argc, char **argv)
 	int option, ret;
 
 	while ((option = cli_next_option(argc, argv, options, resize_help)) != -1)
-		take_limit(&limits, option);
+		limits_take(&limits, option);
 	name = cli_operands(argc, argv, 1, 1)[0];
-	require_limit(&limits);
+	limits_require(&limits);
 	cache = cli_open(name, KLFU_OPEN_WRITE);
 	ret = klfu_get_info(cache, &info, sizeof(info));
 	if (ret)
@@ -178,24 +172,41 @@ int cmd_resize(int argc, char **argv)
 			cli_unit_name(limits.unit));
 	}
 	ret = klfu_resize(cache, limits.capacity, limits.max_bytes);
+	klfu_close(cache);
+	info.max_bytes = limits.max_bytes;
 	/* The descriptor may write, so the right that it lacks is the owner's. */
-	return finish(name, cache, ret == -EACCES ? -EPERM : ret);
+	return ret ? settings_fail(name, ret == -EACCES ? -EPERM : ret, KLFU_ABOUT_CACHE, &info) :
+		     EXIT_DONE;
 }
 
 static const char clear_help[] = "usage: klfu clear NAME [OPTION]...\n\n"
 				 "Remove every key. The cache and its statistics stay.\n\n"
 				 "  --prefix P      only the keys that start with P\n" TARGET_HELP;
 
+static uint64_t keys_deleted(struct klfu *cache)
+{
+	struct klfu_stats stats = { 0 };
+
+	klfu_get_stats(cache, &stats, sizeof(stats));
+	return stats.keys_deleted;
+}
+
 int cmd_clear(int argc, char **argv)
 {
 	struct request request = { .takes = TARGET_OPTIONS | OPTION_PREFIX };
+	uint64_t before;
+	int ret;
 
 	request_next_option(&request, argc, argv, NULL, clear_help);
 	/* Most likely a variable that was never set. */
 	if (request.key && !*request.key)
 		cli_usage_error("--prefix is empty; leave it out to remove every key");
 	request_open(&request, cli_operands(argc, argv, 1, 1)[0], NULL, KLFU_OPEN_WRITE);
-	return request_finish(&request, klfu_clear(request.cache, request.key, request.key_len));
+	before = keys_deleted(request.cache);
+	ret = klfu_clear(request.cache, request.key, request.key_len);
+	if (!ret && keys_deleted(request.cache) == before)
+		request_warn_of_pattern(&request, PREFIX_ADVICE);
+	return request_finish(&request, ret);
 }
 
 static const char *only_name(int argc, char **argv, const char *help)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <ctype.h>
 #include <errno.h>
 #include <grp.h>
 #include <inttypes.h>
@@ -7,14 +8,22 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "cli.h"
 #include "parse.h"
 #include "print.h"
+#include "quota.h"
+#include "suggest.h"
 
 #define OPTION_HELP (-2)
+#define MAX_OPERANDS 4
 
 const char *cli_command;
+const char *cli_place;
+
+/* The help of the command whose options were read last. */
+static const char *usage = "";
 
 static const char *const policy_names[] = {
 	[KLFU_POLICY_DEFAULT] = "default",
@@ -42,6 +51,10 @@ CLI_PRINTF(1, 0) static void print_message(const char *format, va_list args)
 
 	print_command();
 	fputs(": ", stderr);
+	if (cli_place) {
+		print_escaped(stderr, cli_place, strlen(cli_place));
+		fputs(": ", stderr);
+	}
 	if (len < 0) {
 		fputs("out of memory", stderr);
 	} else {
@@ -76,6 +89,10 @@ void cli_usage_error(const char *format, ...)
 
 int cli_fail(const char *what, int error, enum klfu_subject subject)
 {
+	unsigned int resources = QUOTA_BYTES | (subject == KLFU_ABOUT_NAME ? QUOTA_CACHES : 0);
+
+	if (error == -EDQUOT)
+		return cli_error("%s: %s", what, quota_explain(resources, geteuid(), 0));
 	return cli_error("%s: %s", what, klfu_explain(error, subject));
 }
 
@@ -122,6 +139,18 @@ static int getopt_with_numbers(int argc, char **argv, const struct option *optio
 	return option;
 }
 
+_Noreturn static void refuse_option(const char *word, const struct option *options)
+{
+	struct suggestion suggestion = { .typed = word + strspn(word, "-") };
+
+	for (; options->name; options++)
+		suggest_consider(&suggestion, options->name);
+	if (suggestion.best)
+		cli_usage_error("unknown or ambiguous option %s; did you mean --%s?", word,
+				suggestion.best);
+	cli_usage_error("unknown or ambiguous option %s", word);
+}
+
 int cli_next_option(int argc, char **argv, const struct option *options, const char *help)
 {
 	struct option all[CLI_MAX_OPTIONS + 2] = { { "help", no_argument, NULL, OPTION_HELP } };
@@ -130,10 +159,13 @@ int cli_next_option(int argc, char **argv, const struct option *options, const c
 
 	for (size_t i = 0; options && options[i].name && i < CLI_MAX_OPTIONS; i++)
 		all[i + 1] = options[i];
+	usage = help;
 	option = getopt_with_numbers(argc, argv, all);
 	word = argv[optind - 1];
 	/* There are no short options, so -h is never mistaken for a long one whose value is 'h'. */
 	if (option == OPTION_HELP || (option == '?' && !strcmp(word, "-h"))) {
+		if (cli_place)
+			cli_usage_error("%s has no place in a file", word);
 		fputs(help, stdout);
 		exit(cli_finish(EXIT_DONE));
 	}
@@ -142,7 +174,7 @@ int cli_next_option(int argc, char **argv, const struct option *options, const c
 	if (option != '?')
 		return option;
 	if (!optopt)
-		cli_usage_error("unknown or ambiguous option %s", word);
+		refuse_option(word, all);
 	for (size_t i = 0; all[i].name; i++)
 		if (all[i].val == optopt && !all[i].has_arg && word[0] == '-' && strchr(word, '='))
 			cli_usage_error("--%s takes no value", all[i].name);
@@ -155,10 +187,42 @@ void cli_no_options(int argc, char **argv, const char *help)
 	cli_next_option(argc, argv, NULL, help);
 }
 
+/* The operands that a line of usage requires: its words in capitals, outside brackets. */
+static int required_operands(const char *line, const char **names, int room)
+{
+	int count = 0, depth = 0;
+
+	for (; *line && *line != '\n'; line++) {
+		depth += (*line == '[') - (*line == ']');
+		if (!depth && *line == ' ' && isupper((unsigned char)line[1]) && count < room)
+			names[count++] = line + 1;
+	}
+	return count;
+}
+
+_Noreturn static void refuse_too_few(int given, int min)
+{
+	const char *names[MAX_OPERANDS], *line = usage, *missing = NULL;
+
+	/* Of several lines, the one with just @min operands is the form in use. */
+	for (; *line && *line != '\n'; line = strchrnul(line, '\n'), line += !!*line) {
+		int count = required_operands(line, names, MAX_OPERANDS);
+
+		if (count > given && (!missing || count == min))
+			missing = names[given];
+		if (count == min)
+			break;
+	}
+	if (!missing)
+		cli_usage_error("too few arguments");
+	cli_usage_error("too few arguments: %.*s is missing", (int)strcspn(missing, " .\n"),
+			missing);
+}
+
 char **cli_operands(int argc, char **argv, int min, int max)
 {
 	if (argc - optind < min)
-		cli_usage_error("too few arguments");
+		refuse_too_few(argc - optind, min);
 	if (argc - optind > max)
 		cli_usage_error("unexpected argument '%s'", argv[optind + max]);
 	return argv + optind;
@@ -168,7 +232,7 @@ uint64_t cli_number(const char *option, const char *text, uint64_t min, uint64_t
 {
 	uint64_t number;
 
-	if (parse_number(text, &number) || number < min || number > max)
+	if (parse_count(text, &number) || number < min || number > max)
 		cli_usage_error("%s: '%s' is not a whole number from %" PRIu64 " to %" PRIu64,
 				option, text, min, max);
 	return number;
@@ -213,10 +277,20 @@ int64_t cli_duration(const char *option, const char *text)
 	return ns;
 }
 
+uint32_t cli_mode(const char *text)
+{
+	uint32_t mode;
+
+	if (parse_mode(text, &mode))
+		cli_usage_error("--mode: '%s' is not read and write bits in octal, such as 660",
+				text);
+	return mode;
+}
+
 enum klfu_policy_kind cli_policy(const char *text)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(policy_names); i++)
-		if (!strcmp(text, policy_names[i]))
+		if (is_spelling_of(text, policy_names[i]))
 			return i;
 	cli_usage_error("--policy: '%s' is not default, wtinylfu, sampled-lfu or lru", text);
 }

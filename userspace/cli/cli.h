@@ -26,6 +26,9 @@ enum {
 /* The name of the command that is running, for messages. */
 extern const char *cli_command;
 
+/* While options come from a file: the place in it, which messages start with. */
+extern const char *cli_place;
+
 /* Print "klfu COMMAND: message" on stderr. Returns EXIT_ERROR. */
 CLI_PRINTF(1, 2) int cli_error(const char *format, ...);
 
@@ -51,7 +54,10 @@ int cli_next_option(int argc, char **argv, const struct option *options, const c
 /* For a command whose only option is --help. */
 void cli_no_options(int argc, char **argv, const char *help);
 
-/* After the options: the operands, with NULL after them. Exits unless there are @min to @max. */
+/*
+ * After the options: the operands, with NULL after them. Exits unless there are @min to
+ * @max, and names a missing one as the usage in the help does.
+ */
 char **cli_operands(int argc, char **argv, int min, int max);
 
 /* The argument @text of @option, such as "--ttl". Each exits on a bad one, with a message. */
@@ -59,6 +65,7 @@ uint64_t cli_number(const char *option, const char *text, uint64_t min, uint64_t
 uint64_t cli_size(const char *option, const char *text, uint64_t min, uint64_t max);
 uint64_t cli_cost(const char *text, uint64_t max);
 int64_t cli_duration(const char *option, const char *text);
+uint32_t cli_mode(const char *text);
 enum klfu_policy_kind cli_policy(const char *text);
 uid_t cli_user(const char *option, const char *text);
 gid_t cli_group(const char *option, const char *text);

@@ -5,6 +5,7 @@
 
 /* caches.c */
 int cmd_create(int argc, char **argv);
+int cmd_alter(int argc, char **argv);
 int cmd_resize(int argc, char **argv);
 int cmd_clear(int argc, char **argv);
 int cmd_sync(int argc, char **argv);
@@ -29,6 +30,7 @@ int cmd_dump(int argc, char **argv);
 int cmd_restore(int argc, char **argv);
 
 /* In files of their own names, here or in the directories beside this one. */
+int cmd_apply(int argc, char **argv);
 int cmd_list(int argc, char **argv);
 int cmd_memo(int argc, char **argv);
 int cmd_stats(int argc, char **argv);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The commands on one key. */
+/* The commands on keys. */
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -11,11 +11,67 @@
 #include "print.h"
 #include "request.h"
 
+struct get {
+	unsigned int flags;
+	bool with_meta;
+	bool several;
+};
+
+/* For operands of NAME and keys. An unmet condition ends nothing, but decides the status. */
+static int act_on_keys(struct request *request, char **operands, unsigned int rights,
+		       int (*act)(const struct request *request, const void *context),
+		       const void *context)
+{
+	char **keys = operands + 1;
+	size_t count = 0, *lens;
+	int unmet = 0, ret = 0;
+
+	while (keys[count])
+		count++;
+	lens = cli_realloc(NULL, (count + 1) * sizeof(*lens));
+	for (size_t i = 0; i < count; i++)
+		lens[i] = request_parse_key(request, keys[i]);
+	request_open(request, operands[0], NULL, rights);
+	for (size_t i = 0; i < count && !ret; i++) {
+		request->key = keys[i];
+		request->key_len = lens[i];
+		ret = act(request, context);
+		if (ret == -ENOENT) {
+			unmet = ret;
+			ret = 0;
+		}
+	}
+	free(lens);
+	return request_finish(request, ret ?: unmet);
+}
+
 static const char get_help[] =
-	"usage: klfu get NAME KEY [OPTION]...\n\n"
-	"Write a key's value to standard output, as it is. A miss exits with 1.\n\n"
+	"usage: klfu get NAME KEY... [OPTION]...\n\n"
+	"Write a key's value to standard output, as it is. Of several keys, print a line\n"
+	"for each that is found, as 'klfu keys --values' does. Any miss exits with 1.\n\n"
 	"  --peek          leave the policy, the idle time and the statistics alone\n"
 	"  --meta          first print a line: version=N ttl=SECONDS cost=N tag=N length=N\n" TARGET_HELP;
+
+static int get_key(const struct request *request, const void *context)
+{
+	const struct get *get = context;
+	struct klfu_meta meta;
+	void *value;
+	int ret = klfu_get_meta(request->cache, request->key, request->key_len, get->flags, &value,
+				&meta);
+
+	if (ret)
+		return ret;
+	if (get->with_meta)
+		printf("version=%" PRIu64 " ttl=%s cost=%u tag=%u length=%u\n", meta.version,
+		       format_seconds(meta.ttl_ns).text, meta.cost, meta.tag, meta.value_len);
+	if (get->several)
+		print_pair(stdout, request->key, request->key_len, value, meta.value_len);
+	else
+		fwrite(value, 1, meta.value_len, stdout);
+	free(value);
+	return 0;
+}
 
 int cmd_get(int argc, char **argv)
 {
@@ -25,29 +81,19 @@ int cmd_get(int argc, char **argv)
 		{ 0 },
 	};
 	struct request request = { .takes = TARGET_OPTIONS };
-	unsigned int flags = 0;
-	bool with_meta = false;
-	struct klfu_meta meta;
+	struct get get = { 0 };
 	char **operands;
-	int option, ret;
-	void *value;
+	int option;
 
 	while ((option = request_next_option(&request, argc, argv, options, get_help)) != -1) {
 		if (option == 'p')
-			flags = KLFU_F_PEEK;
+			get.flags = KLFU_F_PEEK;
 		else
-			with_meta = true;
+			get.with_meta = true;
 	}
-	operands = cli_operands(argc, argv, 2, 2);
-	request_open(&request, operands[0], operands[1], KLFU_OPEN_READ);
-	ret = klfu_get_meta(request.cache, request.key, request.key_len, flags, &value, &meta);
-	if (!ret && with_meta)
-		printf("version=%" PRIu64 " ttl=%s cost=%u tag=%u length=%u\n", meta.version,
-		       format_seconds(meta.ttl_ns).text, meta.cost, meta.tag, meta.value_len);
-	if (!ret)
-		fwrite(value, 1, meta.value_len, stdout);
-	free(value);
-	return request_finish(&request, ret);
+	operands = cli_operands(argc, argv, 2, argc);
+	get.several = operands[2];
+	return act_on_keys(&request, operands, KLFU_OPEN_READ, get_key, &get);
 }
 
 /* Lengths are for the kernel to judge: a set that is too large must remove the old value. */
@@ -135,21 +181,37 @@ static void open_key(struct request *request, int argc, char **argv, const char 
 }
 
 static const char del_help[] =
-	"usage: klfu del NAME KEY [OPTION]...\n\n"
-	"Remove a key. If it is absent, exit with 1.\n\n"
+	"usage: klfu del NAME KEY... [OPTION]...\n\n"
+	"Remove keys, and exit with 1 if any is absent. 'klfu clear' removes all of them,\n"
+	"and 'klfu destroy' the cache.\n\n"
 	"  --cas VERSION   only if the key has this version, from 'klfu get --meta'\n" TARGET_HELP;
+
+static int delete_key(const struct request *request, const void *context)
+{
+	int ret;
+
+	(void)context;
+	if (request->version)
+		return klfu_cad(request->cache, request->key, request->key_len, request->version);
+	ret = klfu_delete(request->cache, request->key, request->key_len);
+	if (ret == -ENOENT)
+		request_warn_of_pattern(request, "see 'klfu clear --prefix'");
+	return ret;
+}
 
 int cmd_del(int argc, char **argv)
 {
 	struct request request = { .takes = TARGET_OPTIONS | OPTION_CAS };
-	int ret;
+	char **operands;
 
-	open_key(&request, argc, argv, del_help, KLFU_OPEN_WRITE);
-	if (request.version)
-		ret = klfu_cad(request.cache, request.key, request.key_len, request.version);
-	else
-		ret = klfu_delete(request.cache, request.key, request.key_len);
-	return request_finish(&request, ret);
+	request_next_option(&request, argc, argv, NULL, del_help);
+	if (argc - optind == 1)
+		cli_usage_error(
+			"too few arguments: KEY is missing; 'klfu destroy' removes a cache");
+	operands = cli_operands(argc, argv, 2, argc);
+	if (request.version && operands[2])
+		cli_usage_error("--cas is the version of one key");
+	return act_on_keys(&request, operands, KLFU_OPEN_WRITE, delete_key, NULL);
 }
 
 static const char incr_help[] =

@@ -4,6 +4,7 @@
 
 #include "cli.h"
 #include "commands.h"
+#include "suggest.h"
 
 /* A row without a function is a heading in the help. */
 static const struct command {
@@ -13,7 +14,9 @@ static const struct command {
 } commands[] = {
 	{ "Caches", NULL, NULL },
 	{ "create", cmd_create, "create a cache" },
+	{ "apply", cmd_apply, "make the caches that a file declares" },
 	{ "list", cmd_list, "list the caches" },
+	{ "alter", cmd_alter, "change a cache's mode, owner, group or default lifetime" },
 	{ "resize", cmd_resize, "change a cache's limits" },
 	{ "clear", cmd_clear, "remove every key, or those with a prefix" },
 	{ "sync", cmd_sync, "apply deferred work" },
@@ -23,10 +26,10 @@ static const struct command {
 	{ "destroy", cmd_destroy, "remove a cache and free its entries" },
 
 	{ "Keys", NULL, NULL },
-	{ "get", cmd_get, "print a value" },
+	{ "get", cmd_get, "print a value, or several" },
 	{ "set", cmd_set, "store a value" },
 	{ "add", cmd_add, "store a value if the key is absent" },
-	{ "del", cmd_del, "remove a key" },
+	{ "del", cmd_del, "remove keys" },
 	{ "incr", cmd_incr, "add to a counter" },
 	{ "ttl", cmd_ttl, "print what is left of a key's lifetime" },
 	{ "touch", cmd_touch, "give a key a new lifetime" },
@@ -47,6 +50,35 @@ static const struct command {
 	{ "sim", cmd_sim, "compare policies and capacities on a trace, without the module" },
 };
 
+/* What other tools call a command. One that might do more harm than was meant is only offered. */
+static const struct synonym {
+	const char *word;
+	const char *command;
+	bool runs;
+} synonyms[] = {
+	{ "ls", "list", true },
+	{ "rm", "del", true },
+	{ "delete", "del", true },
+	{ "info", "stats", true },
+	{ "status", "stats", false },
+	{ "show", "stats", false },
+	{ "remove", "del", false },
+	{ "drop", "destroy", false },
+	{ "flush", "clear", false },
+	{ "put", "set", false },
+	{ "cat", "get", false },
+	{ "mget", "get", false },
+	{ "decr", "incr", false },
+	{ "expire", "touch", false },
+	{ "new", "create", false },
+	{ "save", "dump", false },
+	{ "load", "restore", false },
+	{ "scan", "keys", false },
+	{ "chmod", "alter", false },
+	{ "chown", "alter", false },
+	{ "version", "--version", false },
+};
+
 static void print_help(FILE *out)
 {
 	fputs("usage: klfu COMMAND [ARGUMENT]...\n\n"
@@ -63,15 +95,33 @@ static void print_help(FILE *out)
 	      out);
 }
 
+static const struct command *find_command(const char *name)
+{
+	struct suggestion suggestion = { .typed = name };
+	const char *offer = NULL;
+
+	for (size_t i = 0; i < ARRAY_SIZE(synonyms); i++)
+		if (!strcmp(name, synonyms[i].word))
+			*(synonyms[i].runs ? &name : &offer) = synonyms[i].command;
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		if (!commands[i].run)
+			continue;
+		if (!strcmp(name, commands[i].name))
+			return &commands[i];
+		suggest_consider(&suggestion, commands[i].name);
+	}
+	if (offer || suggestion.best)
+		cli_usage_error("unknown command '%s'; did you mean '%s'?", name,
+				offer ?: suggestion.best);
+	cli_usage_error("unknown command '%s'", name);
+}
+
 static int run_command(int argc, char **argv)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
-		if (commands[i].run && !strcmp(argv[0], commands[i].name)) {
-			cli_command = commands[i].name;
-			return commands[i].run(argc, argv);
-		}
-	}
-	cli_usage_error("unknown command '%s'", argv[0]);
+	const struct command *command = find_command(argv[0]);
+
+	cli_command = command->name;
+	return command->run(argc, argv);
 }
 
 static bool asks_for_help(const char *word)

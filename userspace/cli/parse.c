@@ -64,6 +64,26 @@ int parse_number(const char *text, uint64_t *number)
 	return !ret && *text ? -EINVAL : ret;
 }
 
+int parse_count(const char *text, uint64_t *number)
+{
+	static const char prefixes[] = "KMG";
+	const char *prefix;
+	struct decimal decimal;
+	uint64_t unit = 1;
+	size_t zeroes;
+	int ret = take_decimal(&text, &decimal);
+
+	if (ret)
+		return ret;
+	prefix = *text ? strchr(prefixes, toupper((unsigned char)*text)) : NULL;
+	zeroes = prefix ? 3 * (prefix - prefixes + 1) : 0;
+	if (text[!!prefix] || decimal.fraction_len > zeroes)
+		return -EINVAL;
+	while (zeroes--)
+		unit *= 10;
+	return scale(&decimal, unit, number);
+}
+
 int parse_signed(const char *text, int64_t *number)
 {
 	bool negative = *text == '-';
@@ -183,4 +203,14 @@ int parse_escaped(char *text, size_t *len)
 		}
 	}
 	return 0;
+}
+
+bool is_spelling_of(const char *text, const char *word)
+{
+	for (;; text++, word++) {
+		text += strspn(text, "-_");
+		word += strspn(word, "-_");
+		if (!*word || tolower((unsigned char)*text) != *word)
+			return !*text && !*word;
+	}
 }

@@ -3,6 +3,7 @@
 #ifndef KLFU_CLI_PARSE_H
 #define KLFU_CLI_PARSE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -11,7 +12,10 @@
 /* Decimal digits. */
 int parse_number(const char *text, uint64_t *number);
 
-/* The same with an optional sign. */
+/* The same, or 10k, 1.5M, 2G: powers of 1000, in either case. */
+int parse_count(const char *text, uint64_t *number);
+
+/* Digits with an optional sign. */
 int parse_signed(const char *text, int64_t *number);
 
 /* 4096, 64K, 1.5G, 64MiB, 64MB: all powers of 1024, in either case. */
@@ -25,5 +29,8 @@ int parse_mode(const char *text, uint32_t *mode);
 
 /* Undo print_escaped(), in place. */
 int parse_escaped(char *text, size_t *len);
+
+/* Whether @text is @word, whatever its case, hyphens and underscores. */
+bool is_spelling_of(const char *text, const char *word);
 
 #endif /* KLFU_CLI_PARSE_H */

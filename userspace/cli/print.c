@@ -89,6 +89,16 @@ void print_escaped(FILE *out, const void *bytes, size_t len)
 	}
 }
 
+void print_pair(FILE *out, const void *key, size_t key_len, const void *value, size_t value_len)
+{
+	print_escaped(out, key, key_len);
+	if (value) {
+		fputc('\t', out);
+		print_escaped(out, value, value_len);
+	}
+	fputc('\n', out);
+}
+
 /* The width of as much of @text as fits in @limit columns, whose length goes in @fits. */
 static int fit(const char *text, int limit, size_t *fits)
 {
@@ -113,14 +123,31 @@ int escaped_width(const char *text)
 	return fit(text, INT32_MAX, &len);
 }
 
+void print_column_with_tail(FILE *out, const char *text, int width, int tail)
+{
+	int left = escaped_width(text), used;
+	bool cut = left > width;
+	size_t len;
+
+	used = fit(text, cut ? width - 1 - tail : width, &len);
+	print_escaped(out, text, len);
+	if (cut) {
+		while (left > tail) {
+			struct piece piece = escape_one((const uint8_t *)text, strlen(text));
+
+			text += piece.taken;
+			left -= piece.width;
+		}
+		fputc('+', out);
+		print_escaped(out, text, left ? strlen(text) : 0);
+		used += 1 + left;
+	}
+	fprintf(out, "%*s", width - used, "");
+}
+
 void print_column(FILE *out, const char *text, int width)
 {
-	bool cut = escaped_width(text) > width;
-	size_t len;
-	int used = fit(text, width - cut, &len);
-
-	print_escaped(out, text, len);
-	fprintf(out, "%-*s", width - used, cut ? "+" : "");
+	print_column_with_tail(out, text, width, 0);
 }
 
 void print_json_bytes(FILE *out, const char *name, const void *bytes, size_t len)

@@ -12,8 +12,14 @@
  */
 void print_escaped(FILE *out, const void *bytes, size_t len);
 
-/* print_escaped() of a string, cut or padded to @width columns. */
+/* A line of a key and, unless @value is NULL, a tab and its value; both escaped. */
+void print_pair(FILE *out, const void *key, size_t key_len, const void *value, size_t value_len);
+
+/* print_escaped() of a string, cut or padded to @width columns. A + marks the cut. */
 void print_column(FILE *out, const char *text, int width);
+
+/* The same, but cut so that up to @tail columns of its end stay. */
+void print_column_with_tail(FILE *out, const char *text, int width, int tail);
 
 /* The columns that print_escaped() fills with a string. */
 int escaped_width(const char *text);

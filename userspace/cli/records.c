@@ -5,6 +5,7 @@
 #include <poll.h>
 
 #include "commands.h"
+#include "parse.h"
 #include "print.h"
 #include "request.h"
 
@@ -21,12 +22,8 @@ static const char *cause_name(unsigned int cause)
 
 static void print_key_and_value(const struct klfu_record *record)
 {
-	print_escaped(stdout, klfu_record_key(record), record->key_len);
-	if (klfu_record_value(record)) {
-		putchar('\t');
-		print_escaped(stdout, klfu_record_value(record), record->value_len);
-	}
-	putchar('\n');
+	print_pair(stdout, klfu_record_key(record), record->key_len, klfu_record_value(record),
+		   record->value_len);
 }
 
 static void print_json(const struct klfu_record *record)
@@ -46,23 +43,25 @@ static void print_json(const struct klfu_record *record)
 	putchar('}');
 }
 
-static int print_keys(struct klfu_iter *iter, bool json)
+static int print_keys(const struct request *request, struct klfu_iter *iter, bool json)
 {
 	const struct klfu_record *record;
-	const char *separator = "\n";
+	bool any = false;
 	int ret = 0;
 
 	if (json)
 		putchar('[');
 	while (!ferror(stdout) && (ret = klfu_iter_next(iter, &record)) > 0) {
 		if (json) {
-			fputs(separator, stdout);
-			separator = ",\n";
+			fputs(any ? ",\n" : "\n", stdout);
 			print_json(record);
 		} else {
 			print_key_and_value(record);
 		}
+		any = true;
 	}
+	if (!any && !ret)
+		request_warn_of_pattern(request, PREFIX_ADVICE);
 	if (json)
 		puts("\n]");
 	return ret < 0 ? ret : 0;
@@ -98,7 +97,7 @@ int cmd_keys(int argc, char **argv)
 	request_open(&request, cli_operands(argc, argv, 1, 1)[0], NULL, KLFU_OPEN_READ);
 	ret = klfu_iter_open(request.cache, request.key, request.key_len, flags, &iter);
 	if (!ret)
-		ret = print_keys(iter, json);
+		ret = print_keys(&request, iter, json);
 	klfu_iter_close(iter);
 	return request_finish(&request, ret);
 }
@@ -147,7 +146,7 @@ static unsigned int parse_causes(char *list)
 		const char *name = strsep(&list, ",");
 		size_t cause = KLFU_CAUSE_EVICTED;
 
-		while (cause < ARRAY_SIZE(cause_names) && strcmp(name, cause_names[cause]))
+		while (cause < ARRAY_SIZE(cause_names) && !is_spelling_of(name, cause_names[cause]))
 			cause++;
 		if (cause == ARRAY_SIZE(cause_names))
 			cli_usage_error(
@@ -182,7 +181,7 @@ int cmd_watch(int argc, char **argv)
 	};
 	unsigned int flags = KLFU_WATCH_NONBLOCK, causes = 0;
 	uint64_t count = UINT64_MAX, queue_bytes = 0;
-	struct request request = { .takes = OPTION_OWNER };
+	struct request request = { .takes = OPTION_OWNER, .spends = QUOTA_WATCHES };
 	struct klfu_watch *watch;
 	bool json = false;
 	int option, ret;

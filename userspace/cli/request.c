@@ -74,20 +74,35 @@ static void warn_of_unused_cost(const struct request *request)
 			  request->name, cli_unit_name(info.unit));
 }
 
+size_t request_parse_key(const struct request *request, char *key)
+{
+	size_t len = strlen(key);
+
+	if (!len)
+		cli_usage_error("the key is empty; a key has 1 to %d bytes", KLFU_KEY_MAX);
+	if (request->escaped && parse_escaped(key, &len))
+		cli_usage_error(
+			"--escaped: a backslash must be followed by another, n, r, t or xHH");
+	return len;
+}
+
+void request_warn_of_pattern(const struct request *request, const char *advice)
+{
+	if (request->key && memchr(request->key, '*', request->key_len))
+		cli_error("%s: warning: no key matches '%.*s', in which * is no wildcard; %s",
+			  request->name, (int)request->key_len, request->key, advice);
+}
+
 void request_open(struct request *request, const char *name, char *key, unsigned int rights)
 {
 	int ret;
 
 	if (request->opts.flags == (KLFU_F_TTL | KLFU_F_KEEP_TTL))
 		cli_usage_error("give --ttl or --keep-ttl, not both");
-	if (key && !*key)
-		cli_usage_error("the key is empty; a key has 1 to %d bytes", KLFU_KEY_MAX);
 	if (key)
 		request->key = key;
-	request->key_len = request->key ? strlen(request->key) : 0;
-	if (request->key && request->escaped && parse_escaped(request->key, &request->key_len))
-		cli_usage_error(
-			"--escaped: a backslash must be followed by another, n, r, t or xHH");
+	if (key || (request->key && *request->key))
+		request->key_len = request_parse_key(request, request->key);
 
 	request->name = name;
 	ret = klfu_open_with(name, rights | request->open_flags, NULL, request->owner,
@@ -98,9 +113,19 @@ void request_open(struct request *request, const char *name, char *key, unsigned
 		warn_of_unused_cost(request);
 }
 
-int request_finish(struct request *request, int result)
+/* A cache's memory counts against its owner's limits, and the rest against the caller's. */
+static int refuse_for_quota(const struct request *request)
 {
-	klfu_close(request->cache);
+	struct klfu_info info = { .uid = geteuid() };
+
+	if (!request->spends)
+		klfu_get_info(request->cache, &info, sizeof(info));
+	return cli_error("%s: %s", request->name,
+			 quota_explain(request->spends ?: QUOTA_BYTES, info.uid, 0));
+}
+
+static int status_of(const struct request *request, int result)
+{
 	switch (result) {
 	case 0:
 		return EXIT_DONE;
@@ -112,9 +137,19 @@ int request_finish(struct request *request, int result)
 	case -ETIMEDOUT:
 		cli_fail(request->name, result, KLFU_ABOUT_KEY);
 		return EXIT_UNMET;
+	case -EDQUOT:
+		return refuse_for_quota(request);
 	default:
 		return cli_fail(request->name, result, KLFU_ABOUT_KEY);
 	}
+}
+
+int request_finish(struct request *request, int result)
+{
+	int status = status_of(request, result);
+
+	klfu_close(request->cache);
+	return status;
 }
 
 int read_value(int fd, struct value *value)

@@ -4,6 +4,7 @@
 #define KLFU_CLI_REQUEST_H
 
 #include "cli.h"
+#include "quota.h"
 
 /* The shared options, as bits above the letters that a command uses for its own. */
 enum {
@@ -20,6 +21,8 @@ enum {
 	WRITE_OPTIONS = OPTION_TTL | OPTION_COST | OPTION_TAG,
 };
 
+#define PREFIX_ADVICE "give only what the keys start with"
+
 #define TARGET_HELP                                                       \
 	"  --escaped       the key is written as 'klfu keys' prints it\n" \
 	"  --owner USER    refuse a cache that USER does not own\n"
@@ -31,6 +34,7 @@ enum {
 
 struct request {
 	unsigned int takes; /* the shared options that the command accepts */
+	unsigned int spends; /* the QUOTA_* that it can run out of, if not just memory */
 	struct klfu *cache;
 	const char *name;
 	char *key; /* or the prefix; NULL if there is none */
@@ -48,6 +52,12 @@ int request_next_option(struct request *request, int argc, char **argv,
 
 /* Open the cache, or exit. With a @key of NULL, the key is that of --prefix. */
 void request_open(struct request *request, const char *name, char *key, unsigned int rights);
+
+/* Check @key, or exit, and undo any escapes in place. Returns its length. */
+size_t request_parse_key(const struct request *request, char *key);
+
+/* For a key or a prefix that matched nothing: warn if it looks like a pattern. */
+void request_warn_of_pattern(const struct request *request, const char *advice);
 
 /* Close the cache, and turn the result of a call about the key into the exit status. */
 int request_finish(struct request *request, int result);

@@ -6,6 +6,7 @@
 #include "commands.h"
 #include "print.h"
 #include "snapshot.h"
+#include "suggest.h"
 
 enum field_kind {
 	GAUGE,
@@ -16,6 +17,7 @@ enum field_kind {
 	MODE,
 	POLICY,
 	UNIT,
+	SEAL,
 };
 
 #define AT(member) offsetof(struct snapshot, member)
@@ -66,6 +68,9 @@ static const struct field {
 
 #define FIELDS_END (fields + ARRAY_SIZE(fields))
 
+/* Printed only when asked for. */
+static const struct field sealed = { "sealed", AT(info.flags), SEAL, NULL };
+
 static void print_value(const struct snapshot *cache, const struct field *field, const char *quote)
 {
 	const void *member = (const char *)cache + field->offset;
@@ -91,6 +96,9 @@ static void print_value(const struct snapshot *cache, const struct field *field,
 		break;
 	case POLICY:
 		printf("%s%s%s", quote, cli_policy_name(*small), quote);
+		break;
+	case SEAL:
+		printf("%d", !!(*small & KLFU_INFO_SEALED));
 		break;
 	case UNIT:
 		printf("%s%s%s", quote, cli_unit_name(*small), quote);
@@ -161,9 +169,17 @@ static void print_prometheus(const struct snapshots *all)
 
 static const struct field *find_field(const char *name)
 {
-	for (const struct field *field = fields; field < FIELDS_END; field++)
+	struct suggestion suggestion = { .typed = name };
+
+	if (!strcmp(name, sealed.name))
+		return &sealed;
+	for (const struct field *field = fields; field < FIELDS_END; field++) {
 		if (!strcmp(field->name, name))
 			return field;
+		suggest_consider(&suggestion, field->name);
+	}
+	if (suggestion.best)
+		cli_usage_error("unknown field '%s'; did you mean '%s'?", name, suggestion.best);
 	cli_usage_error("unknown field '%s'; 'klfu stats NAME' shows them all", name);
 }
 

@@ -14,6 +14,8 @@
 #define MIN_INTERVAL_NS (10 * KLFU_MSEC)
 #define MIN_NAME_WIDTH 8
 #define HEADING_ROWS 2
+/* A name with every byte escaped, and its padding. */
+#define LABEL_SIZE (8 * (size_t)KLFU_NAME_SIZE)
 
 enum column {
 	HIT,
@@ -44,6 +46,12 @@ struct row {
 	const char *name;
 	uint64_t requests;
 	struct figure cells[NR_COLUMNS];
+};
+
+struct layout {
+	int nr_columns;
+	int name_width;
+	int name_tail;
 };
 
 struct top {
@@ -143,16 +151,63 @@ static int sample(struct top *top)
 	return ret;
 }
 
-/* Returns how many columns fit in @width, and gives the names what those leave. */
-static int lay_out(int width, int *name_width)
+static int compare_labels(const void *a, const void *b)
 {
-	int count = 0;
+	return strcmp(a, b);
+}
 
-	while (count < NR_COLUMNS && width - columns[count].width - 1 >= MIN_NAME_WIDTH)
-		width -= columns[count++].width + 1;
-	if (*name_width > width)
-		*name_width = width;
-	return count;
+/* Whether the names of all caches, shown or not, can be told apart in @layout. */
+static bool names_differ(const struct top *top, const struct layout *layout)
+{
+	char(*labels)[LABEL_SIZE] = cli_realloc(NULL, (top->now.count + 1) * LABEL_SIZE);
+	bool differ = true;
+
+	for (size_t i = 0; i < top->now.count; i++) {
+		FILE *out = fmemopen(labels[i], LABEL_SIZE, "w");
+
+		if (!out)
+			exit(cli_error("out of memory"));
+		print_column_with_tail(out, top->rows[i].name, layout->name_width,
+				       layout->name_tail);
+		fclose(out);
+	}
+	qsort(labels, top->now.count, LABEL_SIZE, compare_labels);
+	for (size_t i = 1; i < top->now.count; i++)
+		differ &= !!strcmp(labels[i - 1], labels[i]);
+	free(labels);
+	return differ;
+}
+
+/* Cut the names at the end, or if they then look alike, in the middle or near the start. */
+static bool cut_names(const struct top *top, struct layout *layout)
+{
+	const int tails[] = { 0, layout->name_width / 2, layout->name_width * 3 / 4 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(tails); i++) {
+		layout->name_tail = tails[i];
+		if (names_differ(top, layout))
+			return true;
+	}
+	return false;
+}
+
+/* The names get what the figures leave, and take from them only to be told apart. */
+static struct layout lay_out(const struct top *top, int width)
+{
+	int widest = widest_name(&top->now, MIN_NAME_WIDTH);
+	struct layout layout = { 0 };
+
+	while (layout.nr_columns < NR_COLUMNS &&
+	       width - columns[layout.nr_columns].width - 1 >= MIN_NAME_WIDTH)
+		width -= columns[layout.nr_columns++].width + 1;
+	for (;;) {
+		layout.name_width = widest < width ? widest : width;
+		layout.name_tail = 0;
+		if (widest <= width || width < 2 || cut_names(top, &layout) ||
+		    layout.nr_columns <= 2)
+			return layout;
+		width += columns[--layout.nr_columns].width + 1;
+	}
 }
 
 static void print_title(const struct top *top, size_t shown, int width)
@@ -176,9 +231,9 @@ static void print_title(const struct top *top, size_t shown, int width)
 static void draw(const struct top *top)
 {
 	const char *next_line = top->on_screen ? "\n" SCREEN_ERASE_LINE : "\n";
-	int name_width = widest_name(&top->now, MIN_NAME_WIDTH);
-	int height = INT_MAX, width = INT_MAX, nr_columns;
+	int height = INT_MAX, width = INT_MAX;
 	size_t shown = top->now.count;
+	struct layout layout;
 
 	if (top->on_screen) {
 		screen_size(&height, &width);
@@ -187,17 +242,18 @@ static void draw(const struct top *top)
 	if (shown + HEADING_ROWS > (size_t)height)
 		shown = height > HEADING_ROWS ? height - HEADING_ROWS : 0;
 	/* The cursor stays on the last column, which erasing below would take with it. */
-	nr_columns = lay_out(width - 1, &name_width);
+	layout = lay_out(top, width - 1);
 
 	print_title(top, shown, width - 1);
-	printf("%s%s%-*s", next_line, top->on_screen ? SCREEN_REVERSE : "", name_width, "NAME");
-	for (int i = 0; i < nr_columns; i++)
+	printf("%s%s%-*s", next_line, top->on_screen ? SCREEN_REVERSE : "", layout.name_width,
+	       "NAME");
+	for (int i = 0; i < layout.nr_columns; i++)
 		printf(" %*s", columns[i].width, columns[i].title);
 	fputs(top->on_screen ? SCREEN_NORMAL : "", stdout);
 	for (const struct row *row = top->rows; row < top->rows + shown; row++) {
 		fputs(next_line, stdout);
-		print_column(stdout, row->name, name_width);
-		for (int i = 0; i < nr_columns; i++)
+		print_column_with_tail(stdout, row->name, layout.name_width, layout.name_tail);
+		for (int i = 0; i < layout.nr_columns; i++)
 			printf(" %*s", columns[i].width, row->cells[i].text);
 	}
 	fputs(top->on_screen ? SCREEN_ERASE_BELOW : "\n", stdout);
