@@ -3,9 +3,13 @@
  * The trace reader on generated files, under the sanitizers. A file saved in any of
  * the usual ways must give its requests; a damaged one must end, or fail with a
  * message. KLFU_EFFORT is a percentage of the usual rounds, and KLFU_SEED a seed.
+ *
+ * With -DLIBFUZZER it is a coverage-guided target, which `make fuzz-traces` runs. Given a
+ * directory, the plain build writes the files that it generates there, as a first corpus.
  */
 #include <archive.h>
 #include <archive_entry.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,12 +21,98 @@
 
 #define ROUNDS 400
 #define MAX_REQUESTS 200
-#define MAX_FILE (64 << 10)
+#define MAX_FILE (128 << 10)
 
 #define PICK(choices) ((choices)[random_below(sizeof(choices) / sizeof((choices)[0]))])
 
-static const char *const formats[] = { "keys", "sized", "csv",		 "tsv",
-				       "lirs", "arc",	"oracleGeneral", NULL };
+/* What write_text() and write_records() make, in their order; then the others. */
+static const char *const formats[] = { "keys",	"sized", "csv",	 "ops", "twitter",	 "weblog",
+				       "jsonl", "tsv",	 "lirs", "arc", "oracleGeneral", "u32",
+				       "u64",	NULL,	 NULL,	 NULL };
+
+/* Each byte chooses an option, so that a fuzzer can vary them too. */
+struct choices {
+	uint8_t format;
+	uint8_t columns[5];
+	uint8_t flags;
+	uint8_t skip;
+};
+
+static void take_note(const char *message)
+{
+	if (!*message)
+		abort();
+}
+
+static struct trace_options options_of(const struct choices *choices)
+{
+	static const char *const columns[32] = { NULL, "key", "1", "2", "3", "300", "none", "" };
+
+	return (struct trace_options){
+		.format = formats[(choices->format + 15) % 16],
+		.key_column = columns[choices->columns[0] % 32],
+		.size_column = columns[choices->columns[1] % 32],
+		.op_column = columns[choices->columns[2] % 32],
+		.time_column = columns[choices->columns[3] % 32],
+		.ttl_column = columns[choices->columns[4] % 32],
+		.need_sizes = choices->flags & 1,
+		.want_sizes = choices->flags & 2,
+		.fill = choices->flags & 4,
+		.skip_given = choices->skip >= 252,
+		.skip = choices->skip >= 252 ? choices->skip % 4 : 0,
+		.note = take_note,
+	};
+}
+
+/* The trace must be closed before the next is opened. */
+static struct trace *open_bytes(const void *bytes, size_t len, const struct trace_options *options)
+{
+	static char path[32];
+	static int fd;
+
+	if (!fd)
+		fd = memfd_create("trace", 0);
+	if (ftruncate(fd, 0) || pwrite(fd, bytes, len, 0) != (ssize_t)len)
+		abort();
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+	return trace_open(path, options);
+}
+
+/* Whatever the bytes, each request is as trace.h promises, and a failure has a message. */
+static bool keeps_promises(const void *bytes, size_t len, const struct choices *choices)
+{
+	struct trace_options options = options_of(choices);
+	struct trace *trace = open_bytes(bytes, len, &options);
+	struct trace_request request;
+	unsigned int count = 0;
+	int64_t time_ns = 0;
+	bool kept = true;
+	int ret;
+
+	while ((ret = trace_next(trace, &request)) > 0 && count++ < 100 * MAX_REQUESTS) {
+		kept &= request.key_len && request.size && request.op <= TRACE_DELETE;
+		kept &= request.digest == mix_bytes(request.key, request.key_len);
+		kept &= request.time_ns >= time_ns && request.ttl_ns >= 0 &&
+			request.ttl_ns <= INT64_MAX - request.time_ns;
+		time_ns = request.time_ns;
+	}
+	kept &= (ret < 0) == !!trace_error(trace);
+	trace_close(trace);
+	return kept;
+}
+
+#ifdef LIBFUZZER
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
+{
+	const size_t head = sizeof(struct choices);
+
+	if (len >= head && !keeps_promises(data + head, len - head, (const void *)data))
+		abort();
+	return 0;
+}
+
+#else
 
 struct sample {
 	const char *format;
@@ -72,6 +162,35 @@ static void write_text(struct sample *sample)
 			fprintf(file, "%s%u", gap, sample->requests[i].size);
 		if (i + 1 < sample->count || random_below(2))
 			fprintf(file, "%s%s", end, random_below(20) ? "" : end);
+	}
+	sample->len = ftell(file);
+	fclose(file);
+}
+
+/* The formats whose lines have a form of their own, and so need no name. */
+static void write_records(struct sample *sample)
+{
+	FILE *file = fmemopen(sample->bytes, MAX_FILE / 4, "w");
+	const char *end = random_below(2) ? "\n" : "\r\n";
+	unsigned int kind = random_below(4);
+
+	sample->format = random_below(2) ? formats[3 + kind] : NULL;
+	sample->has_sizes = true;
+	for (unsigned int i = 0; i < sample->count; i++) {
+		unsigned int key = sample->requests[i].key, size = sample->requests[i].size;
+		const char *op = i % 3 ? "get" : "set";
+
+		if (kind == 0)
+			fprintf(file, "%u.5 %s %u %u 60", i, op, key, size);
+		else if (kind == 1)
+			fprintf(file, "%u,%u,1,%u,7,%s,60", i, key, size - 1, op);
+		else if (kind == 2)
+			fprintf(file, "::1 - - [1/May/2024:10:00:00] \"GET %u HTTP/2\" 200 %u", key,
+				size);
+		else
+			fprintf(file, "{\"op\":\"%s\",\"in\":[{}],\"key\":%u,\"size\":%u}", op, key,
+				size);
+		fputs(end, file);
 	}
 	sample->len = ftell(file);
 	fclose(file);
@@ -127,13 +246,13 @@ static void generate(struct sample *sample)
 		sample->requests[i].key = random_below(1000);
 		sample->requests[i].size = 1 + random_below(100000);
 	}
-	write_text(sample);
+	(random_below(2) ? write_text : write_records)(sample);
 	encode(sample);
 }
 
 static void damage(struct sample *sample)
 {
-	static const char awkward[] = "\0\r\n\t \",;|*#-E+9\xff\xfe\xc2\xa0";
+	static const char awkward[] = "\0\r\n\t \",;|*#-E+9{}[]:.\\\xff\xfe\xc2\xa0";
 	unsigned int changes = 1 + random_below(12);
 
 	while (changes-- && sample->len) {
@@ -148,32 +267,56 @@ static void damage(struct sample *sample)
 }
 
 /* Returns whether the reader gave exactly the sample's requests. */
-static bool read_back(const struct sample *sample, const struct trace_options *options,
-		      bool *silent)
+static bool reads_back(const struct sample *sample)
 {
-	int fd = memfd_create("trace", 0), ret;
+	struct trace_options options = { .format = sample->format,
+					 .need_sizes = sample->has_sizes };
+	struct trace *trace = open_bytes(sample->bytes, sample->len, &options);
 	struct trace_request request;
 	unsigned int count = 0;
-	struct trace *trace;
-	char path[32], key[16];
-	bool same;
+	bool same = true;
+	char key[16];
+	int ret;
 
-	same = write(fd, sample->bytes, sample->len) == (ssize_t)sample->len;
-	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
-	trace = trace_open(path, options);
-	for (; (ret = trace_next(trace, &request)) > 0 && count < 100 * MAX_REQUESTS; count++) {
-		size_t len = snprintf(key, sizeof(key), "%u",
-				      sample->requests[count % MAX_REQUESTS].key);
+	for (; (ret = trace_next(trace, &request)) > 0 && count < sample->count; count++) {
+		size_t len = snprintf(key, sizeof(key), "%u", sample->requests[count].key);
 
 		same &= request.key_len == len && !memcmp(request.key, key, len);
-		same &= !options->need_sizes ||
-			request.size == sample->requests[count % MAX_REQUESTS].size;
-		*silent |= !request.key_len || !request.size;
+		same &= !sample->has_sizes || request.size == sample->requests[count].size;
 	}
-	*silent |= (ret < 0) != !!trace_error(trace);
 	trace_close(trace);
-	close(fd);
 	return same && !ret && count == sample->count;
+}
+
+static bool survives_damage(struct sample *sample)
+{
+	struct choices choices = { .flags = sample->has_sizes };
+	bool kept = true;
+
+	for (int i = 0; i < 4; i++) {
+		uint64_t bits = mix64(random_state++);
+
+		damage(sample);
+		kept &= keeps_promises(sample->bytes, sample->len, &choices);
+		memcpy(&choices, &bits, sizeof(choices));
+	}
+	return kept;
+}
+
+/* Its start is enough, and a fuzzer is faster on short files. */
+static void save(const struct sample *sample, const char *directory, unsigned long round)
+{
+	struct choices choices = { .flags = sample->has_sizes };
+	char path[PATH_MAX];
+	FILE *file;
+
+	snprintf(path, sizeof(path), "%s/generated-%lu", directory, round);
+	file = fopen(path, "w");
+	if (!file)
+		abort();
+	fwrite(&choices, sizeof(choices), 1, file);
+	fwrite(sample->bytes, 1, sample->len < 300 ? sample->len : 300, file);
+	fclose(file);
 }
 
 static unsigned long setting(const char *name, unsigned long fallback)
@@ -181,36 +324,26 @@ static unsigned long setting(const char *name, unsigned long fallback)
 	return getenv(name) ? strtoul(getenv(name), NULL, 0) : fallback;
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
-	static const char *const columns[] = { NULL, NULL, NULL, "key", "1", "3", "300" };
 	unsigned long round, rounds = ROUNDS * setting("KLFU_EFFORT", 100) / 100;
 	bool misread = false, silent = false;
 	static struct sample sample;
 
 	random_state = mix64(setting("KLFU_SEED", 1));
 	for (round = 0; round < rounds && !misread && !silent; round++) {
-		struct trace_options options;
-		unsigned int i;
-
 		generate(&sample);
 		if (!random_below(4))
 			compress(&sample);
-		options = (struct trace_options){ .format = sample.format,
-						  .need_sizes = sample.has_sizes };
-		misread = !read_back(&sample, &options, &silent);
-
-		for (i = 0; i < 4 && !misread; i++) {
-			damage(&sample);
-			read_back(&sample, &options, &silent);
-			options = (struct trace_options){ .format = PICK(formats),
-							  .key_column = PICK(columns),
-							  .size_column = PICK(columns),
-							  .need_sizes = random_below(2) };
-		}
+		if (argc > 1)
+			save(&sample, argv[1], round);
+		misread = !reads_back(&sample);
+		silent = !survives_damage(&sample);
 	}
 	printf("# count %lu generated traces\n", round * 5);
 	printf("%sok files as people save them give their requests\n", misread ? "not " : "");
 	printf("%sok damaged files end, or fail with a message\n", silent ? "not " : "");
 	return misread || silent;
 }
+
+#endif /* LIBFUZZER */

@@ -276,12 +276,24 @@ static void announce(const struct choice *choice, const char *const *given, bool
 		report_inform(choice->report, "%s", taken.text);
 }
 
+static bool reads_sizes(const struct table *table, const struct trace_options *options)
+{
+	struct survey survey;
+
+	if (options->need_sizes || table->format == FORMAT_SIZED)
+		return true;
+	if (!options->want_sizes)
+		return false;
+	table_survey(table, column_for(&table->header, ROLE_SIZE, NONE), &survey);
+	return options->size_column || survey_all(&survey, survey.numbers);
+}
+
 int columns_choose(struct columns *columns, const struct table *table, struct report *report)
 {
 	const struct trace_options *options = report->options;
 	const struct choice choice = { columns->of, table, report };
 	bool no_ops = options->op_column && span_is(span_of(options->op_column), "none");
-	bool sized = options->need_sizes || table->format == FORMAT_SIZED;
+	bool sized = reads_sizes(table, options);
 	const char *const given[NR_ROLES] = {
 		[ROLE_KEY] = options->key_column,
 		[ROLE_SIZE] = sized ? options->size_column : NULL,

@@ -66,9 +66,16 @@ struct trace *trace_open(const char *name, const struct trace_options *options)
 	trace->report.options = &trace->options;
 	if (generator_named(name))
 		generator_open(&trace->generator, options, &trace->report);
-	else
-		open_file(trace, name);
+	else if (!open_file(trace, name) && options->want_sizes)
+		trace->options.need_sizes |= trace->reader == READ_BINARY ?
+						    trace->binary.format == FORMAT_ORACLE :
+						    trace->text.columns.of[ROLE_SIZE] >= 0;
 	return trace;
+}
+
+bool trace_has_sizes(const struct trace *trace)
+{
+	return trace->options.need_sizes;
 }
 
 void trace_close(struct trace *trace)

@@ -18,6 +18,9 @@ struct trace;
 struct trace *trace_open(const char *name, const struct trace_options *options);
 void trace_close(struct trace *trace);
 
+/* Whether its requests have sizes of their own. */
+bool trace_has_sizes(const struct trace *trace);
+
 /* Returns 1 for a request, 0 at the end and -1 on failure. An empty trace fails. */
 int trace_next(struct trace *trace, struct trace_request *request);
 /* The failure's place and cause, or NULL. */

@@ -19,6 +19,7 @@
  * @skip: how many lines come before the requests, a header included
  * @skip_given: use @skip rather than look for a title and a header
  * @need_sizes: refuse a trace that has none
+ * @want_sizes: read them if the trace plainly has them, which trace_has_sizes() tells
  * @capacity: scales the defaults of a generator
  * @note: warned of each doubtful guess, and of lines that are left out
  * @inform: told which format and columns were taken
@@ -34,6 +35,7 @@ struct trace_options {
 	uint64_t skip;
 	bool skip_given;
 	bool need_sizes;
+	bool want_sizes;
 	uint64_t capacity;
 	void (*note)(const char *message);
 	void (*inform)(const char *message);
