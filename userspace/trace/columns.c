@@ -214,7 +214,8 @@ static void choose_op(const struct choice *choice)
 	if (column < 0 || is_taken(choice, column))
 		return;
 	table_survey(table, column, &survey);
-	if (holds_ops(&survey))
+	/* A few other words among gets and writes are mistakes, to be named by their line. */
+	if (holds_ops(&survey) || (survey.writes && survey.ops * 4 >= survey.filled * 3))
 		choice->of[ROLE_OP] = column;
 	else if (survey.writes)
 		report_warn(choice->report,
@@ -285,7 +286,7 @@ static bool reads_sizes(const struct table *table, const struct trace_options *o
 	if (!options->want_sizes)
 		return false;
 	table_survey(table, column_for(&table->header, ROLE_SIZE, NONE), &survey);
-	return options->size_column || survey_all(&survey, survey.numbers);
+	return options->size_column || survey.filled;
 }
 
 int columns_choose(struct columns *columns, const struct table *table, struct report *report)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <limits.h>
+#include <stdlib.h>
 
 #include "json.h"
 
@@ -135,4 +136,52 @@ const char *split_json(struct span line, const struct row *names, struct row *ro
 	wrong = verdict(&walk);
 	row->width = row->nr_cut = wrong ? 0 : names->width;
 	return wrong;
+}
+
+/* Take \uXXXX from the start of @text, and return its number; or else -1. */
+static long take_unit(struct span *text)
+{
+	char digits[5] = "";
+
+	if (text->len < 6 || !span_starts_like(*text, "\\u") ||
+	    !span_is_made_of((struct span){ text->text + 2, 4 }, DIGITS "abcdefABCDEF"))
+		return -1;
+	memcpy(digits, text->text + 2, 4);
+	*text = span_after(*text, 6);
+	return strtol(digits, NULL, 16);
+}
+
+static long take_code_point(struct span *text)
+{
+	long high = take_unit(text), low;
+	struct span rest = *text;
+
+	if (high < 0xd800 || high > 0xdbff)
+		return high;
+	low = take_unit(&rest);
+	if (low < 0xdc00 || low > 0xdfff)
+		return high;
+	*text = rest;
+	return 0x10000 + ((high - 0xd800) << 10) + low - 0xdc00;
+}
+
+struct span json_unescape(struct span field, char *room)
+{
+	static const char letters[] = "bfnrt", meanings[] = "\b\f\n\r\t";
+	size_t len = 0;
+
+	while (field.len) {
+		bool escaped = field.len > 1 && *field.text == '\\';
+		long code = escaped ? take_code_point(&field) : -1;
+		const char *letter;
+
+		if (code >= 0) {
+			len += put_utf8(room + len, code);
+			continue;
+		}
+		letter = escaped ? strchr(letters, field.text[1]) : NULL;
+		room[len++] = *(letter ? &meanings[letter - letters] : &field.text[escaped]);
+		field = span_after(field, 1 + escaped);
+	}
+	return (struct span){ room, len };
 }

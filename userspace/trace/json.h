@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A line that holds a JSON object, as a row. Values are only compared, so escapes stay. */
+/* A line that holds a JSON object, as a row. */
 #ifndef KLFU_TRACE_JSON_H
 #define KLFU_TRACE_JSON_H
 
@@ -14,5 +14,8 @@
 const char *json_add_names(struct span line, struct row *names);
 /* Give @row a field for each of @names, which is empty for a missing member or null. */
 const char *split_json(struct span line, const struct row *names, struct row *row);
+
+/* A field with its escapes undone, in @room, which is as long as the field. */
+struct span json_unescape(struct span field, char *room);
 
 #endif /* KLFU_TRACE_JSON_H */

@@ -62,13 +62,11 @@ static bool line_fits(const struct table *table, unsigned int index)
 }
 
 /* A header of the file's own may put the columns in another order. */
-static bool header_agrees(const struct table *table)
+static bool header_agrees(const struct table *table, struct span line)
 {
 	struct row row;
 
-	if (!table->preamble || !table->delimiter)
-		return true;
-	split_delimited(table->sample.lines[table->preamble - 1].span, table->delimiter, &row);
+	split_delimited(line, table->delimiter, &row);
 	if (table->format == FORMAT_OPS)
 		return column_for(&row, ROLE_KEY, -1) < 0;
 	for (enum role role = ROLE_KEY; role < NR_ROLES; role++) {
@@ -117,8 +115,12 @@ static bool variant_fits(struct table *table, const struct variant *variant,
 	/* Most is enough, so that a bad line is named, and does not hide the format. */
 	if (!fitting || fitting * 2 < table_studied(table) - table_body(table))
 		return false;
-	return (options->format && format_named(span_of(options->format)) == table->format) ||
-	       (header_agrees(table) && (table->format != FORMAT_OPS || means_operations(table)));
+	if (options->format && format_named(span_of(options->format)) == table->format)
+		return true;
+	for (unsigned int i = 0; i < table->preamble && table->delimiter; i++)
+		if (!header_agrees(table, table->sample.lines[i].span))
+			return false;
+	return table->format != FORMAT_OPS || means_operations(table);
 }
 
 bool known_format_fits(struct table *table, enum format format, const struct trace_options *options)

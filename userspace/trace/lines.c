@@ -51,17 +51,6 @@ static int detect_encoding(struct lines *lines)
  * Keys are only compared, so each half of a surrogate pair may be encoded by
  * itself. iconv() would need its modules, which a minimal system lacks.
  */
-static void append_utf8(struct buffer *out, unsigned int unit)
-{
-	if (unit >= 0x800) {
-		out->data[out->end++] = 0xe0 | unit >> 12;
-		out->data[out->end++] = 0x80 | (unit >> 6 & 0x3f);
-	} else if (unit >= 0x80) {
-		out->data[out->end++] = 0xc0 | unit >> 6;
-	}
-	out->data[out->end++] = unit >= 0x80 ? 0x80 | (unit & 0x3f) : unit;
-}
-
 static int fill_from_utf16(struct lines *lines)
 {
 	bool big_endian = lines->encoding == LINES_UTF16_BE;
@@ -77,7 +66,7 @@ static int fill_from_utf16(struct lines *lines)
 	for (; in->end - in->start >= 2 && out->end + 3 <= DECODED_SIZE; in->start += 2) {
 		const unsigned char *pair = (const unsigned char *)in->data + in->start;
 
-		append_utf8(out, pair[big_endian] | pair[!big_endian] << 8);
+		out->end += put_utf8(out->data + out->end, pair[big_endian] | pair[!big_endian] << 8);
 	}
 	return 1;
 }

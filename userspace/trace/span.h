@@ -61,4 +61,7 @@ bool span_is_made_of(struct span span, const char *characters);
 bool span_is_digits(struct span span);
 bool span_to_number(struct span span, uint64_t *number);
 
+/* Write one to four bytes, and return how many. */
+size_t put_utf8(char *out, uint32_t code);
+
 #endif /* KLFU_TRACE_SPAN_H */

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
+#include <errno.h>
 #include <inttypes.h>
+#include <stdlib.h>
 
+#include "json.h"
 #include "layout.h"
 #include "preamble.h"
 #include "text.h"
@@ -130,6 +133,8 @@ static int read_key(struct text *text, const struct row *row, struct trace_reque
 				   "a spreadsheet has rounded the key '%.*s'; save keys as text",
 				   span_shown(key), key.text);
 	report_odd_line(text, row->fields[0], key);
+	if (text->table.format == FORMAT_JSONL && memchr(key.text, '\\', key.len))
+		key = json_unescape(key, text->unescaped);
 	request->key = key.text;
 	request->key_len = key.len;
 	return 0;
@@ -330,6 +335,10 @@ int text_open(struct text *text, struct source *source, enum format format)
 		if (lines_next(&text->lines, &line) < 0)
 			return -1;
 
+	text->unescaped = malloc(SOURCE_MAX_UNUSED);
+	if (!text->unescaped)
+		return report_fail(report, "%s", strerror(ENOMEM));
+
 	pattern_find(&text->table, &pattern);
 	key = text->columns.of[ROLE_KEY];
 	text->numeric_keys = pattern.integers[key] && pattern.lines >= MIN_PATTERN;
@@ -342,5 +351,6 @@ int text_open(struct text *text, struct source *source, enum format format)
 
 void text_close(struct text *text)
 {
+	free(text->unescaped);
 	lines_close(&text->lines);
 }

@@ -35,6 +35,7 @@ struct text {
 	uint64_t next_block; /* what is left of a line of the ARC format */
 	uint64_t blocks_left;
 	struct digits digits;
+	char *unescaped; /* a key from JSON */
 };
 
 /* @text starts as zeroes, and may be closed in that state. */
