@@ -99,6 +99,9 @@ static const struct example {
 	  .gives = "block b block a block c" },
 	{ "words and numbers are one key, with a warning", "t", "user 9 page\nuser 3 page\n",
 	  .gives = "user 9 page user 3 page", .says = "reading the whole line" },
+	{ "a query is one key", "t", "from a id 2024-05-01 7\nfrom a id 2024-05-01 5\n",
+	  .options.skip_given = true, .gives = "from a id 2024-05-01 7 from a id 2024-05-01 5",
+	  .says = "reading the whole line" },
 	{ "no key repeats", "t", "a\nb\nc\nd\ne\nf\ng\nh\ni\nj\n", .gives = "a b c d e f g h i j",
 	  .says = "almost no key repeats" },
 

@@ -4,6 +4,9 @@
 #include "names.h"
 #include "preamble.h"
 
+/* Such as R and W, which start the lines of a trace of memory or of a disk. */
+#define MAX_FLAGS 4
+
 struct search {
 	struct table *table;
 	struct lines *lines;
@@ -104,11 +107,15 @@ static bool has_more_than_keys(const struct table *table)
 
 	for (int column = 0; column < table->width; column++) {
 		table_survey(table, column, &survey);
+		/* What never varies does no harm in a key, as in a query's text. */
+		if (column && survey.distinct == 1 && !survey.numbers)
+			continue;
 		if (survey_is_time(&survey) || (!column && survey_is_count(&survey)))
 			return true;
 		numbers |= survey_all(&survey, survey.numbers);
 		marked |= survey_all(&survey, survey.locations) ||
-			  survey_all(&survey, survey.letters);
+			  (!column && survey_all(&survey, survey.letters) &&
+			   survey.distinct <= MAX_FLAGS);
 	}
 	return table->delimiter == ' ' && table->width > 2 && numbers && marked;
 }

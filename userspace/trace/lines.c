@@ -66,7 +66,8 @@ static int fill_from_utf16(struct lines *lines)
 	for (; in->end - in->start >= 2 && out->end + 3 <= DECODED_SIZE; in->start += 2) {
 		const unsigned char *pair = (const unsigned char *)in->data + in->start;
 
-		out->end += put_utf8(out->data + out->end, pair[big_endian] | pair[!big_endian] << 8);
+		out->end +=
+			put_utf8(out->data + out->end, pair[big_endian] | pair[!big_endian] << 8);
 	}
 	return 1;
 }

@@ -26,15 +26,13 @@ struct span span_trim(struct span span)
 	return span;
 }
 
-bool span_is(struct span span, const char *word)
+bool span_spells(struct span span, const char *word)
 {
-	size_t i;
-
-	for (i = 0; i < span.len && word[i]; i++)
+	for (size_t i = 0; i < span.len; i++)
 		if (tolower((unsigned char)span.text[i]) != tolower((unsigned char)word[i]) &&
 		    !(word[i] == '_' && (span.text[i] == ' ' || span.text[i] == '-')))
 			return false;
-	return i == span.len && !word[i];
+	return true;
 }
 
 bool span_starts_like(struct span span, const char *shape)

@@ -52,8 +52,14 @@ static inline bool is_digit(char c)
 }
 
 struct span span_trim(struct span span);
-/* In either case, and with a space or a hyphen for an underscore. */
-bool span_is(struct span span, const char *word);
+/* In either case, and with a space or a hyphen for an underscore. @word is as long as @span. */
+bool span_spells(struct span span, const char *word);
+
+static inline bool span_is(struct span span, const char *word)
+{
+	return span.len == strlen(word) && span_spells(span, word);
+}
+
 /* In @shape, 9 stands for any digit. */
 bool span_starts_like(struct span span, const char *shape);
 bool span_is_made_of(struct span span, const char *characters);

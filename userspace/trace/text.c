@@ -239,11 +239,11 @@ static int columns_next(struct text *text, struct trace_request *request)
 
 	if (ret <= 0)
 		return ret;
-	if (read_op(text, &row, request) || read_size(text, &row, request) ||
-	    read_time(text, &row, request) || read_ttl(text, &row, request) ||
-	    read_key(text, &row, request))
+	if (text->table.format != FORMAT_KEYS &&
+	    (read_op(text, &row, request) || read_size(text, &row, request) ||
+	     read_time(text, &row, request) || read_ttl(text, &row, request)))
 		return -1;
-	return 1;
+	return read_key(text, &row, request) ?: 1;
 }
 
 static int lirs_next(struct text *text, struct trace_request *request)

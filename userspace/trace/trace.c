@@ -68,8 +68,8 @@ struct trace *trace_open(const char *name, const struct trace_options *options)
 		generator_open(&trace->generator, options, &trace->report);
 	else if (!open_file(trace, name) && options->want_sizes)
 		trace->options.need_sizes |= trace->reader == READ_BINARY ?
-						    trace->binary.format == FORMAT_ORACLE :
-						    trace->text.columns.of[ROLE_SIZE] >= 0;
+						     trace->binary.format == FORMAT_ORACLE :
+						     trace->text.columns.of[ROLE_SIZE] >= 0;
 	return trace;
 }
 
