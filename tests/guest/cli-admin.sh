@@ -73,7 +73,7 @@ apply_hands_a_cache_on() {
 
 alter_follows_chmod_and_chown() {
 	chmod 666 /dev/klfu
-	klfu create c --bytes 1M
+	klfu create c --entries 10
 	klfu set c k v
 	refuses "cache's mode" as user1 get c k
 	klfu alter c --owner user1 --mode 604 --ttl 1h

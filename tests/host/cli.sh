@@ -104,7 +104,7 @@ declarations_as_people_write_them() {
 		cmp - <(printf '%s\n' 'a#1' 'b c' 'e f')
 }
 
-# Commands and options have their headings in the manual, and the C pages name every call and parameter.
+# Each command, option, call and module parameter is documented.
 manual_is_complete() {
 	local command word status=0
 
@@ -117,8 +117,10 @@ manual_is_complete() {
 	while read -r word; do
 		grep -qw "$word" docs/man/libklfu.3 docs/man/klfu.4 || { echo "$word" && status=1; }
 	done < <(grep -oE 'klfu_\w+' userspace/lib/libklfu.map
-		grep -oP '^#define \KKLFU_IOC_\w+(?= _IO)' include/uapi/linux/klfu.h
-		grep -rhoP '^MODULE_PARM_DESC\(\K\w+' kmod --exclude-dir=examples)
+		grep -oP '^#define \KKLFU_IOC_\w+(?= _IO)' include/uapi/linux/klfu.h)
+	while read -r word; do
+		grep -qw "$word" docs/guarantees.md || { echo "$word" && status=1; }
+	done < <(grep -rhoP '^MODULE_PARM_DESC\(\K\w+' kmod --exclude-dir=examples)
 	return $status
 }
 
