@@ -33,8 +33,8 @@ static const struct example {
 		  "get:a set:a=10+60000 add:b,c=5@1000 get:a=10@2000 replace:a=10@2000+5000 modify:\"n=3@4000 delete:a@4000",
 	  .says = "read as twitter" },
 	{ "--fill leaves out what Twitter missed", "t.csv", TWITTER, .options.fill = true,
-	  .gives = "get:a set:a+60000 add:b,c@1000 a@2000 replace:a@2000+5000 modify:\"n@4000 "
-		   "delete:a@4000",
+	  .gives =
+		  "get:a set:a+60000 add:b,c@1000 a@2000 replace:a@2000+5000 modify:\"n@4000 delete:a@4000",
 	  .says = "twitter" },
 	{ "Twitter's format under a header", "t.csv",
 	  "timestamp,key,key size,value size,client id,operation,TTL\n0,a,1,9,1,set,0\n"
@@ -69,6 +69,8 @@ static const struct example {
 	  .gives = "1 1", .says = "the key is column 2 (lba)" },
 	{ "an unknown operation", "t", "set a\nget a\nget b\nfrob a\n",
 	  .says = "line 4: 'frob' is not get" },
+	{ "the first under a header", "t.csv", "op,key\nfrob,a\nset,a\nget,a\nget,b\nget,b\n",
+	  .says = "line 2: 'frob' is not get" },
 	{ "a bad lifetime", "t.ops", "0 get a\n0 get a\n0 set a 1 -1\n",
 	  .says = "line 3: the lifetime '-1'" },
 	{ "a bad time", "t.csv", "time,op,key,ttl\nnoon,set,a,1\n", .says = "the time 'noon'" },
@@ -97,6 +99,9 @@ static const struct example {
 	  .gives = "block b block a block c" },
 	{ "words and numbers are one key, with a warning", "t", "user 9 page\nuser 3 page\n",
 	  .gives = "user 9 page user 3 page", .says = "reading the whole line" },
+	{ "a query is one key", "t", "from a id 2024-05-01 7\nfrom a id 2024-05-01 5\n",
+	  .options.skip_given = true, .gives = "from a id 2024-05-01 7 from a id 2024-05-01 5",
+	  .says = "reading the whole line" },
 	{ "no key repeats", "t", "a\nb\nc\nd\ne\nf\ng\nh\ni\nj\n", .gives = "a b c d e f g h i j",
 	  .says = "almost no key repeats" },
 
@@ -109,7 +114,9 @@ static const struct example {
 	{ "JSON lines", "t.json",
 	  "{\"ts\": 1, \"key\": \"a\\\"\", \"size\": 10}\n{\"msg\":\"started\"}\n"
 	  "{\"tags\":[{\"key\":1},2],\"in\":{\"key\":\"x\"},\"size\":2.0,\"key\":7}\n",
-	  SIZES, .gives = "a\\\"=10 7=2", .says = "the key is column 2 (key)" },
+	  SIZES, .gives = "a\"=10 7=2", .says = "the key is column 2 (key)" },
+	{ "JSON's escapes", "t", "{\"key\":\"\\/\\u00e9\\t\\ud83d\\ude00\\u12\"}\n",
+	  .gives = "/\xc3\xa9\t\xf0\x9f\x98\x80u12" },
 	{ "a nested member", "t", "{\"request\":{\"uri\":\"/a\"},\"status\":200}\n", .gives = "/a",
 	  .says = "(uri)" },
 	{ "a cut line of JSON", "t", "{\"key\":\"a\"}\n{\"key\":\"a\"}\n{\"key\":\"a",
@@ -130,6 +137,9 @@ static const struct example {
 	  .gives = "a=106 b c d=3", .says = "line 3: this line, like 1 more, has no size" },
 	{ "a first size that is missing is no header", "t.sized", "a -\nb 5\nc 6\nd 7\n", SIZES,
 	  .gives = "a b=5 c=6 d=7", .says = "has no size" },
+	{ "sizes, if there are any", "t.csv", "key,bytes\na,5\n", .options.want_sizes = true,
+	  .gives = "a=5", .says = "the size is column 2" },
+	{ "and none if not", "t", "a\n", .options.want_sizes = true, .gives = "a" },
 	{ "a size that may be a thousand", "t.csv", "key,size\na,1.024\n", SIZES,
 	  .says = "the size '1.024'" },
 	{ "quoted newlines", "t.csv", "key,note,n\na,\"x\r\n\r\n\"\"y\"\"\n\",1\nb,\"z\nz\",2\n",

@@ -26,15 +26,13 @@ struct span span_trim(struct span span)
 	return span;
 }
 
-bool span_is(struct span span, const char *word)
+bool span_spells(struct span span, const char *word)
 {
-	size_t i;
-
-	for (i = 0; i < span.len && word[i]; i++)
+	for (size_t i = 0; i < span.len; i++)
 		if (tolower((unsigned char)span.text[i]) != tolower((unsigned char)word[i]) &&
 		    !(word[i] == '_' && (span.text[i] == ' ' || span.text[i] == '-')))
 			return false;
-	return i == span.len && !word[i];
+	return true;
 }
 
 bool span_starts_like(struct span span, const char *shape)
@@ -72,4 +70,15 @@ bool span_to_number(struct span span, uint64_t *number)
 		    __builtin_add_overflow(*number, span.text[i] - '0', number))
 			return false;
 	return span.len;
+}
+
+size_t put_utf8(char *out, uint32_t code)
+{
+	static const uint8_t leads[] = { 0, 0, 0xc0, 0xe0, 0xf0 };
+	size_t len = 1 + (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+
+	for (size_t i = len - 1; i; i--, code >>= 6)
+		out[i] = (char)(0x80 | (code & 0x3f));
+	out[0] = (char)(leads[len] | code);
+	return len;
 }

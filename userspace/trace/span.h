@@ -52,13 +52,22 @@ static inline bool is_digit(char c)
 }
 
 struct span span_trim(struct span span);
-/* In either case, and with a space or a hyphen for an underscore. */
-bool span_is(struct span span, const char *word);
+/* In either case, and with a space or a hyphen for an underscore. @word is as long as @span. */
+bool span_spells(struct span span, const char *word);
+
+static inline bool span_is(struct span span, const char *word)
+{
+	return span.len == strlen(word) && span_spells(span, word);
+}
+
 /* In @shape, 9 stands for any digit. */
 bool span_starts_like(struct span span, const char *shape);
 bool span_is_made_of(struct span span, const char *characters);
 /* Perhaps after a minus sign. */
 bool span_is_digits(struct span span);
 bool span_to_number(struct span span, uint64_t *number);
+
+/* Write one to four bytes, and return how many. */
+size_t put_utf8(char *out, uint32_t code);
 
 #endif /* KLFU_TRACE_SPAN_H */
