@@ -16,6 +16,8 @@
 
 /* A new node this much of the capacity too large for its window is judged at once. */
 #define OVERSIZE 32
+/* In ticks: the longest pause within a burst of reads. */
+#define BURST 64
 /* A key must have been read this often before for a hit to protect it. */
 #define PROTECTED_READS 2
 
@@ -131,12 +133,15 @@ static void adaptive_restore(struct klfu_policy *policy, u32 handle, struct klfu
 static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_node *node,
 				      unsigned int count)
 {
+	bool as_lru = klfu_guard_in_debt(&policy->adaptive.guard);
 	bool cold = klfu_queue_of(node) == KLFU_COLD;
 	struct klfu_queues *queues = &policy->queues;
 
 	klfu_duels_settle(&policy->adaptive.duels, node->hash);
-	klfu_queues_move(queues, node, count >= PROTECTED_READS ? KLFU_PROTECTED : KLFU_PROBATION);
-	if (cold && policy->filled && !klfu_guard_in_debt(&policy->adaptive.guard)) {
+	/* Among the windows' overflow, a node just used would be out of LRU's order. */
+	klfu_queues_move(queues, node,
+			 count >= PROTECTED_READS || as_lru ? KLFU_PROTECTED : KLFU_PROBATION);
+	if (cold && policy->filled && !as_lru) {
 		klfu_windows_shrink(policy);
 		klfu_segments_fill_cold(queues, queues->capacity / KLFU_MARGIN);
 	}
@@ -146,6 +151,8 @@ static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_no
 static __always_inline void promote(struct klfu_policy *policy, struct klfu_node *node,
 				    unsigned int count)
 {
+	unsigned int idle = klfu_idle(policy, node);
+
 	node->stamp = policy->adaptive.clock.now;
 	if (klfu_queue_of(node) == KLFU_PROTECTED) {
 		klfu_node_set_count(node, count + 1);
@@ -159,8 +166,8 @@ static __always_inline void promote(struct klfu_policy *policy, struct klfu_node
 		hit_on_probation(policy, node, count);
 		return;
 	}
-	/* A burst is no popularity: the reads of one stay in a window count once. */
-	klfu_node_set_count(node, count ?: 1);
+	/* A burst is no popularity: in a window, a read counts only after a pause. */
+	klfu_node_set_count(node, count + (!count || idle >= BURST));
 	node->queue |= KLFU_NODE_WINDOW_HIT;
 	klfu_queues_renew(&policy->queues, node);
 }

@@ -27,11 +27,12 @@ static inline unsigned int klfu_reads_of(const struct klfu_policy *policy,
 static inline void klfu_remember(struct klfu_policy *policy, const struct klfu_node *node,
 				 enum klfu_exit exit)
 {
+	struct klfu_adaptive *adaptive = &policy->adaptive;
 	struct klfu_ghost ghost = { .exit = exit,
 				    .count = klfu_node_count(node),
 				    .stamp = node->stamp };
 
-	klfu_history_add(&policy->adaptive.history, &policy->adaptive.clock, node->hash, ghost);
+	klfu_history_add(&adaptive->history, &adaptive->clock, node->hash, ghost);
 }
 
 /* windows.c */

@@ -199,7 +199,7 @@ static noinline struct klfu_node *choose_one(struct klfu_policy *policy, bool *r
 
 	if (klfu_guard_in_debt(&policy->adaptive.guard)) {
 		node = least_recently_used(policy);
-		klfu_remember(policy, node, KLFU_BLAMELESS);
+		klfu_remember(policy, node, KLFU_LEFT_MAIN);
 		return node;
 	}
 	klfu_segments_trim_protected(&policy->queues);

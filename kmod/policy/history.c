@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "history.h"
 
+/*
+ * Dropping the least useful alone would forget every key of a loop that is longer than
+ * the table. So a set's first way can be taken only by one newcomer in this many.
+ */
+#define FIRST_WAY_LIFE 16
 /* Each read makes a record seem younger by this many ticks. */
 #define TICKS_PER_READ 1024
 
@@ -11,7 +16,8 @@ void klfu_history_move(struct klfu_history *history, void *memory, size_t size)
 }
 
 /* An erased record has no reads, and mostly seems old. */
-static struct klfu_ghost *least_useful(struct klfu_ghost *ways, const struct klfu_clock *clock)
+static struct klfu_ghost *least_useful(struct klfu_ghost *ways, const struct klfu_clock *clock,
+				       u32 hash)
 {
 	struct klfu_ghost *least = ways;
 	int greatest_age = INT_MIN;
@@ -21,6 +27,8 @@ static struct klfu_ghost *least_useful(struct klfu_ghost *ways, const struct klf
 	for (way = 0; way < KLFU_HISTORY_WAYS; way++) {
 		int age = klfu_ghost_age(clock, &ways[way]);
 
+		if (!way && ways->tag && (hash + clock->now) % FIRST_WAY_LIFE)
+			continue;
 		age -= ways[way].count * TICKS_PER_READ;
 		if (age > greatest_age) {
 			greatest_age = age;
@@ -36,7 +44,7 @@ void klfu_history_add(struct klfu_history *history, const struct klfu_clock *clo
 	struct klfu_ghost *place;
 
 	place = klfu_history_find(history, hash) ?:
-			least_useful(klfu_history_ways(history, hash), clock);
+			least_useful(klfu_history_ways(history, hash), clock, hash);
 	ghost.tag = klfu_ghost_tag(hash);
 	*place = ghost;
 }

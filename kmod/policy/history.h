@@ -14,10 +14,10 @@
 
 /* How a key left, which says what is to blame if it is missed. */
 enum klfu_exit {
-	KLFU_BLAMELESS, /* it was removed, or evicted as by LRU, or its miss has been counted */
+	KLFU_BLAMELESS, /* it was removed, or its miss has been counted */
 	KLFU_LEFT_WINDOW,
 	KLFU_LEFT_WRITTEN,
-	KLFU_LEFT_MAIN,
+	KLFU_LEFT_MAIN, /* or any queue, while the policy acts as LRU */
 };
 
 struct klfu_ghost {

@@ -16,8 +16,10 @@
 /* What is written is presumed to be read. This window takes only the room that it uses. */
 #define FIRST_WRITTEN (KLFU_WHOLE / 2)
 #define MIN_WRITTEN (KLFU_WHOLE / 32)
-/* A lost session or lock cannot be fetched again, so its miss weighs as this many. */
+/* A lost session or lock cannot be fetched again, so its miss weighs as this many... */
 #define WRITTEN_WEIGHT 4
+/* ...and as this many if LRU would have kept it. */
+#define LOST_WEIGHT 64
 
 #define ENTRIES_PER_STEP 2
 
@@ -66,7 +68,8 @@ void klfu_windows_grow(struct klfu_policy *policy, unsigned int id, unsigned int
 	step += step / 4;
 
 	if (id == KLFU_WRITTEN)
-		written += margins ? step / margins : step * WRITTEN_WEIGHT;
+		written += (u64)(step / (margins + 1)) *
+			   (lru_would_hit ? LOST_WEIGHT : WRITTEN_WEIGHT);
 	else if (lru_would_hit && klfu_guard_in_debt(&policy->adaptive.guard))
 		window = max_t(s64, window, 0) + step;
 	else if (!margins)
