@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: MIT
 """klfu serve against the module, with raw sockets and with real clients."""
 
-import ctypes
 import os
 import re
 import shlex
@@ -9,11 +8,11 @@ import socket
 import subprocess
 import threading
 import time
+import types
 import unittest
 from pathlib import Path
 
 import klfu
-from klfu import _lib
 from pymemcache import serde
 from pymemcache.client.base import Client
 from pymemcache.exceptions import MemcacheServerError
@@ -95,9 +94,9 @@ class WithServer(WithProcesses):
         self.assertEqual(got.decode().replace("\r\n", "|"), replies)
 
     def meta(self, key):
-        meta = _lib.Meta()
-        self.assertTrue(self.cache._on_key("get_meta", key, 0, None, ctypes.byref(meta)))
-        return meta
+        line = tool("get", "--meta", "test", key).split(b"\n")[0].decode()
+        return types.SimpleNamespace(**{name: int(number) for name, number in
+                                        re.findall(r"(version|tag)=(\d+)", line)})
 
     def assertLifetime(self, key, seconds):
         self.assertTrue(seconds - PATIENCE < self.cache.ttl(key) <= seconds, self.cache.ttl(key))

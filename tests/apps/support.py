@@ -48,11 +48,11 @@ class _Result(unittest.TestResult):
         sys.stdout.flush()
 
 
-def main(needs_guest=False):
-    """Run the program's tests, or those whose names hold one of its arguments."""
+def main(needs_guest=False, modules=("__main__",)):
+    """Run the modules' tests, or those whose names hold one of the program's arguments."""
     if needs_guest and "KLFU_KERNEL" not in os.environ:
         sys.exit("These tests change the system that they run on; use tests/run.")
     loader, result = unittest.TestLoader(), _Result()
     loader.testNamePatterns = [f"*{word}*" for word in sys.argv[1:]] or None
-    loader.loadTestsFromModule(sys.modules["__main__"]).run(result)
+    loader.loadTestsFromNames(modules).run(result)
     sys.exit(not result.wasSuccessful())

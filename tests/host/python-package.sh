@@ -1,5 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
 #
-# What the Python package does without the module.
+# Every way to install the Python package.
+# test-in-check: no
 exec /usr/bin/python3 -B tests/apps/package_tests.py "$@"

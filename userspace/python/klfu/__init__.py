@@ -11,8 +11,11 @@
         ...
 """
 
+from . import _native
 from ._cache import Cache, Codec
 from ._cached import CachedFunction, cached
 from ._convert import Duration, Key
+
+__version__ = _native.VERSION
 
 __all__ = ["Cache", "CachedFunction", "Codec", "Duration", "Key", "cached"]

@@ -7,11 +7,11 @@ import contextlib
 import os
 import sys
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
-from ctypes import byref, c_int64, c_size_t, c_void_p, sizeof
-from errno import EEXIST, ENOENT, ESTALE
-from typing import Any, MutableMapping, NoReturn, Protocol, TypeVar, cast, overload
+from errno import ENOENT
+from typing import (TYPE_CHECKING, Any, MutableMapping, NoReturn, Protocol, TypeVar, cast,
+                    overload)
 
-from . import _batch, _convert, _lib, _load
+from . import _convert, _load, _native
 from ._convert import Duration, Key
 
 K = TypeVar("K", bound=Key)
@@ -29,7 +29,7 @@ class Codec(Protocol):
     def loads(self, data: bytes, /) -> Any: ...
 
 
-class Cache(MutableMapping[Key, V]):
+class Cache(_native.Front, MutableMapping[Key, V]):
     """A cache as a mapping, for any number of threads and, after a fork, both processes.
 
     With size, entries or cost, the cache is created if it is missing; one that exists keeps
@@ -53,47 +53,59 @@ class Cache(MutableMapping[Key, V]):
     def __init__(self: Cache[bytes], name: str | None = ..., *, size: int | str | None = ...,
                  entries: int | None = ..., cost: int | None = ..., policy: str | None = ...,
                  ttl: Duration | None = ..., idle: Duration | None = ..., mode: int | None = ...,
-                 owner: int | None = ..., readonly: bool = ..., codec: None = ...) -> None: ...
+                 owner: int | str | None = ..., readonly: bool = ...,
+                 codec: None = ...) -> None: ...
 
     @overload
     def __init__(self: Cache[Any], name: str | None = ..., *, codec: Codec,
                  size: int | str | None = ..., entries: int | None = ..., cost: int | None = ...,
                  policy: str | None = ..., ttl: Duration | None = ..., idle: Duration | None = ...,
-                 mode: int | None = ..., owner: int | None = ..., readonly: bool = ...) -> None: ...
+                 mode: int | None = ..., owner: int | str | None = ...,
+                 readonly: bool = ...) -> None: ...
 
     def __init__(self, name: str | None = None, *, size: int | str | None = None,
                  entries: int | None = None, cost: int | None = None, policy: str | None = None,
                  ttl: Duration | None = None, idle: Duration | None = None, mode: int | None = None,
-                 owner: int | None = None, readonly: bool = False,
+                 owner: int | str | None = None, readonly: bool = False,
                  codec: Codec | None = None) -> None:
         config = _convert.config(size, entries, cost, policy, ttl, idle, mode)
-        flags = _lib.OPEN_READ | (0 if readonly else _lib.OPEN_WRITE)
-        if config:
-            flags |= _lib.OPEN_CREATE
-        elif name is None:
+        if name is not None:
+            _convert.check_name(name)
+        elif not config:
             raise ValueError("give the name of a cache, or the size of a new one")
+        flags = _native.OPEN_READ | (0 if readonly else _native.OPEN_WRITE)
         if owner is None and codec is not None and codec is sys.modules.get("pickle"):
             owner = os.geteuid()
         if owner is not None:
-            flags |= _lib.OPEN_OWNER
+            flags |= _native.OPEN_OWNER
 
         self.name = name
         self._codec = codec
-        self._open: _lib.Handle | None = _lib.Handle(
-            None if name is None else _convert.name_bytes(name), flags, config,
-            _convert.integer("owner", owner or 0, 0, 2**32 - 1))
+        self._attach(_native.open(name, flags, _convert.user_id(owner or 0), **config))
 
     def close(self) -> None:
         """Let go of the cache once calls in progress have ended. A named one lives on."""
-        self._open = None
+        self._attach(None)
 
     def destroy(self) -> None:
         """Remove the cache that has this one's name, with its entries, for every process."""
         if self.name is not None and self._handle:
-            result = _lib.library().klfu_destroy(_convert.name_bytes(self.name))
-            if result:
-                raise _lib.error(result, _lib.ABOUT_NAME, self.name)
+            _native.destroy(self.name)
         self.close()
+
+    def alter(self, *, mode: int | None = None, owner: int | str | None = None,
+              group: int | str | None = None, ttl: Duration | None = None) -> None:
+        """Change all of these settings or none, with the rights that chmod and chown need.
+
+        ttl is the default lifetime of later writes, and 0 is no limit.
+        """
+        given = {_native.ALTER_MODE: mode, _native.ALTER_UID: owner, _native.ALTER_GID: group,
+                 _native.ALTER_TTL: ttl}
+        self._handle.alter(sum(flag for flag, value in given.items() if value is not None),
+                           0 if mode is None else _convert.integer("mode", mode, 0, 0o777),
+                           0 if owner is None else _convert.user_id(owner),
+                           0 if group is None else _convert.group_id(group),
+                           0 if ttl is None else _native.nanoseconds("ttl", ttl))
 
     def __enter__(self) -> Cache[V]:
         return self
@@ -111,58 +123,21 @@ class Cache(MutableMapping[Key, V]):
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
-    @property
-    def _handle(self) -> _lib.Handle:
-        handle = self._open
-        if handle is None:
-            raise ValueError("the cache is closed")
-        return handle
+    if TYPE_CHECKING:  # these are Front's, which knows nothing of V
+        @overload
+        def get(self, key: Key) -> V | None: ...
 
-    def _encode(self, value: V) -> bytes:
-        if self._codec is not None:
-            data = self._codec.dumps(value)
-            return data.encode() if isinstance(data, str) else bytes(data)
-        if isinstance(value, (bytes, bytearray, memoryview)):
-            return bytes(value)
-        raise TypeError(f"a value is bytes, not {type(value).__name__}, "
-                        "unless the cache is opened with a codec such as json")
+        @overload
+        def get(self, key: Key, default: V | T) -> V | T: ...
 
-    def _decode(self, data: bytes) -> V:
-        return cast(V, data if self._codec is None else self._codec.loads(data))
+        def get(self, key: Key, default: object = None) -> object: ...
 
-    def _on_key(self, function: str, key: Key, *arguments: object,
-                unmet: tuple[int, ...] = (ENOENT,)) -> bool:
-        """Return False if the call fails with one of the errors in `unmet`."""
-        raw = _convert.key_bytes(key)
-        result = self._handle.call(function, raw, len(raw), *arguments)
-        if result and -result not in unmet:
-            raise _lib.error(result, _lib.ABOUT_KEY, key)
-        return not result
+        def set(self, key: Key, value: V, ttl: Duration | None = None, *,
+                cost: int | None = None) -> None: ...
 
-    def _on_cache(self, function: str, *arguments: object) -> None:
-        result = self._handle.call(function, *arguments)
-        if result:
-            raise _lib.error(result, _lib.ABOUT_CACHE, self.name)
-
-    def _write(self, function: str, key: Key, value: V, *arguments: object,
-               unmet: tuple[int, ...] = ()) -> bool:
-        data = self._encode(value)
-        return self._on_key(function, key, data, len(data), *arguments, unmet=unmet)
+        def _decode(self, data: bytes, /) -> V: ...
 
     # Reading
-
-    @overload
-    def get(self, key: Key) -> V | None: ...
-
-    @overload
-    def get(self, key: Key, default: V | T) -> V | T: ...
-
-    def get(self, key: Key, default: object = None) -> object:
-        """Return the value, or the default on a miss."""
-        value, length = c_void_p(), c_size_t()
-        if not self._on_key("get_alloc", key, byref(value), byref(length)):
-            return default
-        return self._decode(_lib.take(value, length.value))
 
     def __getitem__(self, key: Key) -> V:
         value: V = self.get(key, _MISSING)
@@ -171,28 +146,21 @@ class Cache(MutableMapping[Key, V]):
         return value
 
     def __contains__(self, key: object) -> bool:
-        return isinstance(key, (str, bytes)) and self._on_key("ttl", key, byref(c_int64()))
+        return isinstance(key, (str, bytes)) and self._handle.read(key, True, False) is not None
 
     def get_versioned(self, key: Key) -> tuple[V, int] | None:
         """Return the value with its version, for compare_and_set(), or None on a miss."""
-        value, meta = c_void_p(), _lib.Meta()
-        if not self._on_key("get_meta", key, 0, byref(value), meta):
-            return None
-        return self._decode(_lib.take(value, meta.value_len)), meta.version
+        found = self._handle.read(key, False, True)
+        return found and (self._decode(found[0]), found[1])
 
     def ttl(self, key: Key) -> float | None:
         """Return the seconds that a key has left, or None if it has no deadline."""
-        left = c_int64()
-        if not self._on_key("ttl", key, byref(left)):
+        found = self._handle.read(key, True, False)
+        if not found:
             raise KeyError(key)
-        return left.value / 1e9 or None
+        return found[2] / 1e9 or None
 
     # Writing. A ttl of None is the cache's default, and 0 is no limit.
-
-    def set(self, key: Key, value: V, ttl: Duration | None = None, *,
-            cost: int | None = None) -> None:
-        """Store a value. If it cannot be stored, raise OSError and leave the key absent."""
-        self._write("set", key, value, _convert.write_options(ttl, cost))
 
     def __setitem__(self, key: Key, value: V) -> None:
         self.set(key, value)
@@ -200,19 +168,18 @@ class Cache(MutableMapping[Key, V]):
     def add(self, key: Key, value: V, ttl: Duration | None = None, *,
             cost: int | None = None) -> bool:
         """Store a value if the key is absent, and tell whether it was."""
-        return self._write("add", key, value, _convert.write_options(ttl, cost), unmet=(EEXIST,))
+        return self._handle.write(_native.OP_ADD, key, self._encode(value), ttl, cost)
 
     def replace(self, key: Key, value: V, ttl: Duration | None = None, *,
                 cost: int | None = None) -> bool:
         """Store a value if the key is present, and tell whether it was."""
-        return self._write("replace", key, value, _convert.write_options(ttl, cost),
-                           unmet=(ENOENT,))
+        return self._handle.write(_native.OP_REPLACE, key, self._encode(value), ttl, cost)
 
     def compare_and_set(self, key: Key, value: V, version: int, ttl: Duration | None = None, *,
                         cost: int | None = None) -> bool:
         """Store a value if the key still has this version, and tell whether it had."""
-        return self._write("cas", key, value, _convert.integer("version", version, 1, 2**64 - 1),
-                           _convert.write_options(ttl, cost), unmet=(ENOENT, ESTALE))
+        return self._handle.write(_native.OP_CAS, key, self._encode(value), ttl, cost,
+                                  _convert.integer("version", version, 1, 2**64 - 1))
 
     def setdefault(self, key: Key, default: V = _MISSING) -> V:
         """Return the value, after storing the default if the key is absent. Atomic."""
@@ -225,18 +192,15 @@ class Cache(MutableMapping[Key, V]):
 
     def touch(self, key: Key, ttl: Duration | None = None) -> bool:
         """Give a key a new lifetime, and tell whether it was present."""
-        return self._on_key("touch", key, _convert.write_options(ttl))
+        return self._handle.write(_native.OP_TOUCH, key, b"", ttl)
 
     def incr(self, key: Key, step: int = 1, ttl: Duration | None = None) -> int:
         """Add to a counter and return the sum. A missing one starts at 0 and gets the ttl."""
-        total = c_int64()
-        self._on_key("incr", key, _convert.integer("step", step, -2**63, 2**63 - 1),
-                     _convert.write_options(ttl), byref(total), unmet=())
-        return total.value
+        return self._handle.incr(key, _convert.integer("step", step, -2**63, 2**63 - 1), ttl)
 
     def delete(self, key: Key) -> bool:
         """Remove a key, and tell whether it was present."""
-        return self._on_key("delete", key)
+        return self._handle.write(_native.OP_DELETE, key)
 
     def __delitem__(self, key: Key) -> None:
         if not self.delete(key):
@@ -249,10 +213,19 @@ class Cache(MutableMapping[Key, V]):
     def pop(self, key: Key, default: V | T) -> V | T: ...
 
     def pop(self, key: Key, default: object = _MISSING) -> object:
-        """Remove a key and return its value. Of all who try at once, one gets it."""
-        while found := self.get_versioned(key):
-            if self._on_key("cad", key, found[1], unmet=(ENOENT, ESTALE)):
-                return found[0]
+        """Remove a key and return its value. Of all who try at once, one gets it.
+
+        A value that the codec cannot read is removed too, and gives the default if there is one.
+        """
+        handle = self._handle
+        while found := handle.read(key, False, True):
+            if handle.write(_native.OP_CAD, key, b"", None, None, found[1]):
+                try:
+                    return self._decode(found[0])
+                except Exception:
+                    if default is _MISSING:
+                        raise
+                    break
         if default is _MISSING:
             raise KeyError(key)
         return default
@@ -268,44 +241,46 @@ class Cache(MutableMapping[Key, V]):
 
     def get_many(self, keys: Iterable[K]) -> dict[K, V]:
         """Return the keys that are present, with their values."""
-        raw = _raw_keys(keys)
-        found = _batch.get(self._handle, list(raw.values()))
-        return {key: self._decode(found[raw[key]]) for key in raw if raw[key] in found}
+        asked = _distinct(keys)
+        return {key: self._decode(data) for key, data in zip(asked, self._handle.read_many(asked))
+                if data is not None}
 
     def set_many(self, items: Mapping[K, V], ttl: Duration | None = None) -> None:
         """Try to store every item; then raise OSError for the first that failed, if any."""
         pairs = list(items.items())
-        _batch.store(self._handle, [_convert.key_bytes(key) for key, _ in pairs],
-                     [self._encode(value) for _, value in pairs], _convert.write_options(ttl))
+        keys = tuple(key for key, _ in pairs)
+        values = tuple(self._encode(value) for _, value in pairs)
+        _check(keys, self._handle.write_many(_native.OP_SET, keys, values, ttl))
 
     def delete_many(self, keys: Iterable[Key]) -> int:
         """Remove keys, and return how many were present."""
-        return _batch.delete(self._handle, list(_raw_keys(keys).values()))
+        asked = _distinct(keys)
+        errors = self._handle.write_many(_native.OP_DELETE, asked)
+        _check(asked, errors)
+        return errors.count(0)
 
     # One loader per miss
 
     def get_or_load(self, key: Key, load: Callable[[], V], ttl: Duration | None = None, *,
-                    timeout: Duration | None = None, lease: Duration = 30) -> V:
+                    timeout: Duration | None = None, lease: Duration = 30,
+                    refresh: Duration | None = None) -> V:
         """Return the value, or be the one caller on the host that loads and stores it.
 
         Others who miss the key wait, or raise TimeoutError after `timeout`. One of them takes
-        over if the loader raises, dies, or is still busy after `lease`.
+        over if the loader raises, dies, or is still busy after `lease`. With `refresh`, one
+        caller reloads a value that has so little time left, while others get the present one.
         """
-        return self._decode(_load.get_or_load(
-            self._handle, _convert.key_bytes(key), lambda: self._encode(load()),
-            _convert.write_options(ttl),
-            None if timeout is None else _convert.nanoseconds("timeout", timeout),
-            _convert.nanoseconds("lease", lease) or _lib.DURATION_MAX))
+        terms = _load.terms(ttl, timeout, lease, refresh)
+        return cast(V, _load.get_or_load(self, key, terms, load, (), {}))
 
     # The whole cache
 
     def __iter__(self) -> Iterator[bytes]:
-        return (key for key, _ in self._handle.scan(b"", with_values=False))
+        return (key for key, _ in self._handle.walk(b"", False))
 
     def scan(self, prefix: Key = b"") -> Iterator[tuple[bytes, V]]:
         """Yield the keys that have a prefix, with their values. This counts as no use of them."""
-        entries = self._handle.scan(_convert.key_bytes(prefix), with_values=True)
-        return ((key, self._decode(value)) for key, value in entries)
+        return ((key, self._decode(data)) for key, data in self._handle.walk(prefix, True))
 
     def items(self) -> ItemsView[Key, V]:
         return _Items(self)
@@ -318,24 +293,27 @@ class Cache(MutableMapping[Key, V]):
 
     def clear(self, prefix: Key = b"") -> None:
         """Remove every key, or those that have a prefix."""
-        raw = _convert.key_bytes(prefix)
-        self._on_cache("clear", raw, len(raw))
+        self._handle.clear(prefix)
 
     def sync(self) -> None:
         """Apply deferred work: the cache is then within its limits."""
-        self._on_cache("sync")
+        self._handle.sync()
 
     def stats(self) -> dict[str, int]:
         """Return the figures of all processes together, named as `klfu stats` names them."""
-        stats = _lib.Stats()
-        self._on_cache("get_stats", stats, sizeof(stats))
-        return {name: getattr(stats, name) for name in _lib.STATISTICS.split()}
+        return self._handle.stats()
 
 
-def _raw_keys(keys: Iterable[K]) -> dict[K, bytes]:
+def _distinct(keys: Iterable[K]) -> tuple[K, ...]:
     if isinstance(keys, (str, bytes)):
         raise TypeError("give a collection of keys, not one key")
-    return {key: _convert.key_bytes(key) for key in keys}
+    return tuple(dict.fromkeys(keys))
+
+
+def _check(keys: Iterable[Key], errors: Iterable[int]) -> None:
+    for key, error in zip(keys, errors):
+        if error and error != ENOENT:
+            _native.fail_for_key(error, key)
 
 
 # The inherited views look each key up again, and so fail on one that has just gone.

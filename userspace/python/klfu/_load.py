@@ -1,51 +1,84 @@
 # SPDX-License-Identifier: MIT
-"""One loader per miss, on the kernel's leases."""
+"""One loader per miss, and refresh ahead, on the kernel's leases."""
 
 import errno
-import time
 from collections.abc import Callable
-from ctypes import byref, c_size_t, c_uint64, c_void_p
+from typing import Any, NamedTuple
 
-from . import _lib
+from . import _native
+from ._convert import Duration, Key
+from ._native import Front, Lease
 
-# The loaded value is still the right answer for the caller who made it.
-_NOT_KEPT = (errno.ESTALE, errno.EFBIG, errno.ENOMEM, errno.EDQUOT, errno.EBUSY)
-
-
-def _lease(handle: _lib.Handle, key: bytes, wait_ns: int | None, lease_ns: int,
-           token: c_uint64) -> bytes | None:
-    """Return the value, or None once the caller is the loader and has its token."""
-    options, value, length = _lib.LoadOpts(lease_ns=lease_ns), c_void_p(), c_size_t()
-    start = time.monotonic_ns()
-    while True:
-        if wait_ns is not None:
-            options.wait_ns = max(wait_ns - (time.monotonic_ns() - start), 0)
-            options.flags = 0 if options.wait_ns else _lib.LOAD_NO_WAIT
-        result = _lib.library().klfu_lease(handle, key, len(key), options, byref(value),
-                                           byref(length), byref(token))
-        if result == 0:
-            return _lib.take(value, length.value)
-        if result == -errno.ENOENT:
-            return None
-        if result == -errno.EINPROGRESS:
-            result = -errno.ETIMEDOUT
-        if result != -errno.EINTR:
-            raise _lib.error(result, _lib.ABOUT_KEY, key)
+Function = Callable[..., Any]
 
 
-def get_or_load(handle: _lib.Handle, key: bytes, load: Callable[[], bytes], options: _lib.Opts,
-                wait_ns: int | None, lease_ns: int) -> bytes:
-    token = c_uint64()
+class Terms(NamedTuple):
+    ttl: Duration | None
+    wait_ns: int
+    lease_ns: int
+    refresh_ns: int
+
+
+def terms(ttl: Duration | None, timeout: Duration | None = None, lease: Duration = 30,
+          refresh: Duration | None = None) -> Terms:
+    ttl_ns = _native.DURATION_MAX if ttl is None else _native.nanoseconds("ttl", ttl)
+    refresh_ns = 0 if refresh is None else _native.nanoseconds("refresh", refresh)
+    if refresh_ns and refresh_ns >= ttl_ns:
+        raise ValueError(f"refresh needs a ttl that is longer than its {refresh}, not {ttl}")
+    return Terms(ttl,
+                 _native.DURATION_MAX if timeout is None else
+                 _native.nanoseconds("timeout", timeout),
+                 _native.nanoseconds("lease", lease) or _native.DURATION_MAX, refresh_ns)
+
+
+def discard(cache: Front, key: Key, data: bytes) -> None:
+    """Remove a value that the codec cannot read, unless it has been replaced."""
+    found = cache._handle.read(key, True, True)
+    if found and found[0] == data:
+        cache._handle.write(_native.OP_CAD, key, b"", None, None, found[1])
+
+
+def keep(cache: Front, lease: Lease, result: object, ttl: Duration | None) -> Any:
+    """Store a result, and return it as later callers will get it."""
     try:
-        value = _lease(handle, key, wait_ns, lease_ns, token)
-        if value is None:
-            value = load()
-            result = handle.call("fill", key, len(key), value, len(value), token, options)
-            if result and -result not in _NOT_KEPT:
-                raise _lib.error(result, _lib.ABOUT_KEY, key)
-        return value
-    except BaseException:
-        # A signal's handler may raise at any point, so the token alone tells if a lease is held.
-        if token.value:
-            handle.call("abandon", key, len(key), token)
+        data = cache._encode(result)
+        value = cache._decode(data)
+    except Exception:
+        lease.decline()
         raise
+    lease.fill(data, ttl)
+    return value
+
+
+def fall_back(cache: Front, key: Key, lease: Lease, failure: Exception) -> Any:
+    """Return the value that a failed refresh leaves in place. After a miss there is none."""
+    if lease.present is None:
+        raise failure
+    try:
+        value = cache._decode(lease.present)
+    except Exception:
+        raise failure from None
+    import logging  # slow to import, and seldom needed
+    logging.getLogger("klfu").warning("could not refresh %r", key, exc_info=failure)
+    return value
+
+
+def get_or_load(cache: Front, key: Key, terms: Terms, load: Function, args: tuple[Any, ...],
+                kwargs: dict[str, Any], again: bool = False) -> Any:
+    found = cache._handle.lease(key, terms.wait_ns, terms.lease_ns, terms.refresh_ns, True)
+    if type(found) is bytes:
+        try:
+            return cache._decode(found)
+        except Exception:
+            discard(cache, key, found)
+        if again:  # processes with other code keep storing what this one cannot read
+            return cache._decode(cache._encode(load(*args, **kwargs)))
+        return get_or_load(cache, key, terms, load, args, kwargs, True)
+    if not isinstance(found, Lease):
+        _native.fail_for_key(errno.ETIMEDOUT, key)
+    try:
+        return keep(cache, found, load(*args, **kwargs), terms.ttl)
+    except Exception as failure:
+        return fall_back(cache, key, found, failure)
+    finally:
+        found.abandon()

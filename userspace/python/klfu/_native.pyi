@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: MIT
+"""libklfu, as native/ offers it. The constants are those of <klfu.h>, less KLFU_."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any, NoReturn, TypeAlias
+
+_Key: TypeAlias = str | bytes
+_Duration: TypeAlias = float | timedelta
+
+VERSION: str
+KEY_MAX: int
+CAPACITY_MAX: int
+DURATION_MAX: int
+POLICY_DEFAULT: int
+POLICY_WTINYLFU: int
+POLICY_SAMPLED_LFU: int
+POLICY_LRU: int
+UNIT_ENTRIES: int
+UNIT_COST: int
+OPEN_READ: int
+OPEN_WRITE: int
+OPEN_OWNER: int
+ALTER_MODE: int
+ALTER_UID: int
+ALTER_GID: int
+ALTER_TTL: int
+OP_SET: int
+OP_ADD: int
+OP_REPLACE: int
+OP_CAS: int
+OP_DELETE: int
+OP_CAD: int
+OP_TOUCH: int
+F_KEEP_TTL: int
+
+
+class Lease:
+    """The duty to load a key. Once it is ended, the methods do nothing."""
+
+    @property
+    def present(self) -> bytes | None:
+        """The value, if this is a refresh."""
+
+    def fill(self, value: bytes, ttl: _Duration | None, /) -> None:
+        """Store the value, unless there is no room or the key was written meanwhile."""
+
+    def abandon(self) -> None:
+        """Hand the duty to the next who waits."""
+
+    def decline(self) -> None:
+        """Let all who wait load for themselves."""
+
+
+class Handle:
+    def read(self, key: _Key, peek: bool, with_value: bool, /) -> tuple[bytes, int, int] | None:
+        """Return the value, its version and the nanoseconds that it has left."""
+
+    def read_many(self, keys: tuple[_Key, ...], /) -> list[bytes | None]: ...
+
+    def write(self, opcode: int, key: _Key, value: bytes = ..., ttl: _Duration | None = ...,
+              cost: int | None = ..., version: int = ..., flags: int = ..., /) -> bool:
+        """Tell whether the operation's condition held."""
+
+    def write_many(self, opcode: int, keys: tuple[_Key, ...], values: tuple[bytes, ...] = ...,
+                   ttl: _Duration | None = ..., /) -> list[int]:
+        """Return 0 or an errno for each key."""
+
+    def incr(self, key: _Key, step: int, ttl: _Duration | None, /) -> int: ...
+
+    def lease(self, key: _Key, wait_ns: int, lease_ns: int, refresh_ns: int, this_thread: bool,
+              /) -> bytes | Lease | None:
+        """Return the value, the duty to load it, or None if another has that after the wait."""
+
+    def walk(self, prefix: _Key, with_values: bool, /) -> Iterator[tuple[bytes, bytes]]: ...
+
+    def clear(self, prefix: _Key, /) -> None: ...
+
+    def sync(self) -> None: ...
+
+    def alter(self, flags: int, mode: int, uid: int, gid: int, ttl_ns: int, /) -> None: ...
+
+    def stats(self) -> dict[str, int]: ...
+
+
+class Front:
+    """It also has get() and set(), which Cache declares."""
+
+    _codec: object
+
+    @property
+    def _handle(self) -> Handle:
+        """Raises ValueError if none is attached."""
+
+    def _attach(self, handle: Handle | None, /) -> None: ...
+
+    def _encode(self, value: object, /) -> bytes: ...
+
+    def _decode(self, data: bytes, /) -> Any: ...
+
+
+def open(name: str | None, flags: int, owner: int, *, policy: int = ..., unit: int = ...,
+         capacity: int = ..., max_bytes: int = ..., ttl_ns: int = ..., idle_ns: int = ...,
+         mode: int = ...) -> Handle:
+    """With a capacity, create the cache if it is missing."""
+
+
+def destroy(name: str, /) -> None: ...
+
+
+def plain_key(name: str, values: tuple[object, ...], mark: str, /) -> bytes | None:
+    """Return NAME(VALUES)MARK if repr() spells each value and the whole fits in a key."""
+
+
+def nanoseconds(what: str, duration: _Duration, /) -> int: ...
+
+
+def fail_for_key(errno: int, key: _Key, /) -> NoReturn: ...

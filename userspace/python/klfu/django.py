@@ -1,0 +1,258 @@
+# SPDX-License-Identifier: MIT
+"""A cache backend for Django.
+
+    CACHES = {"default": {"BACKEND": "klfu.django.KlfuCache", "LOCATION": "mysite",
+                          "OPTIONS": {"size": "256M"}}}
+"""
+
+import errno
+import functools
+import hashlib
+import inspect
+import logging
+import pickle
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar, cast
+
+from django.core.cache.backends import base  # type: ignore[import]
+from django.core.exceptions import ImproperlyConfigured  # type: ignore[import]
+
+from . import _load, _load_async, _native
+from ._cache import Cache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_DEFAULT: Any = base.DEFAULT_TIMEOUT
+_DEFAULT_SIZE = "64M"
+_TIMEOUT_MAX = _native.DURATION_MAX // 10**9
+_NO_ROOM = (errno.EFBIG, errno.ENOMEM, errno.EDQUOT, errno.EBUSY)
+_MISSING = object()
+
+_log = logging.getLogger("klfu")
+
+# Django makes a backend for each thread, and under ASGI for each request. They share these.
+_open_caches: dict[str, Cache[Any]] = {}
+
+
+def _cache_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of klfu.Cache, after the two that Django gives every backend."""
+    ours: dict[str, Any] = {"codec": pickle, **options}
+    ours.pop("CULL_FREQUENCY", None)
+    if "MAX_ENTRIES" in ours:
+        ours.setdefault("entries", int(ours.pop("MAX_ENTRIES")))
+    if not ours.keys() & {"size", "entries", "cost"} and not ours.get("readonly"):
+        ours["size"] = _DEFAULT_SIZE
+    if unknown := ours.keys() - _option_names():
+        raise ImproperlyConfigured(f"KlfuCache has no option {', '.join(sorted(unknown))}; "
+                                   f"there are {', '.join(_option_names())}")
+    return ours
+
+
+@functools.cache
+def _option_names() -> list[str]:
+    return inspect.getfullargspec(Cache.__init__).kwonlyargs
+
+
+def _reopening(method: F) -> F:
+    """Let workers outlive `klfu destroy`."""
+    @functools.wraps(method)
+    def call(self: "KlfuCache", /, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return method(self, *args, **kwargs)
+        except OSError as error:
+            if not self._forget_if_destroyed(error):
+                raise
+        return method(self, *args, **kwargs)
+    return cast(F, call)
+
+
+class KlfuCache(base.BaseCache):  # type: ignore[misc]
+    """LOCATION is the cache's name, and OPTIONS are those of klfu.Cache."""
+
+    def __init__(self, location: str, params: dict[str, Any]) -> None:
+        super().__init__(params)
+        if not location or not isinstance(location, str):
+            raise ImproperlyConfigured("KlfuCache needs a LOCATION: the name of the cache")
+        self._name = location
+        self._options = _cache_options(params.get("OPTIONS", {}))
+        self._identity = repr((location, self._options))
+
+    @property
+    def _cache(self) -> Cache[Any]:
+        """Opened at first use, as `manage.py check` may run as another user or on another host."""
+        try:
+            return _open_caches[self._identity]
+        except KeyError:
+            return _open_caches.setdefault(self._identity, Cache(self._name, **self._options))
+
+    def _forget_if_destroyed(self, error: OSError) -> bool:
+        if error.errno == errno.EIDRM:
+            _open_caches.pop(self._identity, None)
+        return error.errno == errno.EIDRM
+
+    def validate_key(self, key: str) -> None:
+        # Django's own check goes a character at a time, and takes longer than a get.
+        if len(key) > base.MEMCACHE_MAX_KEY_LENGTH or " " in key or not key.isprintable():
+            super().validate_key(key)
+
+    def _key(self, key: object, version: int | None) -> bytes:
+        text: str = self.make_key(key, version)
+        self.validate_key(text)
+        raw = text.encode("utf-8", "surrogatepass")
+        if 0 < len(raw) <= _native.KEY_MAX:
+            return raw
+        return b"\xff" + hashlib.sha256(raw).digest()  # no text starts so
+
+    def _ttl(self, timeout: float | None) -> float | None:
+        """klfu's ttl, in which 0 is no limit, or None if the value expires at once."""
+        if timeout is _DEFAULT:
+            timeout = self.default_timeout
+        if timeout is None or timeout > _TIMEOUT_MAX:
+            return 0
+        return timeout if timeout > 0 else None
+
+    def _not_stored(self, key: object, error: OSError) -> None:
+        """A cache may drop any value, so the request goes on."""
+        if error.errno not in _NO_ROOM:
+            raise error
+        _log.warning("could not store %r in %s: %s", key, self._name, error.strerror)
+
+    def _decode(self, cache: Cache[Any], key: bytes, data: bytes | None, default: object) -> Any:
+        """A value that the codec cannot read, as when its class is gone, is a miss."""
+        if data is None:
+            return default
+        try:
+            return cache._decode(data)
+        except Exception:
+            _log.warning("could not read %r in %s", key, self._name, exc_info=True)
+        if not self._options.get("readonly"):
+            _load.discard(cache, key, data)
+        return default
+
+    @_reopening
+    def get(self, key: object, default: object = None, version: int | None = None) -> Any:
+        cache, raw = self._cache, self._key(key, version)
+        try:
+            return cache.get(raw, default)
+        except Exception:
+            found = cache._handle.read(raw, True, True)
+        return self._decode(cache, raw, found and found[0], default)
+
+    @_reopening
+    def has_key(self, key: object, version: int | None = None) -> bool:
+        return self._key(key, version) in self._cache
+
+    @_reopening
+    def set(self, key: object, value: object, timeout: float | None = _DEFAULT,
+            version: int | None = None) -> None:
+        cache, raw, ttl = self._cache, self._key(key, version), self._ttl(timeout)
+        if ttl is None:
+            cache.delete(raw)
+            return
+        try:
+            cache.set(raw, value, ttl)
+        except OSError as error:
+            self._not_stored(key, error)
+
+    @_reopening
+    def add(self, key: object, value: object, timeout: float | None = _DEFAULT,
+            version: int | None = None) -> bool:
+        cache, raw, ttl = self._cache, self._key(key, version), self._ttl(timeout)
+        if ttl is None:
+            return raw not in cache
+        try:
+            return cache.add(raw, value, ttl)
+        except OSError as error:
+            self._not_stored(key, error)
+            return False
+
+    @_reopening
+    def touch(self, key: object, timeout: float | None = _DEFAULT,
+              version: int | None = None) -> bool:
+        raw, ttl = self._key(key, version), self._ttl(timeout)
+        return self._cache.delete(raw) if ttl is None else self._cache.touch(raw, ttl)
+
+    @_reopening
+    def delete(self, key: object, version: int | None = None) -> bool:
+        return self._cache.delete(self._key(key, version))
+
+    @_reopening
+    def incr(self, key: object, delta: Any = 1, version: int | None = None) -> Any:
+        """Unlike the kernel's counters, Django's must exist, and may be numbers of any kind."""
+        cache, raw = self._cache, self._key(key, version)
+        handle = cache._handle
+        while found := handle.read(raw, False, True):
+            total = cache._decode(found[0]) + delta
+            if handle.write(_native.OP_CAS, raw, cache._encode(total), None, None, found[1],
+                            _native.F_KEEP_TTL):
+                return total
+        raise ValueError(f"Key '{key}' not found")
+
+    def get_many(self, keys: Iterable[object], version: int | None = None) -> dict[Any, Any]:
+        return self._get_many({self._key(key, version): key for key in keys})
+
+    @_reopening
+    def _get_many(self, keys: dict[bytes, object]) -> dict[Any, Any]:
+        cache, raws = self._cache, tuple(keys)
+        return {keys[raw]: value for raw, data in zip(raws, cache._handle.read_many(raws))
+                if (value := self._decode(cache, raw, data, _MISSING)) is not _MISSING}
+
+    @_reopening
+    def set_many(self, data: Mapping[Any, object], timeout: float | None = _DEFAULT,
+                 version: int | None = None) -> list[Any]:
+        """Return the keys for which there was no room."""
+        cache, ttl = self._cache, self._ttl(timeout)
+        raws = tuple([self._key(key, version) for key in data])
+        if ttl is None:
+            cache.delete_many(raws)
+            return []
+        errors = cache._handle.write_many(_native.OP_SET, raws,
+                                          tuple(map(cache._encode, data.values())), ttl)
+        for raw, error in zip(raws, errors):
+            if error and error not in _NO_ROOM:
+                _native.fail_for_key(error, raw)
+        return [key for key, error in zip(data, errors) if error]
+
+    def delete_many(self, keys: Iterable[object], version: int | None = None) -> None:
+        self._delete_many([self._key(key, version) for key in keys])
+
+    @_reopening
+    def _delete_many(self, keys: list[bytes]) -> None:
+        self._cache.delete_many(keys)
+
+    @_reopening
+    def clear(self) -> None:
+        self._cache.clear()
+
+    def get_or_set(self, key: object, default: Any, timeout: float | None = _DEFAULT,
+                   version: int | None = None) -> Any:
+        """Of all the workers that miss the key at once, one calls `default`."""
+        value = self.get(key, _MISSING, version)
+        if value is not _MISSING:
+            return value
+        ttl = self._ttl(timeout)
+        if ttl is None or not callable(default):
+            return super().get_or_set(key, default, timeout, version)
+        value = _load.get_or_load(self._cache, self._key(key, version), _load.terms(ttl), default,
+                                  (), {})
+        return self.get(key, value, version)  # one that was set meanwhile has won
+
+    # Django builds these two from separate reads and writes. Its other coroutines will do.
+
+    async def aincr(self, key: object, delta: Any = 1, version: int | None = None) -> Any:
+        return self.incr(key, delta, version)
+
+    async def aget_or_set(self, key: object, default: Any, timeout: float | None = _DEFAULT,
+                          version: int | None = None) -> Any:
+        value, ttl = self.get(key, _MISSING, version), self._ttl(timeout)
+        if value is not _MISSING:
+            return value
+        if ttl is None or not callable(default):
+            return self.get_or_set(key, default, timeout, version)
+
+        async def load() -> object:
+            return default()
+
+        value = await _load_async.get_or_load(self._cache, self._key(key, version),
+                                              _load.terms(ttl), load, (), {})
+        return self.get(key, value, version)

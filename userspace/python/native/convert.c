@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: MIT
+/* Python's values as libklfu's, and libklfu's errors as Python's. */
+#include "native.h"
+
+int to_bytes(PyObject *object, struct span *bytes)
+{
+	return !PyBytes_AsStringAndSize(object, (char **)&bytes->data, &bytes->len);
+}
+
+int to_key(PyObject *object, struct span *key)
+{
+	PyObject *kind;
+
+	if (PyBytes_CheckExact(object))
+		return to_bytes(object, key);
+	if (PyUnicode_CheckExact(object) || PyUnicode_Check(object)) {
+		key->data = PyUnicode_AsUTF8AndSize(object, &key->len);
+		return !!key->data;
+	}
+	if (PyBytes_Check(object))
+		return to_bytes(object, key);
+
+	kind = PyType_GetName(Py_TYPE(object));
+	if (kind)
+		PyErr_Format(PyExc_TypeError, "a key is str or bytes, not %U", kind);
+	Py_XDECREF(kind);
+	return 0;
+}
+
+/* Returns -1 after an error. */
+static double to_seconds(PyObject *duration)
+{
+	PyObject *total;
+	double seconds;
+
+	if (PyNumber_Check(duration) || !PyObject_HasAttrString(duration, "total_seconds"))
+		return PyFloat_AsDouble(duration);
+	total = PyObject_CallMethod(duration, "total_seconds", NULL);
+	if (!total)
+		return -1;
+	seconds = PyFloat_AsDouble(total);
+	Py_DECREF(total);
+	return seconds;
+}
+
+/* Rounded up, since 0 means no limit. */
+int to_nanoseconds(const char *what, PyObject *duration, int64_t *ns)
+{
+	const int64_t max_seconds = KLFU_DURATION_MAX / KLFU_SEC;
+	double seconds = to_seconds(duration);
+
+	if (seconds >= 0 && seconds <= (double)max_seconds) {
+		*ns = (int64_t)(seconds * KLFU_SEC);
+		*ns += (double)*ns < seconds * KLFU_SEC;
+		return 1;
+	}
+	if (PyErr_Occurred() && !PyErr_ExceptionMatches(PyExc_OverflowError))
+		return 0;
+	PyErr_Clear();
+	PyErr_Format(PyExc_ValueError, "%s must be from 0 to 146 years, not %S", what, duration);
+	return 0;
+}
+
+static int to_cost(PyObject *object, uint32_t *cost)
+{
+	int overflow;
+	long long number = PyLong_AsLongLongAndOverflow(object, &overflow);
+
+	if (number >= 1 && number <= UINT32_MAX) {
+		*cost = number;
+		return 1;
+	}
+	if (!PyErr_Occurred())
+		PyErr_Format(PyExc_ValueError, "cost must be from 1 to %u, not %S", UINT32_MAX,
+			     object);
+	return 0;
+}
+
+/* A @ttl of None is the cache's default. */
+int to_opts(PyObject *ttl, PyObject *cost, struct klfu_opts *opts)
+{
+	*opts = (struct klfu_opts){ 0 };
+	if (ttl != Py_None) {
+		opts->flags = KLFU_F_TTL;
+		if (!to_nanoseconds("ttl", ttl, &opts->ttl_ns))
+			return 0;
+	}
+	return cost == Py_None || to_cost(cost, &opts->cost);
+}
+
+static PyObject *new_error(int error, enum klfu_subject subject, PyObject *about)
+{
+	return PyObject_CallFunction(PyExc_OSError, "isO", -error, klfu_explain(error, subject),
+				     about);
+}
+
+/* Raise OSError, unless a signal's handler has raised something already. */
+PyObject *fail(int error, enum klfu_subject subject, PyObject *about)
+{
+	PyObject *exception = PyErr_Occurred() ? NULL : new_error(error, subject, about);
+
+	if (exception)
+		PyErr_SetObject((PyObject *)Py_TYPE(exception), exception);
+	Py_XDECREF(exception);
+	return NULL;
+}
+
+PyObject *fail_on_key(int error, const struct span *key)
+{
+	PyObject *about = PyBytes_FromStringAndSize(key->data, key->len);
+
+	if (about)
+		fail(error, KLFU_ABOUT_KEY, about);
+	Py_XDECREF(about);
+	return NULL;
+}
+
+/* The end of a destructor. An instance holds a reference to its type. */
+void free_object(void *object)
+{
+	PyTypeObject *type = Py_TYPE((PyObject *)object);
+	freefunc free_memory = PyType_GetSlot(type, Py_tp_free);
+
+	free_memory(object);
+	Py_DECREF(type);
+}
