@@ -106,6 +106,35 @@ zipf_is_skewed() {
 }
 check "the Zipf generator" zipf_is_skewed
 
+# operates READS,HITS OPERATION...: each is "TIME OP KEY [SIZE [TTL]]".
+operates() {
+	printf '%s\n' "${@:2}" >t.ops && scores "$1" t.ops
+}
+check "a get stores nothing" operates 3,1 '0 get a' '0 get a' '0 set a' '0 get a'
+check "--fill" scores 3,2 t.ops --fill
+check "opt with operations" says 2 "plain keys" t.ops --policy opt
+check "a delete" operates 1,0 '0 set a' '0 delete a' '0 get a'
+check "some writes need the key" operates 1,0 '0 cas a' '0 append a' '0 touch a' '0 get a'
+check "a lifetime ends" operates 2,1 '0 set a 1 5' '4 get a' '5 get a'
+check "an add leaves it" operates 1,0 '0 add a 1 5' '1 add a 1 50' '6 get a'
+check "so does a count" operates 2,1 '0 incr a 1 5' '1 incr a 1 50' '2 get a' '6 get a'
+check "a set or a touch does not" \
+	operates 2,2 '0 set a 1 5' '0 set b 1 5' '1 set a' '1 touch b 1 50' '6 get a' '6 get b'
+check "what expires makes room" operates 1,1 '0 set a' '0 set b 1 5' '6 set c' '6 get a'
+
+check "--bytes is --cost" scores 10,4 t.sized --cost 9 --bytes 29
+
+# advises TEXT TRACE
+advises() {
+	"$klfu" sim "$2" --policy lru | tee advice && grep -qe "$1" advice
+}
+for _ in 1 2 3 4; do seq 100; done >pages
+check "how many entries" advises '^--entries 128 gives a hit ratio of 75.00%, and no larger' pages
+sed 's|.*|::1 - - [1/May/2024:10:00:00 +0000] "GET /& HTTP/1.1" 200 1000|' pages >access.log
+check "how many bytes" advises '^--bytes 128KiB gives a hit ratio of 75.00%' access.log
+tar czf blocks.tgz t.arc
+check "an archive names its file's format" scores 5,2 blocks.tgz
+
 check "a thousands separator" says 2 "comma separates" plain --entries 10,000
 check "opt with costs" says 2 "equal cost" t.sized --cost 20 --policy opt
 

@@ -156,7 +156,8 @@ static int settle(struct sim_cache *cache)
 	return 0;
 }
 
-int sim_cache_set(struct sim_cache *cache, uint64_t key, uint32_t cost, uint8_t popularity)
+int sim_cache_write(struct sim_cache *cache, uint64_t key, uint32_t cost, enum klfu_write_kind kind,
+		    uint8_t popularity)
 {
 	struct sim_entry *old, *entry;
 
@@ -175,24 +176,33 @@ int sim_cache_set(struct sim_cache *cache, uint64_t key, uint32_t cost, uint8_t 
 	cache->cost += cost;
 	if (old) {
 		klfu_policy_replace(cache->policy, handle_of(cache, old), &old->node,
-				    handle_of(cache, entry), &entry->node, KLFU_WRITE_SET);
+				    handle_of(cache, entry), &entry->node, kind);
 		release(cache, old);
 	} else {
-		klfu_policy_insert(cache->policy, handle_of(cache, entry), &entry->node,
-				   KLFU_WRITE_SET, popularity);
+		klfu_policy_insert(cache->policy, handle_of(cache, entry), &entry->node, kind,
+				   popularity);
 	}
 	return settle(cache);
 }
 
-void sim_cache_delete(struct sim_cache *cache, uint64_t key)
+int sim_cache_set(struct sim_cache *cache, uint64_t key, uint32_t cost, uint8_t popularity)
+{
+	return sim_cache_write(cache, key, cost, KLFU_WRITE_SET, popularity);
+}
+
+void sim_cache_remove(struct sim_cache *cache, uint64_t key, enum klfu_cause cause)
 {
 	struct sim_entry *entry = sim_cache_find(cache, key);
 
 	if (!entry)
 		return;
-	klfu_policy_remove(cache->policy, handle_of(cache, entry), &entry->node,
-			   KLFU_CAUSE_DELETED);
+	klfu_policy_remove(cache->policy, handle_of(cache, entry), &entry->node, cause);
 	release(cache, entry);
+}
+
+void sim_cache_delete(struct sim_cache *cache, uint64_t key)
+{
+	sim_cache_remove(cache, key, KLFU_CAUSE_DELETED);
 }
 
 int sim_cache_resize(struct sim_cache *cache, uint64_t capacity)
@@ -202,16 +212,20 @@ int sim_cache_resize(struct sim_cache *cache, uint64_t capacity)
 	return settle(cache);
 }
 
-int sim_cache_request(struct sim_cache *cache, uint64_t key, uint32_t cost)
+bool sim_cache_get(struct sim_cache *cache, uint64_t key)
 {
 	struct sim_entry *entry = sim_cache_find(cache, key);
 
-	if (!entry) {
+	if (entry)
+		klfu_policy_access(cache->policy, handle_of(cache, entry), &entry->node);
+	else
 		klfu_policy_miss(cache->policy, hash_of(cache, key));
-		return sim_cache_set(cache, key, cost, 0);
-	}
-	klfu_policy_access(cache->policy, handle_of(cache, entry), &entry->node);
-	return 1;
+	return entry;
+}
+
+int sim_cache_request(struct sim_cache *cache, uint64_t key, uint32_t cost)
+{
+	return sim_cache_get(cache, key) ? 1 : sim_cache_set(cache, key, cost, 0);
 }
 
 int sim_cache_run(struct sim_cache *cache, const struct sim_request *requests, size_t count,

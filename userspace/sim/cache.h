@@ -30,8 +30,14 @@ struct sim_entry *sim_cache_find(const struct sim_cache *cache, uint64_t key);
 /* Store or overwrite. Like the module, it refuses a cost above the capacity. */
 int sim_cache_set(struct sim_cache *cache, uint64_t key, uint32_t cost, uint8_t popularity);
 void sim_cache_delete(struct sim_cache *cache, uint64_t key);
+/* The same two, for any kind of write and any cause. */
+int sim_cache_write(struct sim_cache *cache, uint64_t key, uint32_t cost, enum klfu_write_kind kind,
+		    uint8_t popularity);
+void sim_cache_remove(struct sim_cache *cache, uint64_t key, enum klfu_cause cause);
 int sim_cache_resize(struct sim_cache *cache, uint64_t capacity);
 
+/* Returns whether it hits. */
+bool sim_cache_get(struct sim_cache *cache, uint64_t key);
 /* Get, and set on a miss. Returns 1 for a hit and 0 for a miss. */
 int sim_cache_request(struct sim_cache *cache, uint64_t key, uint32_t cost);
 

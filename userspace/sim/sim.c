@@ -7,7 +7,9 @@
 #include <stdlib.h>
 
 #include "../cli/commands.h"
+#include "advice.h"
 #include "cache.h"
+#include "operations.h"
 #include "opt.h"
 #include "plot.h"
 #include "workload.h"
@@ -18,13 +20,16 @@
 #define BATCH 65536
 
 static const char help[] =
-	"usage: klfu sim TRACE --entries N[,N...]|--cost N[,N...] [OPTION]...\n"
+	"usage: klfu sim TRACE [--entries N[,N...]|--bytes SIZE[,SIZE...]] [OPTION]...\n"
 	"\n"
-	"Find the hit ratio that caches would have on a trace, getting each key and\n"
-	"setting it on a miss. Runs the module's policy code, but needs no module.\n"
+	"Find the hit ratio that caches would have on a trace: of its operations, or else\n"
+	"of a get of each key and a set on a miss. Runs the module's policy code, but\n"
+	"needs no module.\n"
+	"With no capacity, try a range of them and say how large a cache to make.\n"
 	"\n"
 	"  --entries N,...  capacities in entries\n"
 	"  --cost N,...     capacities, such as 64M; the trace's sizes are the costs\n"
+	"  --bytes SIZE,... the same\n"
 	"  --policy P,...   default, wtinylfu, sampled-lfu, lru, or opt for the optimum\n"
 	"  --svg FILE       also draw hit ratio against capacity\n"
 	"  --seed N         vary the hashes, as the module does for each cache\n" WORKLOAD_HELP;
@@ -39,6 +44,7 @@ static const struct option options[] = {
 struct batch {
 	size_t count;
 	struct sim_request requests[BATCH];
+	struct operation *operations; /* NULL while the trace has had only plain requests */
 };
 
 struct sim {
@@ -51,7 +57,9 @@ struct sim {
 	/* One for each policy and capacity, grouped by policy. Those of opt have no cache. */
 	struct score *scores;
 	struct sim_cache *caches;
+	struct timed_cache *timed;
 	unsigned int nr_runs;
+	bool has_operations;
 
 	bool has_opt;
 	struct opt opt;
@@ -68,7 +76,7 @@ static void add_policies(struct sim *sim, char *list)
 {
 	while (list) {
 		const char *name = strsep(&list, ",");
-		int policy = strcmp(name, "opt") ? (int)cli_policy(name) : POLICY_OPT;
+		int policy = strcasecmp(name, "opt") ? (int)cli_policy(name) : POLICY_OPT;
 		unsigned int i;
 
 		for (i = 0; i < sim->nr_policies; i++)
@@ -103,7 +111,8 @@ static int create_runs(struct sim *sim)
 
 	sim->scores = calloc(runs, sizeof(*sim->scores));
 	sim->caches = calloc(runs, sizeof(*sim->caches));
-	if (!sim->scores || !sim->caches)
+	sim->timed = calloc(runs, sizeof(*sim->timed));
+	if (!sim->scores || !sim->caches || !sim->timed)
 		return -1;
 	while (sim->nr_runs < runs) {
 		unsigned int run = sim->nr_runs++;
@@ -116,8 +125,25 @@ static int create_runs(struct sim *sim)
 
 		sim->scores[run].policy = policy == POLICY_OPT ? "opt" : cli_policy_name(policy);
 		sim->scores[run].capacity = config.capacity;
+		timed_cache_init(&sim->timed[run], &sim->caches[run]);
 		if (policy != POLICY_OPT && sim_cache_init(&sim->caches[run], &config))
 			return -1;
+	}
+	return 0;
+}
+
+static int run_one(const struct batch *batch, struct timed_cache *timed, struct score *score)
+{
+	if (!batch->operations)
+		return sim_cache_run(timed->cache, batch->requests, batch->count, &score->hits,
+				     &score->byte_hits);
+	for (size_t i = 0; i < batch->count; i++) {
+		int hit = timed_cache_apply(timed, &batch->requests[i], &batch->operations[i]);
+
+		if (hit < 0)
+			return -1;
+		score->hits += hit;
+		score->byte_hits += hit ? batch->requests[i].cost : 0;
 	}
 	return 0;
 }
@@ -129,8 +155,7 @@ static void *run_batch(void *context)
 
 	for (run = 0; run < sim->nr_runs; run++)
 		if (sim->caches[run].policy &&
-		    sim_cache_run(&sim->caches[run], sim->running->requests, sim->running->count,
-				  &sim->scores[run].hits, &sim->scores[run].byte_hits))
+		    run_one(sim->running, &sim->timed[run], &sim->scores[run]))
 			sim->out_of_memory = true;
 	return NULL;
 }
@@ -156,12 +181,30 @@ static int submit_batch(struct sim *sim)
 	return 0;
 }
 
+static int add_operation(struct batch *batch, const struct trace_request *request)
+{
+	if (!batch->operations)
+		batch->operations = calloc(BATCH, sizeof(*batch->operations));
+	if (!batch->operations)
+		return -1;
+	batch->operations[batch->count] =
+		(struct operation){ request->op, request->time_ns, request_deadline(request) };
+	return 0;
+}
+
 static int take_request(struct trace *trace, const struct trace_request *request, void *context)
 {
-	uint64_t key = request_digest(request);
+	uint64_t key = request->digest;
 	struct sim *sim = context;
 	struct batch *batch = sim->filling;
 
+	sim->has_operations |= request->op != TRACE_FETCH || request->ttl_ns;
+	if (sim->has_operations && sim->has_opt) {
+		trace_fail(trace, "opt is the optimum only for plain keys; see --op-column none");
+		return EXIT_ERROR;
+	}
+	if (sim->has_operations && add_operation(batch, request))
+		return cli_error("out of memory");
 	batch->requests[batch->count++] = (struct sim_request){ key, request->size };
 	if ((sim->has_opt && opt_add(&sim->opt, key)) ||
 	    (batch->count == BATCH && submit_batch(sim)))
@@ -229,6 +272,10 @@ static int draw(const struct sim *sim)
 
 static int simulate(struct sim *sim)
 {
+	bool advising = !sim->workload.nr_capacities;
+
+	if (advising && workload_choose_capacities(&sim->workload, !sim->has_opt))
+		return EXIT_ERROR;
 	if (create_runs(sim))
 		return cli_error("out of memory");
 	if (workload_run(&sim->workload, take_request, sim))
@@ -238,6 +285,8 @@ static int simulate(struct sim *sim)
 
 	if (sim->workload.csv) {
 		print_csv(sim);
+	} else if (advising) {
+		advice_print(&sim->workload, sim->scores, sim->nr_policies);
 	} else {
 		print_table(sim, "Hit ratio", score_hit_ratio);
 		if (sim->workload.options.need_sizes)
@@ -255,8 +304,13 @@ int cmd_sim(int argc, char **argv)
 	sim.filling = sim.batches;
 	status = simulate(&sim);
 	await_batch(&sim);
-	while (sim.nr_runs)
-		sim_cache_destroy(&sim.caches[--sim.nr_runs]);
+	while (sim.nr_runs--) {
+		timed_cache_destroy(&sim.timed[sim.nr_runs]);
+		sim_cache_destroy(&sim.caches[sim.nr_runs]);
+	}
+	free(sim.batches[0].operations);
+	free(sim.batches[1].operations);
+	free(sim.timed);
 	opt_destroy(&sim.opt);
 	free(sim.caches);
 	free(sim.scores);

@@ -1,29 +1,35 @@
 // SPDX-License-Identifier: MIT
-#include <endian.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "../cli/progress.h"
-#include "../trace/mix.h"
 #include "workload.h"
 
 #define REQUESTS_PER_UPDATE 4096
 #define MAX_OWN_OPTIONS 4
+#define LEAST_ENTRIES_TRIED 16
+#define MOST_ENTRIES_TRIED (1ULL << 22)
+#define MOST_BYTES_TRIED (1ULL << 34)
 
 static const struct option shared_options[] = {
 	{ "entries", required_argument, NULL, 'e' },
 	{ "cost", required_argument, NULL, 'c' },
+	{ "bytes", required_argument, NULL, 'b' },
 	{ "format", required_argument, NULL, 'f' },
 	{ "column", required_argument, NULL, 'k' },
 	{ "size-column", required_argument, NULL, 'z' },
+	{ "op-column", required_argument, NULL, 'o' },
+	{ "time-column", required_argument, NULL, 't' },
+	{ "ttl-column", required_argument, NULL, 'l' },
+	{ "fill", no_argument, NULL, 'i' },
 	{ "skip", required_argument, NULL, 'n' },
 	{ "csv", no_argument, NULL, 'v' },
 };
 
-static void add_capacities(struct workload *workload, bool costs, char *list)
+static void add_capacities(struct workload *workload, const char *option, char *list)
 {
-	const char *option = costs ? "--cost" : "--entries";
+	bool costs = !!strcmp(option, "--entries");
 
 	if (workload->nr_capacities && workload->options.need_sizes != costs)
 		cli_usage_error("give --entries or --cost, not both");
@@ -48,8 +54,11 @@ static bool take_option(struct workload *workload, int option, char *argument)
 {
 	switch (option) {
 	case 'e':
+		add_capacities(workload, "--entries", argument);
+		break;
 	case 'c':
-		add_capacities(workload, option == 'c', argument);
+	case 'b':
+		add_capacities(workload, option == 'c' ? "--cost" : "--bytes", argument);
 		break;
 	case 'f':
 		workload->options.format = argument;
@@ -59,6 +68,18 @@ static bool take_option(struct workload *workload, int option, char *argument)
 		break;
 	case 'z':
 		workload->options.size_column = argument;
+		break;
+	case 'o':
+		workload->options.op_column = argument;
+		break;
+	case 't':
+		workload->options.time_column = argument;
+		break;
+	case 'l':
+		workload->options.ttl_column = argument;
+		break;
+	case 'i':
+		workload->options.fill = true;
 		break;
 	case 'n':
 		workload->options.skip = cli_number("--skip", argument, 0, UINT64_MAX);
@@ -78,6 +99,11 @@ static void note(const char *message)
 	cli_error("warning: %s", message);
 }
 
+static void inform(const char *message)
+{
+	cli_error("%s", message);
+}
+
 int workload_next_option(struct workload *workload, int argc, char **argv, const struct option *own,
 			 const char *help)
 {
@@ -93,49 +119,53 @@ int workload_next_option(struct workload *workload, int argc, char **argv, const
 
 	workload->name = cli_operands(argc, argv, 1, 1)[0];
 	workload->options.note = note;
-	if (!workload->nr_capacities)
-		cli_usage_error("give the capacity with --entries or --cost");
+	workload->options.inform = inform;
 	return -1;
+}
+
+int workload_choose_capacities(struct workload *workload, bool may_use_sizes)
+{
+	uint64_t capacity, most;
+
+	workload->options.want_sizes = may_use_sizes;
+	workload->trace = trace_open(workload->name, &workload->options);
+	if (!workload->trace)
+		return cli_error("out of memory");
+	workload->options.need_sizes = trace_has_sizes(workload->trace);
+	capacity = workload->options.need_sizes ? KLFU_BYTES_MIN : LEAST_ENTRIES_TRIED;
+	most = workload->options.need_sizes ? MOST_BYTES_TRIED : MOST_ENTRIES_TRIED;
+	for (; capacity <= most; capacity *= 2)
+		workload->capacities[workload->nr_capacities++] = capacity;
+	return EXIT_DONE;
 }
 
 int workload_run(struct workload *workload, workload_fn *handle, void *context)
 {
-	struct trace *trace = trace_open(workload->name, &workload->options);
+	struct trace *trace = workload->trace ?: trace_open(workload->name, &workload->options);
 	struct trace_request request;
 	int status = EXIT_DONE;
 	struct progress bar;
-	uint64_t done, total;
+	uint64_t handled = 0, done, total;
 
 	if (!trace)
 		return cli_error("out of memory");
 	progress_start(&bar, basename(workload->name));
 	while (!status && trace_next(trace, &request) > 0) {
 		status = handle(trace, &request, context);
-		workload->bytes += request.size;
-		if (++workload->requests % REQUESTS_PER_UPDATE)
+		if (trace_op_reads(request.op)) {
+			workload->requests++;
+			workload->bytes += request.size;
+		}
+		if (++handled % REQUESTS_PER_UPDATE)
 			continue;
 		trace_progress(trace, &done, &total);
-		progress_update(&bar, total ? done : workload->requests, total);
+		progress_update(&bar, total ? done : handled, total);
 	}
 	progress_finish(&bar);
 	if (trace_error(trace))
 		status = cli_error("%s", trace_error(trace));
 	trace_close(trace);
 	return status;
-}
-
-uint64_t request_digest(const struct trace_request *request)
-{
-	uint64_t digest = mix64(request->key_len), word;
-	size_t at = 0, left = request->key_len;
-
-	for (; left > sizeof(word); left -= sizeof(word), at += sizeof(word)) {
-		memcpy(&word, request->key + at, sizeof(word));
-		digest = mix64(digest ^ le64toh(word));
-	}
-	for (word = 0; left; left--)
-		word = word << 8 | (unsigned char)request->key[at++];
-	return mix64(digest ^ word);
 }
 
 double score_hit_ratio(const struct workload *workload, const struct score *score)

@@ -8,27 +8,30 @@
 
 #define WORKLOAD_MAX_CAPACITIES 256
 
-#define WORKLOAD_HELP                                                                    \
-	"  --csv            print CSV\n"                                                 \
-	"  --format F       keys (one a line), sized (a key and a size), csv, tsv,\n"    \
-	"                   lirs, arc or oracleGeneral; by default from the extension\n" \
-	"  --column C       the key's column in a table, by name or by number from 1\n"  \
-	"  --size-column C  the size's column, for --cost\n"                             \
-	"  --skip N         drop exactly N lines first, and look for no header\n"        \
-	"\n"                                                                             \
-	"TRACE is a file, compressed or not, or - for standard input, or a generator:\n" \
-	"  zipf[:requests=N,keys=N,skew=0.99,seed=N,size=MAX]  a few keys are popular\n" \
-	"  loop[:requests=N,keys=N,size=MAX]                   all keys in turn\n"       \
-	"  scan[:length=N,...]                zipf, broken by runs of keys used once\n"  \
+#define WORKLOAD_HELP                                                                      \
+	"  --csv            print CSV\n" TRACE_FORMATS_HELP                                \
+	"  --column C       the key's column in a table, by name or by number from 1\n"    \
+	"  --size-column C  the size's column, for --cost\n"                               \
+	"  --op-column C    the column of get, set, add, delete and so on; or none\n"      \
+	"  --time-column C  the time's column, in seconds\n"                               \
+	"  --ttl-column C   the lifetime's column\n"                                       \
+	"  --fill           a get that misses sets its key, as in a trace of plain keys\n" \
+	"  --skip N         drop exactly N lines first, and look for no header\n"          \
+	"\n"                                                                               \
+	"TRACE is a file, compressed or not, or - for standard input, or a generator:\n"   \
+	"  zipf[:requests=N,keys=N,skew=0.99,seed=N,size=MAX]  a few keys are popular\n"   \
+	"  loop[:requests=N,keys=N,size=MAX]                   all keys in turn\n"         \
+	"  scan[:length=N,...]                zipf, broken by runs of keys used once\n"    \
 	"A generator's defaults suit the largest capacity.\n"
 
 struct workload {
 	const char *name;
 	struct trace_options options;
+	struct trace *trace;
 	uint64_t capacities[WORKLOAD_MAX_CAPACITIES];
 	unsigned int nr_capacities;
 	bool csv;
-	/* The totals of the pass; "bytes" are the sizes, or 1 a request without --cost. */
+	/* The totals of its reads; "bytes" are the sizes, or 1 a request without --cost. */
 	uint64_t requests;
 	uint64_t bytes;
 };
@@ -47,14 +50,23 @@ struct score {
 int workload_next_option(struct workload *workload, int argc, char **argv, const struct option *own,
 			 const char *help);
 
+/* By the trace's clock; 0 for none. */
+static inline int64_t request_deadline(const struct trace_request *request)
+{
+	return request->ttl_ns ? request->time_ns + request->ttl_ns : 0;
+}
+
 /* Handles a request, and returns 0 or else an exit status. */
 typedef int workload_fn(struct trace *trace, const struct trace_request *request, void *context);
 
+/*
+ * For a command that was given no capacity: open the trace, and try a range of them, in
+ * bytes if it has sizes and @may_use_sizes. Returns an exit status.
+ */
+int workload_choose_capacities(struct workload *workload, bool may_use_sizes);
+
 /* Pass each request to @handle, with a progress bar. Returns an exit status. */
 int workload_run(struct workload *workload, workload_fn *handle, void *context);
-
-/* A hash that stands for the key: a collision takes billions of keys. */
-uint64_t request_digest(const struct trace_request *request);
 
 double score_hit_ratio(const struct workload *workload, const struct score *score);
 double score_byte_hit_ratio(const struct workload *workload, const struct score *score);
