@@ -22,9 +22,9 @@
 #define PROTECTED_READS 2
 
 /* A miss this many times sooner than LRU's horizon suggests that the keys have changed... */
-#define SOON 8
+#define SOON 4
 /* ...and costs this many hits. */
-#define SOON_WEIGHT 6
+#define SOON_WEIGHT 4
 /* In debt, a key that was read this often and that LRU cannot keep argues for frequency. */
 #define FREQUENT 3
 #define FREQUENT_KEY_CREDIT 64

@@ -9,8 +9,6 @@
 /* Besides, so that chance does not put a small cache in debt. */
 #define SPARE_HITS 64
 
-/* Each change of course costs a few hits that go unseen. */
-#define FIRST_DEBT 4
 /* Acting as LRU earns nothing, so each new key pays off a little debt. */
 #define NEW_KEY_CREDIT 1
 /* New keys of no use, this fraction of the entries in a row, are a scan and end the debt. */
@@ -44,8 +42,6 @@ void klfu_guard_earn(struct klfu_guard *guard, int amount, size_t entries)
 
 	if (amount < 0)
 		guard->barren = 0;
-	if (guard->credit >= 0 && guard->credit + amount < 0)
-		amount -= FIRST_DEBT * KLFU_GUARD_HIT;
 	guard->credit = clamp_t(s64, guard->credit + amount, -most, most);
 }
 

@@ -5,6 +5,7 @@
 
 #include "../../userspace/sim/cache.h"
 #include "../../userspace/trace/mix.h"
+#include "shapes.h"
 
 #define ENTRIES 1000
 #define FRESH (1ULL << 40) /* keys from here up are used by one test phase alone */
@@ -12,6 +13,7 @@
 static const char *const policy_names[] = { "default", "wtinylfu", "sampled-lfu", "lru" };
 static enum klfu_policy_kind kind;
 static struct sim_cache cache;
+static bool sized; /* shapes give their sizes as costs */
 static uint64_t random_state;
 static bool failed;
 
@@ -92,6 +94,37 @@ static unsigned int residents(uint64_t first, unsigned int keys)
 	while (keys--)
 		count += !!sim_cache_find(&cache, first + keys);
 	return count;
+}
+
+static uint32_t shape_random(uint32_t bound)
+{
+	return random_below(bound);
+}
+
+static bool shape_get(uint64_t key)
+{
+	return sim_cache_get(&cache, key);
+}
+
+static void shape_set(uint64_t key, uint32_t size)
+{
+	expect(!sim_cache_set(&cache, key, sized ? size : 1, 0));
+}
+
+static bool shape_add(uint64_t key)
+{
+	if (sim_cache_find(&cache, key))
+		return !shape_get(key);
+	expect(!sim_cache_write(&cache, key, sized ? SHAPE_SMALL : 1, KLFU_WRITE_ADD, 0));
+	return true;
+}
+
+static bool shape_incr(uint64_t key)
+{
+	bool absent = !sim_cache_find(&cache, key);
+
+	expect(!sim_cache_write(&cache, key, sized ? SHAPE_SMALL : 1, KLFU_WRITE_UPDATE, 0));
+	return absent;
 }
 
 static void fills_exactly(void)
@@ -231,6 +264,123 @@ static void long_loop_displaces_long_loop(void)
 		expect(loop(phase * FRESH, 3 * ENTRIES, 1, 40) > 30);
 }
 
+static void visitors_stay_logged_in(void)
+{
+	start(6400);
+	expect(shape_sessions(30000, 300, 0, 0) <= 5);
+
+	/* Among pages, and in bursts after quiet times. */
+	start(6400);
+	for (unsigned int burst = 0; burst < 4; burst++) {
+		shape_browse(100000, 30000);
+		expect(shape_sessions(3000, 600, 100000, 2) <= 5);
+	}
+}
+
+static void fresh_tokens_are_kept(void)
+{
+	start(20000);
+	shape_browse(400000, 100000);
+	expect(!shape_fresh_tokens(1000, 10, 400000));
+}
+
+static void locks_and_counters_are_kept(void)
+{
+	for (unsigned int bytes = 0; bytes < 2; bytes++) {
+		sized = bytes;
+		start(sized ? 2 << 20 : 600);
+		shape_browse(20000, 20000);
+		expect(!shape_locks_and_counters(40, 20000));
+	}
+}
+
+static void unread_writes_give_way(void)
+{
+	start(ENTRIES);
+	for (unsigned int i = 0; i < 50 * ENTRIES; i++) {
+		request(random_below(2 * ENTRIES), 1);
+		shape_set(FRESH + i, 1);
+	}
+	expect(residents(0, 2 * ENTRIES) > ENTRIES * 0.75);
+}
+
+/* A token that is lost is never written again. */
+static void unfilled_misses_teach(void)
+{
+	unsigned int i, lost = 0;
+
+	/* Unread writes first shrink their window to the least. */
+	unread_writes_give_way();
+	for (i = 0; i < 20 * ENTRIES; i++) {
+		request(random_below(2 * ENTRIES), 1);
+		shape_set(2 * FRESH + i, 1);
+		if (i >= ENTRIES / 4)
+			lost += !shape_get(2 * FRESH + i - ENTRIES / 4);
+	}
+	expect(lost < ENTRIES / 2);
+}
+
+static void deletion_keeps_popularity(void)
+{
+	start(ENTRIES);
+	loop(0, ENTRIES, 1, 6);
+	sim_cache_delete(&cache, 0);
+	request(0, 1);
+	expect((klfu_policy_popularity(cache.policy, &sim_cache_find(&cache, 0)->node) & 15) >= 6);
+}
+
+static unsigned int one_time_codes(void)
+{
+	return shape_one_time_codes(150000, 500);
+}
+
+static unsigned int releases(void)
+{
+	return shape_releases(6, 3000);
+}
+
+/* Interest in each key rises and fades. */
+static unsigned int drifting_interest(void)
+{
+	unsigned int i, hits = 0;
+
+	for (i = 0; i < 150000; i++)
+		hits += request(i / 20 + random_below(2000) + random_below(2000), 1);
+	return hits / 150;
+}
+
+static unsigned int hits_per_mille(unsigned int (*shape)(void), enum klfu_policy_kind policy,
+				   uint64_t capacity)
+{
+	sim_cache_destroy(&cache);
+	expect(!sim_cache_init(&cache,
+			       &(struct klfu_policy_config){ .kind = policy, .capacity = capacity }));
+	random_state = 0;
+	return shape();
+}
+
+static void stays_near_lru(void)
+{
+	unsigned int (*const shapes[])(void) = { one_time_codes, releases, drifting_interest };
+
+	for (size_t i = 0; i < ARRAY_SIZE(shapes); i++) {
+		for (uint64_t capacity = 250; capacity <= 8000; capacity *= 2) {
+			unsigned int lru = hits_per_mille(shapes[i], KLFU_POLICY_LRU, capacity);
+
+			expect(hits_per_mille(shapes[i], kind, capacity) + 15 >= lru);
+		}
+	}
+}
+
+/* Neither rounding nor its own misses may persuade the guard that LRU would do better. */
+static void keeps_a_loop_that_barely_overflows(void)
+{
+	for (unsigned int keys = ENTRIES + 1; keys < ENTRIES + 100; keys += 7) {
+		start(ENTRIES);
+		expect(loop(0, keys, 1, 60) > 100.0 * ENTRIES / keys - 1.5);
+	}
+}
+
 static void evicts_least_recently_used(void)
 {
 	start(3);
@@ -253,6 +403,7 @@ static size_t metadata_per_entry(void)
 
 static void workspace_follows_population(void)
 {
+	size_t most = kind == KLFU_POLICY_SAMPLED_LFU ? 24 : 21;
 	unsigned int key;
 
 	start(1ULL << 56);
@@ -261,10 +412,10 @@ static void workspace_follows_population(void)
 
 	start(100 * 20 * ENTRIES);
 	loop(0, 40 * ENTRIES, 100, 1);
-	expect(cache.workspace_size >= 4 * cache.entries && metadata_per_entry() <= 24);
+	expect(cache.workspace_size >= 4 * cache.entries && metadata_per_entry() <= most);
 
 	expect(!sim_cache_resize(&cache, 100 * ENTRIES));
-	expect(cache.workspace_size >= 4 * cache.entries && metadata_per_entry() <= 24);
+	expect(cache.workspace_size >= 4 * cache.entries && metadata_per_entry() <= most);
 
 	for (key = 0; key < 40 * ENTRIES; key++)
 		sim_cache_delete(&cache, key);
@@ -342,8 +493,12 @@ static void random_operations(void)
 								 random_popular(keys * max_cost));
 			else if (choice < 100)
 				sim_cache_delete(&cache, key);
-			else if (choice < 300)
+			else if (choice < 200)
 				sim_cache_set(&cache, key, cost, random_below(256));
+			else if (choice < 500)
+				sim_cache_write(&cache, key, cost, choice % 4, 0);
+			else if (choice < 600)
+				sim_cache_get(&cache, key);
 			else
 				request(key, cost);
 			expect(cache.cost <= cache.capacity);
@@ -377,6 +532,14 @@ static const struct {
 	{ "follows changing workloads", follows_changing_workloads, DEFAULT },
 	{ "inflated victims do not freeze it", inflated_victims_do_not_freeze_admission, DEFAULT },
 	{ "a long loop displaces another", long_loop_displaces_long_loop, DEFAULT },
+	{ "visitors stay logged in", visitors_stay_logged_in, DEFAULT },
+	{ "fresh tokens are kept", fresh_tokens_are_kept, DEFAULT | LRU },
+	{ "locks and counters are kept", locks_and_counters_are_kept, DEFAULT | LRU },
+	{ "unread writes give way", unread_writes_give_way, DEFAULT },
+	{ "misses that are not filled teach", unfilled_misses_teach, DEFAULT },
+	{ "a deletion keeps popularity", deletion_keeps_popularity, DEFAULT },
+	{ "stays near LRU where LRU is best", stays_near_lru, DEFAULT },
+	{ "keeps a loop that barely overflows", keeps_a_loop_that_barely_overflows, DEFAULT },
 	{ "evicts the least recently used", evicts_least_recently_used, LRU },
 	{ "the workspace follows the population", workspace_follows_population, ADMITTING },
 	{ "a restart keeps popularity", restart_keeps_popularity, ADMITTING },
@@ -394,6 +557,7 @@ int main(void)
 			if (!(tests[i].policies & BIT(kind)))
 				continue;
 			failed = false;
+			sized = false;
 			random_state = 0;
 			tests[i].run();
 			printf("%sok %s: %s\n", failed ? "not " : "", policy_names[kind],

@@ -4,7 +4,7 @@ POLICY_TEST_CC = $(CC) $(CPPFLAGS) $(CFLAGS) -O1 -Wno-unused-parameter \
 	-fsanitize=address,undefined -fno-sanitize-recover=all $(LDFLAGS) -o $@ $(filter %.c,$^)
 
 $(B)/tests/host/policy: tests/policy/behaviour.c userspace/sim/cache.c \
-		$(wildcard kmod/policy/*.[ch] userspace/sim/*.h)
+		$(wildcard kmod/policy/*.[ch] userspace/sim/*.h tests/policy/*.h)
 	@mkdir -p $(@D)
 	$(POLICY_TEST_CC) -lm
 

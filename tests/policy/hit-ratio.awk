@@ -105,10 +105,11 @@ END {
 	print ""
 
 	heading("Measure | Result | Target | Status")
-	target("`default`, mean", sum["default"] / cells, "at least", 55.2)
-	target("`default`, most under Caffeine in any cell", deficit, "at most", 2.5)
+	target("`default`, mean", sum["default"] / cells, "at least", 56)
+	target("`default`, most under Caffeine in any cell", deficit, "at most", 1.5)
 	target("`default`, `shift` at 512", hit["shift", 512, "default"], "at least", 39.6)
-	target("`default`, mean with sizes", sum["sized default"] / sized_cells, "at least", 27.7)
+	target("`default`, mean with sizes", sum["sized default"] / sized_cells, "at least", 29.8)
+	target("`default`, mean byte hit ratio", sum["bytes default"] / sized_cells, "at least", 22)
 	target("`wtinylfu`, mean's distance from Caffeine's",
 		abs(sum["wtinylfu"] - sum["caffeine"]) / cells, "at most", 1)
 	target("`sampled-lfu`, mean less Ristretto's",
