@@ -116,6 +116,7 @@ void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_no
 		klfu_duels_settle(&adaptive->duels, node->hash);
 	enter(policy, handle, node, fills ? KLFU_WINDOW : KLFU_WRITTEN,
 	      (ghost ? recall(policy, ghost, cost) : 0) + read);
+	adaptive->wrote |= !fills;
 	if (klfu_clock_advance(&adaptive->clock, cost, queues->cost))
 		klfu_guard_trim(&adaptive->guard, &adaptive->clock, queues->capacity);
 

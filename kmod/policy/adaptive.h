@@ -12,6 +12,13 @@
 #define KLFU_MARGIN 24
 /* The windows leave this fraction of the capacity to the main space. */
 #define KLFU_MIN_MAIN 16
+/* This fraction is always at the disposal of the written window. */
+#define KLFU_MIN_WRITTEN 32
+
+static inline bool klfu_much_written(const struct klfu_queues *queues)
+{
+	return queues->by_id[KLFU_WRITTEN].cost > queues->capacity / KLFU_MIN_WRITTEN;
+}
 
 static inline unsigned int klfu_idle(const struct klfu_policy *policy, const struct klfu_node *node)
 {

@@ -15,6 +15,9 @@
 /* A duel is a draw after this many ticks. */
 #define DUEL_TICKS 128
 
+/* What a burst of writes leaves behind waits this many turns for a read. */
+#define WRITTEN_TURNS 2
+
 /* A count says little by itself, so this is added to it. */
 #define PRIOR_READS 2
 /* The bar rises by this part of the way to a victim, and sinks by this part at a reprieve. */
@@ -176,9 +179,16 @@ static struct klfu_node *least_recently_used(const struct klfu_policy *policy)
 static struct klfu_node *next_candidate(struct klfu_policy *policy)
 {
 	struct klfu_queues *queues = &policy->queues;
-	struct klfu_node *candidate = klfu_segments_candidate(queues);
-	u64 windows = queues->by_id[KLFU_WINDOW].cost + queues->by_id[KLFU_WRITTEN].cost;
+	struct klfu_node *candidate;
+	u64 windows;
 
+	if (klfu_much_written(queues)) {
+		candidate = klfu_queues_oldest(queues, KLFU_WRITTEN);
+		if (klfu_idle(policy, candidate) > WRITTEN_TURNS * KLFU_TURN)
+			return candidate;
+	}
+	candidate = klfu_segments_candidate(queues);
+	windows = queues->by_id[KLFU_WINDOW].cost + queues->by_id[KLFU_WRITTEN].cost;
 	if (candidate || queues->cost - windows >= queues->capacity / KLFU_MIN_MAIN)
 		return candidate;
 	/* Each is within its limit, but together they leave too little. */
@@ -195,17 +205,22 @@ static enum klfu_exit exit_of(const struct klfu_node *node)
 
 static noinline struct klfu_node *choose_one(struct klfu_policy *policy, bool *rejected)
 {
-	struct klfu_node *node;
+	struct klfu_queues *queues = &policy->queues;
+	struct klfu_node *candidate, *node;
 
 	if (klfu_guard_in_debt(&policy->adaptive.guard)) {
 		node = least_recently_used(policy);
 		klfu_remember(policy, node, KLFU_LEFT_MAIN);
 		return node;
 	}
-	klfu_segments_trim_protected(&policy->queues);
-	node = next_candidate(policy);
-	node = klfu_judge(policy, node, next_victim(policy), admit, rejected);
+	klfu_segments_trim_protected(queues);
+	candidate = next_candidate(policy);
+	node = klfu_judge(policy, candidate, next_victim(policy), admit, rejected);
 	klfu_remember(policy, node, exit_of(node));
+	/* Until there is room, it must stay where it cannot be its own victim. */
+	if (candidate && candidate != node &&
+	    queues->cost - klfu_cost_of(queues, node) <= queues->capacity)
+		klfu_queues_move(queues, candidate, KLFU_PROBATION);
 	return node;
 }
 

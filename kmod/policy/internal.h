@@ -46,6 +46,7 @@ struct klfu_policy_ops {
 struct klfu_adaptive {
 	struct klfu_clock clock;
 	s32 window; /* the share that the evidence asks for, which may be negative */
+	bool wrote; /* a key has entered the written window since it last shrank */
 	u64 bar; /* the cost for each read from which a victim is not passed over */
 	struct klfu_misses misses;
 	struct klfu_history history;

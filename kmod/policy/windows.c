@@ -15,7 +15,7 @@
 
 /* What is written is presumed to be read. This window takes only the room that it uses. */
 #define FIRST_WRITTEN (KLFU_WHOLE / 2)
-#define MIN_WRITTEN (KLFU_WHOLE / 32)
+#define MIN_WRITTEN (KLFU_WHOLE / KLFU_MIN_WRITTEN)
 /* A lost session or lock cannot be fetched again, so its miss weighs as this many... */
 #define WRITTEN_WEIGHT 4
 /* ...and as this many if LRU would have kept it. */
@@ -85,7 +85,8 @@ void klfu_windows_shrink(struct klfu_policy *policy)
 	s64 step = step_of(queues), written = queues->written_share;
 
 	/* While little is written, there is nothing to gain by being unready for a burst. */
-	if (queues->by_id[KLFU_WRITTEN].cost > klfu_share_of(queues->capacity, MIN_WRITTEN))
+	if (policy->adaptive.wrote && klfu_much_written(queues))
 		written -= step;
+	policy->adaptive.wrote = false;
 	set_shares(policy, policy->adaptive.window - step, written);
 }
