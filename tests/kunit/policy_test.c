@@ -6,26 +6,21 @@
 #include <kunit/test.h>
 #include <linux/jhash.h>
 #include <linux/prandom.h>
-#include <linux/sched.h>
 
 #include "../../kmod/policy/internal.h"
 
 #define KEYS 400
 #define CAPACITY 100
 
-struct item {
-	struct klfu_node node;
-	u32 cost;
-};
-
 struct host {
 	struct kunit *test;
+	struct klfu_host handles;
 	struct klfu_policy *policy;
 	void *workspace;
 	size_t workspace_size;
 	unsigned int evicted;
 	unsigned int rejected;
-	struct item items[KEYS]; /* by key */
+	struct policy_item items[KEYS]; /* by key */
 };
 
 static const enum klfu_policy_kind kinds[] = {
@@ -41,16 +36,6 @@ static void describe_kind(const enum klfu_policy_kind *kind, char *description)
 }
 
 KUNIT_ARRAY_PARAM(kinds, kinds, describe_kind);
-
-u32 klfu_host_cost(const void *host, const struct klfu_node *node)
-{
-	return container_of(node, struct item, node)->cost;
-}
-
-void klfu_host_yield(void)
-{
-	cond_resched();
-}
 
 static enum klfu_policy_kind kind_of(const struct kunit *test)
 {
@@ -68,6 +53,8 @@ static struct host *create_host(struct kunit *test, enum klfu_policy_kind kind, 
 	host->test = test;
 	host->policy = kunit_kzalloc(test, klfu_policy_size(), GFP_KERNEL);
 	KUNIT_ASSERT_NOT_NULL(test, host->policy);
+	host->handles.items = host->items;
+	config.host = &host->handles;
 	klfu_policy_init(host->policy, &config);
 	for (key = 0; key < KEYS; key++)
 		host->items[key].node.hash = jhash_1word(key, 0);
@@ -90,6 +77,8 @@ static void settle(struct host *host)
 	workspace = size ? kunit_kzalloc(host->test, size, GFP_KERNEL) : NULL;
 	KUNIT_ASSERT_TRUE(host->test, workspace || !size);
 	klfu_policy_move(host->policy, workspace, size);
+	while (klfu_policy_settle(host->policy))
+		;
 	if (host->workspace)
 		kunit_kfree(host->test, host->workspace);
 	host->workspace = workspace;
@@ -98,14 +87,15 @@ static void settle(struct host *host)
 
 static bool request(struct host *host, u32 key, u32 cost)
 {
-	struct item *item = &host->items[key];
+	struct policy_item *item = &host->items[key];
 
 	if (item->node.queue) {
-		klfu_policy_access(host->policy, &item->node);
+		klfu_policy_access(host->policy, key + 1, &item->node);
 		return true;
 	}
 	item->cost = cost;
-	klfu_policy_insert(host->policy, &item->node, 0);
+	klfu_policy_miss(host->policy, item->node.hash);
+	klfu_policy_insert(host->policy, key + 1, &item->node, KLFU_WRITE_SET, 0);
 	settle(host);
 	return false;
 }
@@ -176,15 +166,57 @@ static void heavy_entry_displaces_many(struct kunit *test)
 static void replacement_takes_the_place_and_may_evict(struct kunit *test)
 {
 	struct host *host = create_host(test, kind_of(test), 0);
-	struct item *old = &host->items[7], *heavier = &host->items[CAPACITY];
+	struct policy_item *old = &host->items[7], *heavier = &host->items[CAPACITY];
 
 	loop(host, 0, CAPACITY, 1);
-	*heavier = (struct item){ .node.hash = old->node.hash, .cost = 11 };
-	klfu_policy_replace(host->policy, &old->node, &heavier->node);
+	*heavier = (struct policy_item){ .node.hash = old->node.hash, .cost = 11 };
+	klfu_policy_replace(host->policy, 7 + 1, &old->node, CAPACITY + 1, &heavier->node,
+			    KLFU_WRITE_SET);
 	settle(host);
 	KUNIT_EXPECT_EQ(test, old->node.queue, 0);
 	KUNIT_EXPECT_NE(test, heavier->node.queue, 0);
 	KUNIT_EXPECT_EQ(test, host->evicted + host->rejected, 10);
+}
+
+static void relocation_changes_only_the_handle(struct kunit *test)
+{
+	struct host *moved = create_host(test, kind_of(test), 0);
+	struct host *still = create_host(test, kind_of(test), 0);
+	u32 key, handle;
+
+	loop(moved, 0, CAPACITY * 3 / 2, 3);
+	loop(still, 0, CAPACITY * 3 / 2, 3);
+	for (key = 0; key < KEYS / 2; key++) {
+		struct policy_item *copy = &moved->items[KEYS / 2 + key];
+
+		*copy = moved->items[key];
+		memset(&moved->items[key], 0xff, sizeof(*copy));
+		if (copy->node.queue)
+			klfu_policy_relocate(moved->policy, key + 1, KEYS / 2 + key + 1,
+					     &copy->node);
+	}
+	while ((handle = klfu_policy_evict_coldest(still->policy)))
+		KUNIT_ASSERT_EQ(test, klfu_policy_evict_coldest(moved->policy), KEYS / 2 + handle);
+	KUNIT_EXPECT_EQ(test, klfu_policy_evict_coldest(moved->policy), 0);
+}
+
+static void eviction_may_pause(struct kunit *test)
+{
+	struct host *host = create_host(test, kind_of(test), 0);
+	bool rejected;
+	u32 key;
+
+	loop(host, 0, CAPACITY, 2);
+	for (key = CAPACITY; key < KEYS; key++) {
+		host->items[key].cost = 1 + key % 7;
+		klfu_policy_insert(host->policy, key + 1, &host->items[key].node, key % 4, 0);
+		KUNIT_ASSERT_NE(test, klfu_policy_evict(host->policy, &rejected), 0);
+		if (cost_held(host) <= CAPACITY)
+			klfu_policy_set_capacity(host->policy, cost_held(host));
+	}
+	settle(host);
+	KUNIT_EXPECT_LE(test, cost_held(host), CAPACITY);
+	KUNIT_EXPECT_EQ(test, host->policy->queues.cost, cost_held(host));
 }
 
 static void accounts_for_random_operations(struct kunit *test)
@@ -204,7 +236,8 @@ static void accounts_for_random_operations(struct kunit *test)
 			settle(host);
 			KUNIT_ASSERT_EQ(test, host->policy->queues.cost, cost_held(host));
 		} else if (!(choice % 8) && host->items[key].node.queue) {
-			klfu_policy_remove(host->policy, &host->items[key].node);
+			klfu_policy_remove(host->policy, key + 1, &host->items[key].node,
+					   KLFU_CAUSE_DELETED);
 		} else {
 			request(host, key, min_t(u64, capacity, U32_MAX >> (choice >> 8) % 32));
 		}
@@ -255,9 +288,30 @@ static void duels_overturn_a_presumption_and_draws_restore_it(struct kunit *test
 	}
 	KUNIT_EXPECT_EQ(test, klfu_duels_verdicts(&duels), BIT(3));
 
-	for (; now < 2000; now++)
+	for (; now < 8000; now++)
 		klfu_duels_start(&duels, candidate, victim, 3, now);
 	KUNIT_EXPECT_EQ(test, klfu_duels_verdicts(&duels), 0);
+}
+
+static void guard_knows_what_lru_holds(struct kunit *test)
+{
+	struct klfu_guard *guard = kunit_kzalloc(test, sizeof(*guard), GFP_KERNEL);
+	struct klfu_clock clock = {};
+	u32 tick;
+
+	KUNIT_ASSERT_NOT_NULL(test, guard);
+	/* A new key and a hit at each tick, until the stamps have wrapped. */
+	for (tick = 1; tick < U16_MAX + 2 * CAPACITY; tick++) {
+		klfu_guard_use(guard, clock.now, 1);
+		if (tick == 1)
+			klfu_guard_use(guard, clock.now, CAPACITY / 2);
+		klfu_guard_reuse(guard, clock.now, clock.now + 1, CAPACITY / 2);
+		clock.now++;
+		klfu_guard_trim(guard, &clock, CAPACITY);
+	}
+	KUNIT_EXPECT_TRUE(test, klfu_lru_would_hold(guard, clock.now - CAPACITY / 2));
+	KUNIT_EXPECT_FALSE(
+		test, klfu_lru_would_hold(guard, clock.now - CAPACITY / 2 - KLFU_GUARD_PERIOD - 1));
 }
 
 static struct kunit_case policy_cases[] = {
@@ -266,8 +320,11 @@ static struct kunit_case policy_cases[] = {
 	KUNIT_CASE_PARAM(adopts_a_new_hot_set, kinds_gen_params),
 	KUNIT_CASE_PARAM(heavy_entry_displaces_many, kinds_gen_params),
 	KUNIT_CASE_PARAM(replacement_takes_the_place_and_may_evict, kinds_gen_params),
+	KUNIT_CASE_PARAM(relocation_changes_only_the_handle, kinds_gen_params),
+	KUNIT_CASE_PARAM(eviction_may_pause, kinds_gen_params),
 	KUNIT_CASE_PARAM(accounts_for_random_operations, kinds_gen_params),
 	KUNIT_CASE(window_follows_the_margins),
+	KUNIT_CASE(guard_knows_what_lru_holds),
 	KUNIT_CASE(tuning_comes_back_as_given),
 	KUNIT_CASE(duels_overturn_a_presumption_and_draws_restore_it),
 	{}

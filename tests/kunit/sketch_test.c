@@ -50,7 +50,7 @@ static void sketch_without_memory_counts_nothing(struct kunit *test)
 
 	KUNIT_EXPECT_FALSE(test, klfu_sketch_increment(&sketch, 1));
 	klfu_sketch_raise(&sketch, 1, 5);
-	klfu_sketch_halve(&sketch);
+	KUNIT_EXPECT_FALSE(test, klfu_sketch_settle(&sketch));
 	KUNIT_EXPECT_EQ(test, klfu_sketch_estimate(&sketch, 1), 0);
 }
 
@@ -81,12 +81,13 @@ static void halving_halves_every_estimate(struct kunit *test)
 {
 	u8 *before = zeroed(test, KEYS);
 	struct klfu_sketch sketch = {};
-	u32 key;
+	u32 key, block;
 
 	fill(test, &sketch);
 	for (key = 0; key < KEYS; key++)
 		before[key] = klfu_sketch_estimate(&sketch, hash_of(key));
-	klfu_sketch_halve(&sketch);
+	for (block = 0; block < sketch.nr_blocks; block++)
+		klfu_sketch_halve(&sketch, block);
 	for (key = 0; key < KEYS; key++)
 		KUNIT_EXPECT_EQ(test, klfu_sketch_estimate(&sketch, hash_of(key)), before[key] / 2);
 }
@@ -103,6 +104,11 @@ static void counts_survive_any_change_of_size(struct kunit *test)
 		unsigned int too_high;
 
 		klfu_sketch_move(&sketch, zeroed(test, size), size);
+		/* No step carries it all. */
+		if (!i)
+			KUNIT_EXPECT_TRUE(test, klfu_sketch_settle(&sketch));
+		while (klfu_sketch_settle(&sketch))
+			;
 		too_high = expect_none_too_low(test, &sketch);
 		if (!i)
 			KUNIT_EXPECT_LT(test, too_high, KEYS / 50);
@@ -112,9 +118,10 @@ static void counts_survive_any_change_of_size(struct kunit *test)
 static void doorkeeper_takes_the_first_access_of_each_period(struct kunit *test)
 {
 	struct klfu_frequency frequency = {};
+	size_t block = sizeof(struct klfu_sketch_block);
 	u32 hash = hash_of(1), i;
 
-	klfu_frequency_move(&frequency, zeroed(test, SKETCH_SIZE + KEYS), SKETCH_SIZE, KEYS, 10);
+	klfu_frequency_move(&frequency, zeroed(test, 2 * block), block, block, 10);
 	for (i = 1; i < 10; i++) {
 		klfu_frequency_record(&frequency, hash);
 		KUNIT_EXPECT_EQ(test, klfu_frequency_estimate(&frequency, hash), i);
