@@ -97,6 +97,17 @@ static __always_inline void enter(struct klfu_policy *policy, u32 handle, struct
 		klfu_guard_grant_all(&adaptive->guard, queues->entries);
 }
 
+/* Whether a new key could be fetched again, as far as one can tell. */
+static bool is_fill(const struct klfu_queues *queues, enum klfu_write_kind kind, bool missed)
+{
+	if (kind == KLFU_WRITE_SET)
+		return missed;
+	/* After a miss, an add takes a lock or fills. While there is room, assume the worst. */
+	if (kind == KLFU_WRITE_ADD)
+		return missed && klfu_much_written(queues);
+	return kind == KLFU_WRITE_FILL;
+}
+
 void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			  enum klfu_write_kind kind)
 {
@@ -105,8 +116,8 @@ void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_no
 	bool missed = klfu_misses_take(&adaptive->misses, node->hash);
 	/* Any write but a set depends on the key's absence, and so has read it. */
 	bool read = missed || kind != KLFU_WRITE_SET;
-	bool fills = kind == KLFU_WRITE_SET ? missed : kind == KLFU_WRITE_FILL;
 	struct klfu_queues *queues = &policy->queues;
+	bool fills = is_fill(queues, kind, missed);
 	u32 cost = klfu_cost_of(queues, node);
 	u64 limit = fills ? queues->window_limit : queues->written_limit;
 
@@ -167,10 +178,15 @@ static __always_inline void promote(struct klfu_policy *policy, struct klfu_node
 		hit_on_probation(policy, node, count);
 		return;
 	}
-	/* A burst is no popularity: in a window, a read counts only after a pause. */
-	klfu_node_set_count(node, count + (!count || idle >= BURST));
+	/* A burst after a fill is no popularity, so there a read counts only after a pause. */
+	if (!count || idle >= BURST || klfu_queue_of(node) == KLFU_WRITTEN)
+		count++;
+	klfu_node_set_count(node, count);
 	node->queue |= KLFU_NODE_WINDOW_HIT;
-	klfu_queues_renew(&policy->queues, node);
+	if (klfu_queue_of(node) == KLFU_WRITTEN && count >= KLFU_WARM)
+		klfu_queues_move(&policy->queues, node, KLFU_PROTECTED);
+	else
+		klfu_queues_renew(&policy->queues, node);
 }
 
 static noinline void beat_lru(struct klfu_policy *policy, struct klfu_node *node)

@@ -8,6 +8,9 @@
 /* In &klfu_node.queue. */
 #define KLFU_NODE_WINDOW_HIT 0x08
 
+/* A count from which a key is clearly popular. */
+#define KLFU_WARM 8
+
 /* "Slightly" larger or smaller is by this fraction of the capacity. */
 #define KLFU_MARGIN 24
 /* The windows leave this fraction of the capacity to the main space. */

@@ -11,12 +11,13 @@
 #define OVERDUE 8
 /* Costs within this factor count as equal. */
 #define SIMILAR 2
-#define WARM (KLFU_MAX_COUNT / 2 + 1)
 /* A duel is a draw after this many ticks. */
 #define DUEL_TICKS 128
 
 /* What a burst of writes leaves behind waits this many turns for a read. */
 #define WRITTEN_TURNS 2
+/* Writes beyond this fraction of the capacity may be a scan. */
+#define SCAN_OF_WRITES 8
 
 /* A count says little by itself, so this is added to it. */
 #define PRIOR_READS 2
@@ -66,8 +67,9 @@ static bool admit_similar(struct klfu_policy *policy, const struct klfu_node *ca
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 	unsigned int kind, idle = klfu_idle(policy, victim);
 
+	/* Any lead is clear over a victim that was never read. */
 	if (lead > 0)
-		kind = lead > 1 ? KIND_MORE_FREQUENT : KIND_ONE_MORE;
+		kind = lead > 1 || !klfu_node_count(victim) ? KIND_MORE_FREQUENT : KIND_ONE_MORE;
 	else
 		kind = lead ? KIND_RARER : KIND_AS_FREQUENT;
 	if (interval < idle)
@@ -93,7 +95,7 @@ static bool admit_larger(const struct klfu_policy *policy, const struct klfu_nod
 	if (due >= idle)
 		return false;
 	/* Four bits cannot pay for many victims, so a warm candidate need only match each. */
-	if (frequency >= WARM && frequency * displaced.count >= displaced.frequency)
+	if (frequency >= KLFU_WARM && frequency * displaced.count >= displaced.frequency)
 		return true;
 	return due * displaced.count * cost < idle * displaced.cost;
 }
@@ -185,7 +187,7 @@ static struct klfu_node *next_candidate(struct klfu_policy *policy)
 	if (klfu_much_written(queues)) {
 		candidate = klfu_queues_oldest(queues, KLFU_WRITTEN);
 		if (klfu_idle(policy, candidate) > WRITTEN_TURNS * KLFU_TURN)
-			return candidate;
+			klfu_queues_move(queues, candidate, KLFU_PROBATION);
 	}
 	candidate = klfu_segments_candidate(queues);
 	windows = queues->by_id[KLFU_WINDOW].cost + queues->by_id[KLFU_WRITTEN].cost;
@@ -194,6 +196,15 @@ static struct klfu_node *next_candidate(struct klfu_policy *policy)
 	/* Each is within its limit, but together they leave too little. */
 	return idler(policy, klfu_queues_oldest(queues, KLFU_WINDOW),
 		     klfu_queues_oldest(queues, KLFU_WRITTEN));
+}
+
+/* The mere presumption that writes are read does not displace a warm victim. */
+static bool may_be_scan(const struct klfu_policy *policy)
+{
+	const struct klfu_queues *queues = &policy->queues;
+
+	return queues->by_id[KLFU_WRITTEN].cost > queues->capacity / SCAN_OF_WRITES &&
+	       !policy->adaptive.lost_written;
 }
 
 static enum klfu_exit exit_of(const struct klfu_node *node)
@@ -215,7 +226,10 @@ static noinline struct klfu_node *choose_one(struct klfu_policy *policy, bool *r
 	}
 	klfu_segments_trim_protected(queues);
 	candidate = next_candidate(policy);
-	node = klfu_judge(policy, candidate, next_victim(policy), admit, rejected);
+	node = next_victim(policy);
+	if (!candidate && may_be_scan(policy) && klfu_node_count(node) >= KLFU_WARM)
+		candidate = klfu_queues_oldest(queues, KLFU_WRITTEN);
+	node = klfu_judge(policy, candidate, node, admit, rejected);
 	klfu_remember(policy, node, exit_of(node));
 	/* Until there is room, it must stay where it cannot be its own victim. */
 	if (candidate && candidate != node &&

@@ -47,6 +47,7 @@ struct klfu_adaptive {
 	struct klfu_clock clock;
 	s32 window; /* the share that the evidence asks for, which may be negative */
 	bool wrote; /* a key has entered the written window since it last shrank */
+	bool lost_written; /* a key that left it has been missed */
 	u64 bar; /* the cost for each read from which a victim is not passed over */
 	struct klfu_misses misses;
 	struct klfu_history history;

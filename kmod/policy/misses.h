@@ -5,17 +5,19 @@
 
 #include "platform.h"
 
+#define KLFU_FEW_MISSES 16
+
 /* A miss lasts until another takes its slot. */
 struct klfu_misses {
 	u16 *slots;
 	u32 nr_slots;
-	u16 nowhere; /* the slot to write while there are none */
+	u16 few[KLFU_FEW_MISSES]; /* the slots, unless there is memory for more */
 };
 
 static inline void klfu_misses_move(struct klfu_misses *misses, void *memory, u32 nr_slots)
 {
-	misses->slots = nr_slots ? memory : &misses->nowhere;
-	misses->nr_slots = nr_slots;
+	misses->slots = nr_slots > KLFU_FEW_MISSES ? memory : misses->few;
+	misses->nr_slots = max_t(u32, nr_slots, KLFU_FEW_MISSES);
 }
 
 static inline void klfu_misses_add(struct klfu_misses *misses, u32 hash)
@@ -23,14 +25,11 @@ static inline void klfu_misses_add(struct klfu_misses *misses, u32 hash)
 	misses->slots[reciprocal_scale(hash, misses->nr_slots)] = hash;
 }
 
-/* Whether the key was missed lately, which is then forgotten. With no slots, any was. */
+/* Whether the key was missed lately, which is then forgotten. */
 static inline bool klfu_misses_take(struct klfu_misses *misses, u32 hash)
 {
-	u16 *slot;
+	u16 *slot = &misses->slots[reciprocal_scale(hash, misses->nr_slots)];
 
-	if (!misses->nr_slots)
-		return true;
-	slot = &misses->slots[reciprocal_scale(hash, misses->nr_slots)];
 	if (*slot != (u16)hash)
 		return false;
 	*slot = ~hash;

@@ -67,6 +67,7 @@ void klfu_windows_grow(struct klfu_policy *policy, unsigned int id, unsigned int
 	step = step_of(&policy->queues);
 	step += step / 4;
 
+	policy->adaptive.lost_written |= id == KLFU_WRITTEN;
 	if (id == KLFU_WRITTEN)
 		written += (u64)(step / (margins + 1)) *
 			   (lru_would_hit ? LOST_WEIGHT : WRITTEN_WEIGHT);

@@ -217,6 +217,33 @@ static void survives_a_scan_of_small_keys(void)
 	expect(residents(0, ENTRIES) > ENTRIES * 0.95);
 }
 
+static void write_keys(uint64_t first, unsigned int keys)
+{
+	while (keys--)
+		expect(!sim_cache_set(&cache, first + keys, 1, 0));
+}
+
+/* The keys in use are written in advance, and so is a scan unless it is fetched. */
+static void preloaded_keys_survive_scans(void)
+{
+	for (unsigned int run = 0; run < 16; run++) {
+		unsigned int hot = ENTRIES / 5 * (1 + run % 4);
+
+		start(ENTRIES);
+		if (run & 4)
+			write_keys(FRESH, ENTRIES - hot);
+		write_keys(0, hot);
+		if (!(run & 4))
+			write_keys(FRESH, ENTRIES - hot);
+		expect(loop(0, hot, 1, 10) == 100);
+		if (run & 8)
+			write_keys(2 * FRESH, 10 * ENTRIES);
+		else
+			loop(2 * FRESH, 10 * ENTRIES, 1, 1);
+		expect(residents(0, hot) > hot * 0.9);
+	}
+}
+
 static void keeps_part_of_a_loop(void)
 {
 	start(ENTRIES);
@@ -320,6 +347,22 @@ static void unfilled_misses_teach(void)
 	expect(lost < ENTRIES / 2);
 }
 
+static void adds_fill_as_well_as_sets(void)
+{
+	unsigned int i, hits = 0;
+	double with_sets;
+
+	start(ENTRIES);
+	with_sets = zipf(100 * ENTRIES);
+	start(ENTRIES);
+	for (i = random_state = 0; i < 100 * ENTRIES; i++) {
+		uint64_t key = random_popular(50 * ENTRIES);
+
+		hits += shape_get(key) || !shape_add(key);
+	}
+	expect(100.0 * hits / i > with_sets - 1);
+}
+
 static void deletion_keeps_popularity(void)
 {
 	start(ENTRIES);
@@ -353,8 +396,8 @@ static unsigned int hits_per_mille(unsigned int (*shape)(void), enum klfu_policy
 				   uint64_t capacity)
 {
 	sim_cache_destroy(&cache);
-	expect(!sim_cache_init(&cache,
-			       &(struct klfu_policy_config){ .kind = policy, .capacity = capacity }));
+	expect(!sim_cache_init(&cache, &(struct klfu_policy_config){ .kind = policy,
+								     .capacity = capacity }));
 	random_state = 0;
 	return shape();
 }
@@ -443,7 +486,8 @@ static void restart(bool warm)
 			struct sim_entry *entry = &old.host.entries[handle];
 			u8 popularity = warm ? klfu_policy_popularity(old.policy, &entry->node) : 0;
 
-			expect(!sim_cache_set(&cache, entry->key, entry->cost, popularity));
+			expect(!sim_cache_write(&cache, entry->key, entry->cost, KLFU_WRITE_FILL,
+						popularity));
 		}
 	}
 	expect(cache.entries == old.entries);
@@ -528,6 +572,7 @@ static const struct {
 	{ "a raised cost evicts", raised_cost_evicts, ALL },
 	{ "survives a scan", survives_a_scan, ADMITTING },
 	{ "survives a scan of small keys", survives_a_scan_of_small_keys, ADMITTING },
+	{ "preloaded keys survive scans", preloaded_keys_survive_scans, DEFAULT },
 	{ "keeps part of a loop", keeps_part_of_a_loop, ADMITTING },
 	{ "follows changing workloads", follows_changing_workloads, DEFAULT },
 	{ "inflated victims do not freeze it", inflated_victims_do_not_freeze_admission, DEFAULT },
@@ -537,6 +582,7 @@ static const struct {
 	{ "locks and counters are kept", locks_and_counters_are_kept, DEFAULT | LRU },
 	{ "unread writes give way", unread_writes_give_way, DEFAULT },
 	{ "misses that are not filled teach", unfilled_misses_teach, DEFAULT },
+	{ "adds fill as well as sets", adds_fill_as_well_as_sets, DEFAULT },
 	{ "a deletion keeps popularity", deletion_keeps_popularity, DEFAULT },
 	{ "stays near LRU where LRU is best", stays_near_lru, DEFAULT },
 	{ "keeps a loop that barely overflows", keeps_a_loop_that_barely_overflows, DEFAULT },

@@ -113,7 +113,9 @@ static unsigned int shape_locks_and_counters(unsigned int rounds, uint32_t pages
 /* Each code is fetched twice, about @gap requests apart. Returns the hits, per mille. */
 static unsigned int shape_one_time_codes(unsigned int requests, unsigned int gap)
 {
-	enum { AHEAD = 8192 };
+	enum {
+		AHEAD = 8192
+	};
 	uint32_t due[AHEAD] = {}, hits = 0;
 
 	for (uint32_t at = 1; at <= requests; at++) {
