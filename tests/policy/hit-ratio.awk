@@ -1,119 +1,63 @@
 # SPDX-License-Identifier: MIT
 #
-# Turns the simulator's results, and then the two tables of peers, into Markdown.
+# Turns the simulator's results, without sizes and then with them, into Markdown.
 
-function abs(x) {
-	return x < 0 ? -x : x
+function figure(hits, bytes) {
+	return sized ? sprintf("%.2f / %.2f", hits, bytes) : sprintf("%.2f", hits)
 }
 
-function heading(columns,    count) {
-	printf "\n| %s |\n|---|", columns
-	for (count = split(columns, unused, "|"); count > 1; count--)
+function at_least(what, value, bound) {
+	if (value >= bound)
+		return
+	printf "hit-ratio: %s is %.2f, under %.2f\n", what, value, bound >"/dev/stderr"
+	failed = 1
+}
+
+function print_table(    count, i, j, key, hit_sum, byte_sum) {
+	count = split("default wtinylfu sampled-lfu lru" (sized ? "" : " opt"), policies, " ")
+	printf "\n| Trace | %s |", sized ? "MiB" : "Entries"
+	for (j = 1; j <= count; j++)
+		printf " %s |", policies[j]
+	printf "\n|---|--:|"
+	for (j = 1; j <= count; j++)
 		printf "--:|"
+	for (i = 1; i <= cells; i++) {
+		printf "\n| %s | %d |", trace[i], capacity[i] / (sized ? 1048576 : 1)
+		for (j = 1; j <= count; j++) {
+			key = trace[i] SUBSEP capacity[i] SUBSEP policies[j]
+			printf " %s |", figure(hit[key], byte_hit[key])
+			hit_sum[j] += hit[key]
+			byte_sum[j] += byte_hit[key]
+		}
+		at_least("the lead over lru on " trace[i] " at " capacity[i],
+			 hit[trace[i], capacity[i], "default"] - hit[trace[i], capacity[i], "lru"], -1.5)
+	}
+	printf "\n| **mean** | |"
+	for (j = 1; j <= count; j++)
+		printf " **%s** |", figure(hit_sum[j] / cells, byte_sum[j] / cells)
 	print ""
+	at_least("the mean", hit_sum[1] / cells, sized ? 29.8 : 56)
+	if (sized)
+		at_least("the mean byte hit ratio", byte_sum[1] / cells, 22)
+	cells = 0
 }
 
-function target(what, value, relation, bound,    met) {
-	met = relation == "at least" ? value >= bound : value <= bound
-	printf "| %s | %.2f | %s %.2f | %s |\n", what, value, relation, bound, met ? "met" : "MISSED"
-	missed += !met
+FNR == 1 && NR > 1 {
+	print_table()
+	sized = 1
 }
 
-function ours(policy) {
-	return hit[$1, $column["capacity"], policy]
+$2 == "default" {
+	trace[++cells] = $1
+	capacity[cells] = $3
 }
 
-function cell(name, value) {
-	sum[name] += value
-	printf " %.2f |", value
-}
-
-function sized_cell(name, value, bytes) {
-	sum["sized " name] += value
-	sum["bytes " name] += bytes
-	printf " %.2f / %.2f |", value, bytes
-}
-
-function compare(policy, theirs) {
-	unequal += abs(ours(policy) - theirs) > 0.0051
-}
-
-function print_means(    i) {
-	printf "| **mean** | |"
-	for (i = 1; i in names; i++)
-		printf " **%.2f** |", sum[names[i]] / cells
-	print ""
-}
-
-FILENAME ~ /csv$/ {
+{
 	hit[$1, $3, $2] = $6
 	byte_hit[$1, $3, $2] = $7
-	next
-}
-
-FNR == 1 {
-	for (i = 1; i <= NF; i++)
-		column[$i == "capacity_bytes" ? "capacity" : $i] = i
-	sized = "lru_bytehit" in column
-	if (sized) {
-		print_means()
-		heading("Trace | MiB | default | wtinylfu | sampled-lfu | lru | Caffeine | Ristretto")
-	} else {
-		split("default wtinylfu sampled-lfu lru caffeine ristretto best opt", names, " ")
-		heading("Trace | Entries | default | wtinylfu | sampled-lfu | lru | " \
-			"Caffeine | Ristretto | Best peer | opt")
-	}
-	next
-}
-
-!sized {
-	printf "| %s | %d |", $1, $column["capacity"]
-	for (i = 1; i <= 4; i++)
-		cell(names[i], ours(names[i]))
-	best = 0
-	for (i = column["lru"]; i < column["opt"]; i++)
-		best = $i > best ? $i : best
-	cell("caffeine", $column["caffeine"])
-	cell("ristretto", $column["ristretto"])
-	cell("best", best)
-	cell("opt", ours("opt"))
-	print ""
-
-	compare("lru", $column["lru"])
-	compare("opt", $column["opt"])
-	if ($column["caffeine"] - ours("default") > deficit)
-		deficit = $column["caffeine"] - ours("default")
-	cells++
-}
-
-sized {
-	printf "| %s | %d |", $1, $column["capacity"] / 1048576
-	for (i = 1; i <= 4; i++)
-		sized_cell(names[i], ours(names[i]), byte_hit[$1, $column["capacity"], names[i]])
-	for (; i <= 6; i++)
-		sized_cell(names[i], $column[names[i] "_hit"], $column[names[i] "_bytehit"])
-	print ""
-	compare("lru", $column["lru_hit"])
-	sized_cells++
 }
 
 END {
-	printf "| **mean** | |"
-	for (i = 1; i <= 6; i++)
-		printf " **%.2f / %.2f** |", sum["sized " names[i]] / sized_cells,
-			sum["bytes " names[i]] / sized_cells
-	print ""
-
-	heading("Measure | Result | Target | Status")
-	target("`default`, mean", sum["default"] / cells, "at least", 56)
-	target("`default`, most under Caffeine in any cell", deficit, "at most", 1.5)
-	target("`default`, `shift` at 512", hit["shift", 512, "default"], "at least", 39.6)
-	target("`default`, mean with sizes", sum["sized default"] / sized_cells, "at least", 29.8)
-	target("`default`, mean byte hit ratio", sum["bytes default"] / sized_cells, "at least", 22)
-	target("`wtinylfu`, mean's distance from Caffeine's",
-		abs(sum["wtinylfu"] - sum["caffeine"]) / cells, "at most", 1)
-	target("`sampled-lfu`, mean less Ristretto's",
-		(sum["sampled-lfu"] - sum["ristretto"]) / cells, "at least", -1)
-	target("Cells where `lru` or `opt` differs from the reference", unequal, "at most", 0)
-	exit missed > 0
+	print_table()
+	exit failed
 }

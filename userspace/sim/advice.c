@@ -70,5 +70,6 @@ void advice_print(const struct workload *workload, const struct score *scores,
 		printf("and no larger cache more than %.2f%%.\n",
 		       score_hit_ratio(workload, largest));
 	if (workload->options.need_sizes)
-		puts("That counts the trace's sizes alone: add room for each entry's key and header.");
+		puts("That counts the trace's sizes alone. An entry also takes its key and about 44 bytes,\n"
+		     "or 60 with a lifetime.");
 }

@@ -46,9 +46,6 @@ typedef int64_t s64;
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define noinline __attribute__((__noinline__))
-#ifndef __always_inline
-#define __always_inline inline __attribute__((__always_inline__))
-#endif
 #define prefetch(address) __builtin_prefetch(address)
 
 static inline u64 div_u64(u64 dividend, u32 divisor)
@@ -65,7 +62,7 @@ static inline u64 div64_u64(u64 dividend, u64 divisor)
 static inline u64 mul_u64_u32_shr(u64 a, u32 b, unsigned int shift)
 {
 #ifdef __SIZEOF_INT128__
-	return (unsigned __int128)a * b >> shift;
+	return (__uint128_t)a * b >> shift;
 #else
 	return ((a >> 32) * b << (32 - shift)) + ((a & U32_MAX) * b >> shift);
 #endif
