@@ -79,7 +79,8 @@ static bool admit_similar(struct klfu_policy *policy, const struct klfu_node *ca
 
 	klfu_duels_start(&adaptive->duels, candidate->hash, victim->hash, kind,
 			 adaptive->clock.now);
-	return klfu_duels_admit(&adaptive->duels, kind);
+	/* Duels come slowly while one victim blocks the way, so it must not wait for them. */
+	return klfu_duels_admit(&adaptive->duels, kind) || (lead > 1 && idle > KLFU_TURN);
 }
 
 static bool admit_larger(const struct klfu_policy *policy, const struct klfu_node *candidate,
