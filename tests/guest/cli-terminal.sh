@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
 # vm-options: --bin tmux --tree /usr/lib/locale/C.utf8
+# test-kernels: 6.12
 #
 # klfu top and the progress bar, in a real terminal.
 # shellcheck disable=SC2317

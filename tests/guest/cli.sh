@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
 # vm-options: --bin jq
+# test-kernels: 6.12
 #
 # The tool's commands on caches and keys.
 # shellcheck disable=SC2317

@@ -187,7 +187,8 @@ int cmd_memo(int argc, char **argv)
 		{ 0 },
 	};
 	struct klfu_load_opts times = { .lease_ns = DEFAULT_LEASE_NS };
-	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS };
+	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS,
+				   .spends = QUOTA_LEASES | QUOTA_BYTES };
 	char **operands;
 	int option, ret;
 	uint64_t token;
