@@ -143,6 +143,11 @@ def default(value):
     return lambda result=value: result
 
 
+def renamed(function):
+    function.__qualname__ = "renamed"
+    return function
+
+
 def assigned_later(value):
     late = None
     yield lambda: late
@@ -162,7 +167,7 @@ def shareable_functions():
             constant({"a", "b", "c"}), constant(square), constant(constant(1)), constant(Colour),
             constant(constant(2)), default(1), default(2), scaled(2)(constant(1)),
             scaled(2)(constant(2)), lambda x: x in {"a", "b", "c"}, lambda x: x + 1,
-            lambda x: x - 1]
+            lambda x: x - 1, renamed(constant([3])), renamed(constant([4]))]
 
 
 class Functions(unittest.TestCase):

@@ -31,6 +31,11 @@ def full_name(function: Function) -> str:
     return f"{module}.{function.__qualname__}"
 
 
+def _is_nested(function: Function) -> bool:
+    """Ask the code, since a factory may rename what it makes."""
+    return inspect.isfunction(function) and "<" in function.__code__.co_qualname
+
+
 class _Portrait:
     """What functions are made of.
 
@@ -112,7 +117,7 @@ class _Portrait:
             return repeat
         inner = self._subject(wrapped)
         if kind is FunctionType:
-            return f"{inner}:{self._function(thing, not wrapped and '<' in thing.__qualname__)}"
+            return f"{inner}:{self._function(thing, not wrapped and _is_nested(thing))}"
         state = getattr(thing, "__dict__", {}).items()
         return f"{inner}:{kind.__qualname__}({self._all(state, False)})"
 
@@ -181,7 +186,7 @@ class Names:
         portrait = _Portrait(function, key)
         claim = _Claim(function, key, portrait.digest)
 
-        if not local and "<" not in name and not hasattr(function, "__wrapped__"):
+        if not (local or "<" in name or _is_nested(function) or hasattr(function, "__wrapped__")):
             redefined = self._claims.setdefault(name, claim).digest != claim.digest
             return Mark(f"#{claim.digest}" if redefined else "")
         # A program may make closures without end, so only the first of a name is remembered.
