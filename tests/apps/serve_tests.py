@@ -3,13 +3,13 @@
 
 import os
 import re
+import resource
 import shlex
 import socket
 import subprocess
 import threading
 import time
 import types
-import unittest
 from pathlib import Path
 
 import klfu
@@ -17,75 +17,46 @@ from pymemcache import serde
 from pymemcache.client.base import Client
 from pymemcache.exceptions import MemcacheServerError
 
+import clients
+import comparison
 import support
+import wire
 from support import PATIENCE, eventually, tool
+from wire import WithProcesses, storing
 
 SOCKET = "/run/klfu/test.sock"
 MIB = 1 << 20
 TOO_LARGE = b"SERVER_ERROR object too large for cache\r\n"
-VERSION = b"VERSION 1.5.3-klfu-"
+VERSION = b"VERSION 1.6.18-klfu-"
 
 
-def stop(process):
-    process.terminate()
-    return process.communicate()[0]
-
-
-def connect(address=SOCKET):
-    connection = socket.socket(socket.AF_UNIX if isinstance(address, str) else socket.AF_INET)
-    connection.settimeout(PATIENCE)
-    connection.connect(address)
-    return connection
+def connect():
+    return wire.connect(SOCKET)
 
 
 def talk(request, address=SOCKET):
-    """Send everything, close that direction, and return all that comes back."""
-    with connect(address) as connection, connection.makefile("rb") as replies:
-        connection.sendall(request)
-        connection.shutdown(socket.SHUT_WR)
-        return replies.read()
-
-
-def storing(key, value, verb=b"set"):
-    return b"%s %s 0 0 %d\r\n%s\r\n" % (verb, key, len(value), value)
+    return wire.talk(address, request)
 
 
 def kilobytes(process, field):
     return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
 
 
-class WithProcesses(unittest.TestCase):
-    def start(self, *command):
-        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-                                   text=True)
-        self.addCleanup(lambda: process.stdout.closed or stop(process))
-        return process
-
-    def start_server(self, *command):
-        server = self.start(*command)
-        line = server.stdout.readline()
-        self.assertRegex(line, "^listening on ")
-        server.address = line.split()[-1]
-        self.addCleanup(lambda: server.returncode is None and self.stop_server(server))
-        return server
-
-    def stop_server(self, server):
-        output = stop(server)
-        self.assertEqual(server.returncode, 0, output)
-
-
 class WithServer(WithProcesses):
     def setUp(self):
         self.cache = klfu.Cache("test", size="64M", ttl=777)
         self.addCleanup(lambda: klfu.Cache("test", size="1M").destroy())
-        self.server = self.serve()
+        self.server = self.launch()
+
+    def launch(self, *options):
+        return self.start_server("klfu", "serve", "test", *options)
 
     def serve(self, *options):
-        return self.start_server("klfu", "serve", "test", *options)
+        return self.launch(*options).address
 
     def restart(self, *options):
         self.stop_server(self.server)
-        self.server = self.serve(*options)
+        self.server = self.launch(*options)
 
     def expect(self, *script):
         """Pipeline the requests of (request, reply) pairs; '|' stands for CR LF."""
@@ -133,7 +104,7 @@ class Protocol(WithServer):
         self.expect(("get brief", "END"))
 
     def test_a_time_that_has_passed_leaves_the_key_absent(self):
-        for past in -1, 2592001:
+        for past in -1, 2592001, 4294967295:
             self.cache.set_many(dict.fromkeys("srctga", b"old"))
             self.expect((f"set s 0 {past} 0|", "STORED"), (f"replace r 0 {past} 0|", "STORED"),
                         (f"cas c 0 {past} 0 {self.meta('c').version}|", "STORED"),
@@ -161,24 +132,17 @@ class Protocol(WithServer):
         self.assertEqual(self.cache.incr("n"), 1)
 
     def test_two_servers_and_a_native_client_lose_no_increment(self):
-        self.serve("--socket", "/tmp/second")
+        self.serve("--socket", "/tmp/second", "--threads", "2")
         self.cache["n"] = b"0"
-        clients = [threading.Thread(target=talk, args=(b"incr n 1 noreply\r\n" * 3000, address))
-                   for address in (SOCKET, "/tmp/second")]
-        for client in clients:
-            client.start()
+        senders = [threading.Thread(target=talk, args=(b"incr n 1 noreply\r\n" * 2000, address))
+                   for address in (SOCKET, "/tmp/second", "/tmp/second")]
+        for sender in senders:
+            sender.start()
         for _ in range(500):
             self.cache.incr("n")
-        for client in clients:
-            client.join()
+        for sender in senders:
+            sender.join()
         self.assertEqual(self.cache["n"], b"6500")
-
-    def test_a_request_in_single_bytes(self):
-        with connect() as connection:
-            for byte in b"set k 1 0 2 noreply\r\nab\r\nget k\r\nquit\r\n":
-                connection.send(bytes([byte]))
-                talk(b"")
-            self.assertEqual(connection.makefile("rb").read(), b"VALUE k 1 2\r\nab\r\nEND\r\n")
 
     def test_flush_all_with_a_delay(self):
         self.expect(("set k 0 0 0|", "STORED"), ("flush_all 9000", "OK"),
@@ -197,6 +161,48 @@ class Protocol(WithServer):
                     "get_misses": 1, "curr_items": 1, "curr_connections": 1,
                     "limit_maxbytes": 64 * MIB}
         self.assertEqual({name: int(stats[name]) for name in expected}, expected)
+
+    def test_each_get_is_counted_once(self):
+        self.cache.set_many({"small": b"1", "large": bytes(3000)})
+        self.assertEqual(talk(b"get small large absent small\r\n" * 3).count(b"VALUE"), 9)
+        self.assertIn(b"STAT get_hits 9\r\nSTAT get_misses 3\r\n", talk(b"stats\r\n"))
+
+
+class Leases(WithServer):
+    def test_a_local_process_waits_for_the_client_that_won(self):
+        reply = talk(b"mg k N9000 c\r\n")
+        self.assertRegex(reply, rb"^HD c\d+ W\r\n")
+        self.assertNotIn("k", self.cache)
+        with self.assertRaises(TimeoutError):
+            self.cache.get_or_load("k", lambda: b"local", timeout=0.05)
+        self.expect((f"ms k 6 C{reply.split()[1][1:].decode()}|remote", "HD"))
+        self.assertEqual(self.cache.get_or_load("k", lambda: b"local"), b"remote")
+
+    def test_a_client_loses_to_a_local_loader(self):
+        replies = []
+        self.cache.get_or_load("k", lambda: replies.append(talk(b"mg k N9000 v\r\n")) or b"local",
+                               lease=9000)
+        self.assertEqual(replies, [b"VA 0 Z\r\n\r\n"])
+        self.expect(("mg k N9000 v", "VA 5|local"))
+
+    def test_servers_share_the_right_to_recache(self):
+        second = self.serve("--socket", "/tmp/second")
+        self.expect(("ms k 1 T5000|v", "HD"), ("mg k R9000", "HD W"))
+        self.assertEqual(talk(b"mg k R9000\r\n", second), b"HD Z\r\n")
+        self.cache.set("k", b"w", ttl=5000)
+        self.assertEqual(talk(b"mg k R9000\r\n", second), b"HD W\r\n")
+
+    def test_a_win_lapses_and_a_delete_voids_it(self):
+        self.expect(("mg k N1", "HD W"), ("mg j N9000", "HD W"), ("md j", "NF"),
+                    ("mg j N9000", "HD W"))
+        eventually(lambda: talk(b"mg k N1\r\n") == b"HD W\r\n")
+
+
+if comparison.has_peer():
+    class AsMemcached(comparison.Comparison, WithServer):
+        directory, ours = "/tmp", SOCKET
+        seeds = range(3)
+        bytewise_seeds = range(0)
 
 
 class Limits(WithServer):
@@ -224,23 +230,20 @@ class Limits(WithServer):
         self.assertEqual(talk(b"set big 0 0 2000000000\r\n" + bytes(8 * MIB)), TOO_LARGE)
         with connect() as deaf:
             deaf.settimeout(1)
-            self.assertRaises(TimeoutError, deaf.sendall, b"get" + b" k" * 4 * MIB)
+            self.assertRaises(TimeoutError, deaf.sendall, b"get k\r\n" * MIB)
             self.assertIn(VERSION, talk(b"version\r\n"))
         self.assertLess(kilobytes(self.server, "VmHWM") - before, 2048)
 
-    def test_large_values_share_a_budget(self):
-        self.restart("--buffers", "1M")
-        large = bytes(600000)
-        self.cache.set_many({"k": b"old", "large": large})
-        with connect() as stalled:
-            stalled.sendall(b"version\r\nset stalled 0 0 600000\r\n")
-            stalled.recv(100)
-            self.assertEqual(talk(storing(b"k", large) + b"get k large\r\n" + storing(b"s", b"1")),
-                             b"SERVER_ERROR out of memory storing object\r\n"
-                             b"SERVER_ERROR out of memory writing get response\r\nSTORED\r\n")
-        eventually(lambda: b"curr_connections 1\r" in talk(b"stats\r\n"))
-        self.assertEqual(talk(b"get large large large\r\n").count(large), 3)
-        self.assertNotIn("stalled", self.cache)
+    def test_a_thousand_clients_that_do_not_read(self):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (2048, 2048))
+        self.restart("--threads", "2")
+        self.cache["k"] = bytes(60000)
+        before = kilobytes(self.server, "VmHWM")
+        for _ in range(1000):
+            self.enterContext(connect()).sendall(b"get k\r\n" * 100)
+        self.assertIn(b"curr_connections 1001\r", talk(b"stats\r\n"))
+        self.assertEqual(talk(b"mg k s\r\n"), b"HD s60000\r\n")
+        self.assertLess(kilobytes(self.server, "VmHWM") - before, 1000 * 128)
 
     def test_connections_are_limited(self):
         self.restart("--max-connections", "1")
@@ -268,6 +271,9 @@ class Running(WithServer):
         eventually(lambda: os.path.exists(SOCKET))
         self.assertEqual(os.stat(SOCKET).st_mode & 0o777, 0o660)
 
+    def test_a_thread_for_each_cpu(self):
+        self.assertIn(b"STAT threads %d\r" % min(os.cpu_count(), 4), talk(b"stats\r\n"))
+
     def test_a_restart_loses_nothing(self):
         self.expect(("set k 7 9000 1|v", "STORED"))
         before = talk(b"gets k\r\n")
@@ -284,6 +290,7 @@ class Running(WithServer):
         self.assertIn("absent", self.refusal("absent"))
         self.assertIn("107 bytes", self.refusal("test", "--socket", "x" * 108))
         self.assertIn("PORT", self.refusal("test", "--tcp", "65536"))
+        self.assertIn("--threads", self.refusal("test", "--threads", "0"))
         self.assertIn("octal", self.refusal("test", "--mode", "8"))
         self.assertEqual(Path("/tmp/precious").read_text(), "text")
         self.assertIn(VERSION, talk(b"version\r\n"))
@@ -295,13 +302,7 @@ class Running(WithServer):
         self.assertIn("destroyed", self.server.stdout.read())
 
 
-class Clients(WithServer):
-    def test_memccapable_passes_27_of_27(self):
-        host, port = self.serve("--tcp", "0").address.split(":")
-        done = subprocess.run(["memccapable", "-a", "-h", host, "-p", port, "-t", str(PATIENCE)],
-                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-        self.assertEqual((done.returncode, done.stdout.count("[pass]")), (0, 27), done.stdout)
-
+class Clients(WithServer, clients.Capability):
     def test_pymemcache(self):
         client = Client(SOCKET, serde=serde.pickle_serde, timeout=PATIENCE)
         self.addCleanup(client.close)

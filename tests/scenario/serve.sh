@@ -1,8 +1,11 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
 #
-# klfu serve: the protocol, memccapable, pymemcache, and two servers behind nutcracker.
+# klfu serve on the module: beside memcached and native clients, and behind nutcracker.
 . tests/apps/guest.sh
 
-unpacked=$(scripts/unpack nutcracker) || exit
-python_guest serve_tests.py 'pymemcache six' --bin memccapable --bin "$unpacked/usr/sbin/nutcracker"
+nutcracker=$(scripts/unpack nutcracker) && memcached=$(scripts/unpack memcached) || exit
+mkdir -p "$tmp/tests/apps"
+cp tests/serve/*.py "$tmp/tests/apps/"
+python_guest serve_tests.py 'pymemcache six' --bin memccapable \
+	--bin "$nutcracker/usr/sbin/nutcracker" --bin "$memcached/usr/bin/memcached"

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 
 KLFU_OBJS += $(patsubst %.c,$(B)/obj/%.o,$(wildcard userspace/serve/*.c))
-KLFU_LIBS += -levent_core
+KLFU_LIBS += -levent_core -pthread
 
-# libevent's callbacks are given more than they need.
-$(B)/obj/userspace/serve/serve.o: override CFLAGS += -Wno-unused-parameter
+# Callbacks are given more than they need.
+$(B)/obj/userspace/serve/%.o: override CFLAGS += -Wno-unused-parameter

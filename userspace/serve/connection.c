@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "connection.h"
 
-#include <event2/bufferevent.h>
+#include <errno.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
@@ -10,118 +10,176 @@
 
 #include "session.h"
 
-#define WRITE_MAX (1 << 20)
 #define LINGER_SECONDS 10
+#define WRITES_PER_TURN 8 /* then the thread's other clients have theirs */
 
 struct connection {
 	LIST_ENTRY(connection) link;
-	struct bufferevent *socket;
+	struct clients *clients;
+	struct event *readable, *writable;
+	struct event *awaited; /* one of the two */
+	int fd;
+	bool lingering;
 	struct session session;
-	bool input_ended;
 };
+
+void clients_count(struct clients *clients, int change)
+{
+	clients->count += change;
+	clients->desk->service->connections += change;
+}
 
 static void connection_close(struct connection *connection)
 {
+	if (connection->readable)
+		event_free(connection->readable);
+	if (connection->writable)
+		event_free(connection->writable);
 	session_release(&connection->session);
-	connection->session.service->connections--;
+	clients_count(connection->clients, -1);
+	close(connection->fd);
 	LIST_REMOVE(connection, link);
-	bufferevent_free(connection->socket);
 	free(connection);
 }
 
+/* These return false if the connection is to be closed. */
+
+static bool await(struct connection *connection, struct event *event)
+{
+	if (connection->awaited == event)
+		return true;
+	if (connection->awaited)
+		event_del(connection->awaited);
+	connection->awaited = event;
+	return !event_add(event, NULL);
+}
+
+static bool is_transient(ssize_t done)
+{
+	return done < 0 && (errno == EAGAIN || errno == EINTR);
+}
+
 /* Closing with input unread resets the connection, and the client may lose the last reply. */
-static void linger(struct connection *connection)
+static bool linger(struct connection *connection)
 {
 	const struct timeval patience = { .tv_sec = LINGER_SECONDS };
 
-	evbuffer_drain(connection->session.in, SIZE_MAX);
-	bufferevent_set_timeouts(connection->socket, &patience, NULL);
-	if (!evbuffer_get_length(connection->session.out))
-		shutdown(bufferevent_getfd(connection->socket), SHUT_WR);
+	connection->lingering = true;
+	session_release(&connection->session);
+	return !shutdown(connection->fd, SHUT_WR) && await(connection, connection->readable) &&
+	       !event_add(connection->readable, &patience);
 }
 
-/* Called when input has come, when it has ended, and when all output has gone. */
-static void advance(struct bufferevent *socket, void *context)
+static bool discard_input(struct connection *connection)
 {
-	struct connection *connection = context;
-	enum session_need need = session_run(&connection->session);
-	bool reading = bufferevent_get_enabled(socket) & EV_READ;
+	char unwanted[BUFFER_MIN];
+	ssize_t got = recv(connection->fd, unwanted, sizeof(unwanted), 0);
 
-	if (connection->input_ended) {
-		if (!evbuffer_get_length(connection->session.out))
-			connection_close(connection);
-		return;
+	return got > 0 || is_transient(got);
+}
+
+/* Nothing is read while a reply is unsent, so the end of the input is the end of the work. */
+static bool receive(struct connection *connection)
+{
+	struct buffer *in = &connection->session.stream.in;
+	ssize_t got;
+
+	if (!session_make_room(&connection->session))
+		return false;
+	got = recv(connection->fd, buffer_tail(in), buffer_room(in), 0);
+	if (got <= 0)
+		return is_transient(got);
+	buffer_commit(in, buffer_tail(in) + got);
+	counter_add(&connection->clients->desk->counters, COUNT_BYTES_READ, got);
+	return true;
+}
+
+static bool transmit(struct connection *connection)
+{
+	struct buffer *out = &connection->session.stream.out;
+	ssize_t sent;
+
+	if (!buffer_len(out))
+		return true;
+	sent = send(connection->fd, buffer_data(out), buffer_len(out), MSG_NOSIGNAL);
+	if (sent < 0)
+		return is_transient(sent);
+	counter_add(&connection->clients->desk->counters, COUNT_BYTES_WRITTEN, sent);
+	buffer_consume(out, sent);
+	if (!buffer_len(out))
+		buffer_release(out);
+	return true;
+}
+
+static bool converse(struct connection *connection)
+{
+	struct session *session = &connection->session;
+
+	for (int writes = 0; writes < WRITES_PER_TURN && !buffer_len(&session->stream.out);
+	     writes++) {
+		enum session_need need = session_run(session);
+
+		if (!transmit(connection))
+			return false;
+		if (need == SESSION_NEEDS_FLUSH || buffer_len(&session->stream.out))
+			continue;
+		return need == SESSION_NEEDS_INPUT ? await(connection, connection->readable) :
+						     linger(connection);
 	}
-	if (need == SESSION_NEEDS_CLOSE)
-		linger(connection);
-	if (need == SESSION_NEEDS_FLUSH)
-		bufferevent_disable(socket, EV_READ);
-	else if (!reading)
-		bufferevent_enable(socket, EV_READ);
+	return await(connection, connection->writable);
 }
 
-static void on_event(struct bufferevent *socket, short events, void *context)
+static void on_readable(int fd, short events, void *context)
 {
 	struct connection *connection = context;
+	bool goes_on;
 
-	/* A client that has only finished writing still gets its replies. */
-	if ((events & BEV_EVENT_READING) && (events & (BEV_EVENT_EOF | BEV_EVENT_TIMEOUT))) {
-		connection->input_ended = true;
-		advance(socket, connection);
-	} else {
+	if (connection->lingering)
+		goes_on = events & EV_READ && discard_input(connection);
+	else
+		goes_on = receive(connection) && converse(connection);
+	if (!goes_on)
 		connection_close(connection);
-	}
 }
 
-static void turn_away(struct service *service, int fd)
+static void on_writable(int fd, short events, void *connection)
 {
-	static const char message[] = "SERVER_ERROR too many open connections\r\n";
-
-	service->counters.rejected_connections++;
-	send(fd, message, strlen(message), 0);
-	close(fd);
+	if (!transmit(connection) || !converse(connection))
+		connection_close(connection);
 }
 
-void connection_open(struct service *service, int fd)
+void connection_open(struct clients *clients, int fd)
 {
-	struct connection *connection = NULL;
-	struct bufferevent *socket = NULL;
+	struct connection *connection = calloc(1, sizeof(*connection));
 	const int on = 1;
 
-	if (service->connections < service->max_connections)
-		connection = calloc(1, sizeof(*connection));
-	if (connection)
-		socket = bufferevent_socket_new(service->base, fd, BEV_OPT_CLOSE_ON_FREE);
-	if (!socket) {
-		free(connection);
-		turn_away(service, fd);
+	if (!connection) {
+		clients_count(clients, -1);
+		close(fd);
 		return;
 	}
 	/* A unix socket refuses this, and has no need of it. */
 	setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on));
 	setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof(on));
 
-	connection->socket = socket;
-	connection->session = (struct session){
-		.service = service,
-		.in = bufferevent_get_input(socket),
-		.out = bufferevent_get_output(socket),
-	};
-	LIST_INSERT_HEAD(&service->clients, connection, link);
-	service->connections++;
-	service->counters.total_connections++;
-
-	bufferevent_set_max_single_write(socket, WRITE_MAX);
-	bufferevent_setcb(socket, advance, advance, on_event, connection);
-	if (bufferevent_enable(socket, EV_READ))
+	connection->clients = clients;
+	connection->fd = fd;
+	session_init(&connection->session, clients->desk);
+	LIST_INSERT_HEAD(&clients->list, connection, link);
+	connection->readable =
+		event_new(clients->base, fd, EV_READ | EV_PERSIST, on_readable, connection);
+	connection->writable =
+		event_new(clients->base, fd, EV_WRITE | EV_PERSIST, on_writable, connection);
+	if (!connection->readable || !connection->writable ||
+	    !await(connection, connection->readable))
 		connection_close(connection);
 }
 
-void connection_close_all(struct service *service)
+void connection_close_all(struct clients *clients)
 {
 	struct connection *connection, *next;
 
-	for (connection = LIST_FIRST(&service->clients); connection; connection = next) {
+	for (connection = LIST_FIRST(&clients->list); connection; connection = next) {
 		next = LIST_NEXT(connection, link);
 		connection_close(connection);
 	}

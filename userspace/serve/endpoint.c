@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "../cli/cli.h"
-#include "request.h"
+#include "word.h"
 
 #define SOCKET_TYPE (SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC)
 #define LOOPBACK "127.0.0.1"
@@ -115,7 +115,7 @@ static struct addrinfo *resolve(const char *where)
 	uint64_t number;
 	int err;
 
-	if (!parse_decimal(port, strlen(port), &number) || number > UINT16_MAX ||
+	if (!word_to_number((struct word){ port, strlen(port) }, UINT16_MAX, &number) ||
 	    (!bracketed && memchr(where, ':', len))) {
 		cli_error("--tcp takes PORT, ADDRESS:PORT or [IPV6]:PORT, not '%s'", where);
 		return NULL;

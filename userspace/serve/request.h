@@ -1,69 +1,110 @@
 /* SPDX-License-Identifier: MIT */
-/* The command lines of memcached's text protocol. No I/O and no cache here. */
+/* What a client asks for and what comes of it, whichever protocol it speaks. */
 #ifndef SERVE_REQUEST_H
 #define SERVE_REQUEST_H
 
 #include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+
+#include "word.h"
 
 #define REQUEST_KEY_MAX 250
-#define REQUEST_LINE_MAX 2048 /* with the newline; a list of keys may go on for ever */
 
-#define REPLY_BAD_LINE "CLIENT_ERROR bad command line format"
+/* Clients choose commands by the first number: that of the memcached whose answers these are. */
+#define SERVER_VERSION "1.6.18-klfu-" KLFU_VERSION
 
 enum verb {
+	VERB_NONE, /* the reply is known already */
 	VERB_GET,
-	VERB_GETS,
-	VERB_GAT,
-	VERB_GATS,
 	VERB_SET,
 	VERB_ADD,
 	VERB_REPLACE,
 	VERB_APPEND,
 	VERB_PREPEND,
-	VERB_CAS,
 	VERB_DELETE,
 	VERB_INCR,
 	VERB_DECR,
 	VERB_TOUCH,
-	VERB_FLUSH_ALL,
-	VERB_STATS,
-	VERB_VERSION,
-	VERB_VERBOSITY,
-	VERB_QUIT,
+	VERB_FLUSH,
+	VERB_STATS, /* the key is the topic */
 };
 
-/* What comes after the part of the request that has been parsed. */
-enum sequel {
-	SEQUEL_NONE,
-	SEQUEL_KEYS, /* the rest of the line, from @keys_offset */
-	SEQUEL_DATA, /* @data_len bytes and CR LF, even if the line was refused */
-};
+/* What to do. */
+#define OPT_COMPARE (1 << 0) /* only if the entry has @cas */
+#define OPT_RETIME (1 << 1) /* a get or a count also sets @exptime */
+#define OPT_CREATE (1 << 2) /* on a miss, lease the key or start the counter */
+#define OPT_RECACHE (1 << 3) /* lease an entry that ends before @recache_exptime */
+#define OPT_RETIME_FIRST (1 << 4) /* and judge that by its new lifetime */
+#define OPT_PEEK (1 << 7)
+/* What to reply. */
+#define OPT_VALUE (1 << 8)
+#define OPT_CAS (1 << 9)
+#define OPT_KEY (1 << 10)
+#define OPT_BASE64 (1 << 11) /* the key came encoded */
+#define OPT_QUIET (1 << 12)
+#define OPT_CLOSE (1 << 13) /* the connection's last reply */
 
+struct request;
+struct result;
+struct stream;
+
+typedef void reply_fn(struct stream *stream, const struct request *request,
+		      const struct result *result);
+
+/* The words point into the connection's input. */
 struct request {
+	reply_fn *reply;
 	enum verb verb;
-	enum sequel sequel;
-	bool noreply;
+	unsigned int options;
+	int refusal; /* why the value could not be taken in, or 0 */
 	uint32_t flags;
+	struct word key;
+	struct word value;
+	uint64_t cas;
+	uint64_t step;
+	uint64_t initial;
 	int64_t exptime;
-	uint64_t number; /* the cas unique, or the step of incr and decr */
-	size_t keys_offset;
-	size_t data_len;
-	const char *data;
-	size_t key_len;
-	char key[REQUEST_KEY_MAX]; /* or the argument of stats */
+	int64_t create_exptime;
+	int64_t recache_exptime;
+	union { /* for @reply alone */
+		const char *line;
+		struct word meta_flags;
+		struct {
+			uint32_t opaque;
+			uint16_t status;
+			uint8_t opcode;
+		};
+	};
 };
 
-/*
- * Parse @line, which lacks its line ending. Returns NULL, or the error to reply
- * with; @request's sequel and noreply are valid either way.
- */
-const char *request_parse(struct request *request, const char *line, size_t len);
+static inline bool request_stores(const struct request *request)
+{
+	return request->verb >= VERB_SET && request->verb <= VERB_PREPEND;
+}
 
-bool request_set_key(struct request *request, const char *key, size_t len);
+enum claim {
+	CLAIM_NONE,
+	CLAIM_WON, /* this client is to load the value */
+	CLAIM_LOST, /* another is loading it */
+};
 
-/* Digits alone, which fit 64 bits. */
-bool parse_decimal(const char *text, size_t len, uint64_t *number);
+struct statistic {
+	const char *name;
+	char value[32];
+};
+
+/* It lasts until the thread's next request. */
+struct result {
+	int error; /* 0, or one of libklfu's */
+	uint32_t flags;
+	uint32_t cost;
+	enum claim claim;
+	bool created;
+	struct word value;
+	uint64_t cas;
+	uint64_t sum;
+	int64_t ttl_ns; /* 0 for no deadline */
+	int64_t old_ttl_ns; /* before OPT_RETIME */
+	const struct statistic *statistics; /* ended by one with no name; NULL after a reset */
+};
 
 #endif

@@ -2,30 +2,36 @@
 /* klfu serve: options, start-up and shutdown. */
 #include <errno.h>
 #include <event2/listener.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/resource.h>
+#include <sys/timerfd.h>
 #include <unistd.h>
 
 #include "../cli/cli.h"
 #include "../cli/commands.h"
-#include "connection.h"
 #include "endpoint.h"
+#include "workers.h"
 
 #define SPARE_DESCRIPTORS 32
+#define DEFAULT_THREADS_MAX 4
+#define THREADS_MAX 256
 
 static const char help[] =
 	"usage: klfu serve NAME [OPTION]...\n"
 	"\n"
-	"Serve a cache in memcached's text protocol, until SIGINT or SIGTERM. The entries\n"
-	"stay in the cache. Whoever can connect may read and write all of them.\n"
+	"Serve a cache in memcached's text, meta and binary protocols, until SIGINT or\n"
+	"SIGTERM. The entries stay in the cache. Whoever can connect may read and write\n"
+	"all of them.\n"
 	"\n"
 	"  --socket PATH          the unix socket; by default /run/klfu/NAME.sock for root\n"
 	"                         and $XDG_RUNTIME_DIR/klfu/NAME.sock for others\n"
 	"  --mode MODE            the socket's permissions, in octal; default 600\n"
 	"  --tcp [ADDRESS:]PORT   listen on TCP instead, or with --socket as well;\n"
 	"                         the address is 127.0.0.1 unless given\n"
+	"  --threads N            by default one for each CPU, up to 4\n"
 	"  --max-connections N    default 1024\n"
 	"  --buffers SIZE         memory for values over 64 KiB in transit; default 128M\n";
 
@@ -34,20 +40,24 @@ struct settings {
 	const char *path;
 	const char *tcp;
 	mode_t mode;
+	unsigned int threads;
 	unsigned int max_connections;
 	size_t buffers;
 };
 
 struct listener {
-	struct service *service;
+	struct workers *workers;
 	struct evconnlistener *socket;
 	struct event *pause;
 };
 
 struct server {
 	struct service service;
+	struct workers workers;
+	struct event_base *base;
 	struct listener local, tcp;
-	struct event *signals[2];
+	struct event *watches[4];
+	bool cache_gone;
 	char *default_path;
 	const char *bound_path;
 };
@@ -62,12 +72,23 @@ static mode_t parse_mode(const char *text)
 	return mode;
 }
 
+static unsigned int default_threads(void)
+{
+	cpu_set_t cpus;
+
+	/* It fails on a host with more CPUs than the set holds. */
+	if (sched_getaffinity(0, sizeof(cpus), &cpus) || CPU_COUNT(&cpus) > DEFAULT_THREADS_MAX)
+		return DEFAULT_THREADS_MAX;
+	return CPU_COUNT(&cpus);
+}
+
 static struct settings parse_settings(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "socket", required_argument, NULL, 's' },
 		{ "mode", required_argument, NULL, 'm' },
 		{ "tcp", required_argument, NULL, 't' },
+		{ "threads", required_argument, NULL, 'j' },
 		{ "max-connections", required_argument, NULL, 'c' },
 		{ "buffers", required_argument, NULL, 'b' },
 		{},
@@ -88,6 +109,9 @@ static struct settings parse_settings(int argc, char **argv)
 		case 't':
 			settings.tcp = optarg;
 			break;
+		case 'j':
+			settings.threads = cli_number("--threads", optarg, 1, THREADS_MAX);
+			break;
 		case 'c':
 			settings.max_connections =
 				cli_number("--max-connections", optarg, 1, 1000000);
@@ -97,6 +121,7 @@ static struct settings parse_settings(int argc, char **argv)
 			break;
 		}
 	}
+	settings.threads = settings.threads ?: default_threads();
 	settings.name = cli_operands(argc, argv, 1, 1)[0];
 	if (has_mode && settings.tcp && !settings.path)
 		cli_usage_error("--mode guards a unix socket; a TCP port is open to every user");
@@ -104,9 +129,10 @@ static struct settings parse_settings(int argc, char **argv)
 }
 
 /* Returns how many connections the limit on descriptors leaves room for. */
-static unsigned int make_room_for(unsigned int connections)
+static unsigned int make_room_for(unsigned int connections, unsigned int threads)
 {
-	rlim_t wanted = connections + SPARE_DESCRIPTORS;
+	rlim_t spare = SPARE_DESCRIPTORS + threads * DESCRIPTORS_PER_WORKER;
+	rlim_t wanted = connections + spare;
 	struct rlimit limit;
 
 	if (getrlimit(RLIMIT_NOFILE, &limit) || limit.rlim_cur >= wanted)
@@ -115,7 +141,7 @@ static unsigned int make_room_for(unsigned int connections)
 	setrlimit(RLIMIT_NOFILE, &limit);
 	if (limit.rlim_cur == wanted)
 		return connections;
-	connections = limit.rlim_cur > SPARE_DESCRIPTORS ? limit.rlim_cur - SPARE_DESCRIPTORS : 1;
+	connections = limit.rlim_cur > spare ? limit.rlim_cur - spare : 1;
 	cli_error("the limit on open files allows only %u connections", connections);
 	return connections;
 }
@@ -125,7 +151,7 @@ static void on_accept(struct evconnlistener *socket, int fd, struct sockaddr *pe
 {
 	struct listener *listener = context;
 
-	connection_open(listener->service, fd);
+	workers_admit(listener->workers, fd);
 }
 
 /* The client is still waiting, so without a pause the loop would spin on the error. */
@@ -144,61 +170,85 @@ static void on_pause_over(int fd, short events, void *listener)
 	evconnlistener_enable(((struct listener *)listener)->socket);
 }
 
-static void on_signal(int number, short events, void *base)
+static void on_signal(int number, short events, void *server)
 {
-	event_base_loopexit(base, NULL);
+	event_base_loopbreak(((struct server *)server)->base);
 }
 
-static void flush(struct service *service)
+static void on_cache_gone(int fd, short events, void *context)
 {
-	int err = klfu_clear(service->store.cache, NULL, 0);
+	struct server *server = context;
+
+	server->cache_gone = true;
+	event_base_loopbreak(server->base);
+}
+
+static void flush(struct server *server)
+{
+	int err = klfu_clear(server->service.cache, NULL, 0);
 
 	if (err)
 		cli_fail("flush_all", err, KLFU_ABOUT_CACHE);
 }
 
-static void on_flush_due(int fd, short events, void *service)
+/* The read fails if a later flush_all has set the timer again. */
+static void on_flush_due(int timer, short events, void *server)
 {
-	flush(service);
+	uint64_t expirations;
+
+	if (read(timer, &expirations, sizeof(expirations)) > 0)
+		flush(server);
 }
 
-static int start_listener(struct listener *listener, struct service *service, int fd)
+static int start_listener(struct listener *listener, struct server *server, int fd)
 {
 	if (fd < 0)
 		return EXIT_ERROR;
-	listener->service = service;
-	listener->pause = evtimer_new(service->base, on_pause_over, listener);
-	listener->socket = evconnlistener_new(service->base, on_accept, listener,
-					      LEV_OPT_CLOSE_ON_FREE, 0, fd);
+	listener->workers = &server->workers;
+	listener->pause = evtimer_new(server->base, on_pause_over, listener);
+	listener->socket =
+		evconnlistener_new(server->base, on_accept, listener, LEV_OPT_CLOSE_ON_FREE, 0, fd);
 	if (!listener->pause || !listener->socket)
 		return cli_error("out of memory");
 	evconnlistener_set_error_cb(listener->socket, on_accept_error);
 	return EXIT_DONE;
 }
 
-static int start_service(struct server *server, const struct settings *settings)
+static bool start_watching(struct server *server)
 {
-	static const int stop_signals[ARRAY_SIZE(server->signals)] = { SIGINT, SIGTERM };
-	struct service *service = &server->service;
-
-	service->store.cache = cli_open(settings->name, KLFU_OPEN_RDWR | KLFU_OPEN_NO_MAP);
-	service->store.scratch = malloc(KLFU_VALUE_MAX);
-	service->budget.left = settings->buffers;
-	service->max_connections = make_room_for(settings->max_connections);
-	service->started = service_clock();
-	service->base = event_base_new();
-	if (service->base)
-		service->flush_timer = evtimer_new(service->base, on_flush_due, service);
-	if (!service->store.scratch || !service->flush_timer)
-		return cli_error("cannot start: %m");
+	const struct {
+		int what;
+		short kind;
+		event_callback_fn callback;
+	} watches[ARRAY_SIZE(server->watches)] = {
+		{ SIGINT, EV_SIGNAL, on_signal },
+		{ SIGTERM, EV_SIGNAL, on_signal },
+		{ server->service.cache_gone, EV_READ, on_cache_gone },
+		{ server->service.flush_timer, EV_READ, on_flush_due },
+	};
 
 	signal(SIGPIPE, SIG_IGN);
-	for (size_t i = 0; i < ARRAY_SIZE(stop_signals); i++) {
-		server->signals[i] =
-			evsignal_new(service->base, stop_signals[i], on_signal, service->base);
-		if (!server->signals[i] || evsignal_add(server->signals[i], NULL))
-			return cli_error("cannot start: %m");
+	server->base = event_base_new();
+	for (size_t i = 0; server->base && i < ARRAY_SIZE(watches); i++) {
+		server->watches[i] = event_new(server->base, watches[i].what,
+					       watches[i].kind | EV_PERSIST, watches[i].callback,
+					       server);
+		if (!server->watches[i] || event_add(server->watches[i], NULL))
+			return false;
 	}
+	return server->base;
+}
+
+static int start_service(struct server *server, const struct settings *settings)
+{
+	struct klfu *cache = cli_open(settings->name, KLFU_OPEN_RDWR);
+	struct service *service = &server->service;
+
+	service->budget = settings->buffers;
+	service->max_connections = make_room_for(settings->max_connections, settings->threads);
+	if (!service_init(service, cache, settings->threads) || !start_watching(server) ||
+	    !workers_start(&server->workers, service))
+		return cli_error("cannot start: %m");
 	return EXIT_DONE;
 }
 
@@ -208,8 +258,7 @@ static int start_listeners(struct server *server, const struct settings *setting
 	int fd;
 
 	if (settings->tcp) {
-		int status =
-			start_listener(&server->tcp, &server->service, endpoint_tcp(settings->tcp));
+		int status = start_listener(&server->tcp, server, endpoint_tcp(settings->tcp));
 
 		if (status || !path)
 			return status;
@@ -221,42 +270,51 @@ static int start_listeners(struct server *server, const struct settings *setting
 	fd = path ? endpoint_unix(path, settings->mode) : -1;
 	if (fd >= 0)
 		server->bound_path = path;
-	return start_listener(&server->local, &server->service, fd);
+	return start_listener(&server->local, server, fd);
 }
 
-static int run(struct service *service, const char *name)
+static int run(struct server *server, const char *name)
 {
+	struct itimerspec flush_due = {};
+
 	fflush(stdout);
-	if (event_base_dispatch(service->base))
+	if (event_base_dispatch(server->base))
 		return cli_error("the event loop failed: %m");
-	if (service->cache_gone)
+	workers_stop(&server->workers);
+	if (server->cache_gone)
 		return cli_fail(name, -EIDRM, KLFU_ABOUT_CACHE);
+
 	/* Nobody would be left to do it on time, and early is the safe side. */
-	if (evtimer_pending(service->flush_timer, NULL))
-		flush(service);
+	timerfd_gettime(server->service.flush_timer, &flush_due);
+	if (flush_due.it_value.tv_sec || flush_due.it_value.tv_nsec)
+		flush(server);
+	else
+		on_flush_due(server->service.flush_timer, EV_READ, server);
 	return EXIT_DONE;
+}
+
+static void stop_listener(struct listener *listener)
+{
+	if (listener->socket)
+		evconnlistener_free(listener->socket);
+	if (listener->pause)
+		event_free(listener->pause);
 }
 
 static void stop(struct server *server)
 {
-	struct service *service = &server->service;
-	struct event *events[] = { server->signals[0], server->signals[1], server->local.pause,
-				   server->tcp.pause, service->flush_timer };
-
 	if (server->bound_path)
 		unlink(server->bound_path);
-	if (server->local.socket)
-		evconnlistener_free(server->local.socket);
-	if (server->tcp.socket)
-		evconnlistener_free(server->tcp.socket);
-	connection_close_all(service);
-	for (size_t i = 0; i < ARRAY_SIZE(events); i++)
-		if (events[i])
-			event_free(events[i]);
-	event_base_free(service->base);
 	free(server->default_path);
-	free(service->store.scratch);
-	klfu_close(service->store.cache);
+	stop_listener(&server->local);
+	stop_listener(&server->tcp);
+	workers_stop(&server->workers);
+	for (size_t i = 0; i < ARRAY_SIZE(server->watches); i++)
+		if (server->watches[i])
+			event_free(server->watches[i]);
+	if (server->base)
+		event_base_free(server->base);
+	service_release(&server->service);
 }
 
 int cmd_serve(int argc, char **argv)
@@ -266,7 +324,7 @@ int cmd_serve(int argc, char **argv)
 	int status = start_service(&server, &settings);
 
 	status = status ?: start_listeners(&server, &settings);
-	status = status ?: run(&server.service, settings.name);
+	status = status ?: run(&server, settings.name);
 	stop(&server);
 	return status;
 }

@@ -2,225 +2,197 @@
 #include "session.h"
 
 #include <errno.h>
-#include <linux/klfu.h>
-#include <string.h>
+#include <sys/eventfd.h>
 
-#include "command.h"
+#include "binary.h"
+#include "stats.h"
+#include "text.h"
 
-#define BINARY_MAGIC 0x80
+#define BATCH_MAX 32
+#define BATCH_VALUE_MAX 2048
 
-/* Up to *@len bytes of input in one piece; there is always at least one. */
-static const char *peek(struct session *session, size_t *len)
+_Static_assert(SESSION_BACKLOG + BATCH_MAX * BATCH_VALUE_MAX + (SESSION_QUEUE + 2) * REPLY_MAX <=
+		       BUFFER_SMALL,
+	       "the replies to a batch need no budget");
+
+void session_init(struct session *session, struct desk *desk)
 {
-	size_t available = evbuffer_get_length(session->in);
-
-	if (*len > available)
-		*len = available;
-	return (const char *)evbuffer_pullup(session->in, *len);
+	session->desk = desk;
+	session->stream.in.budget = &desk->service->budget;
+	session->stream.out.budget = &desk->service->budget;
 }
 
-static size_t len_before_newline(const char *start, const char *newline)
+void session_release(struct session *session)
 {
-	return newline - start - (newline > start && newline[-1] == '\r');
+	buffer_release(&session->stream.in);
+	buffer_release(&session->stream.out);
 }
 
-static void refuse(struct session *session, const char *error, enum session_state next)
+static void fill_queue(struct session *session)
 {
-	command_reply(&session->request, session->out, error);
-	session->state = next;
-}
+	struct stream *stream = &session->stream;
 
-static void skip_data(struct session *session)
-{
-	session->data_left = session->request.data_len;
-	session->state = SESSION_SKIP_DATA;
-}
+	session->next = 0;
+	session->end = 0;
+	stream->wanted = 0;
+	while (session->end < SESSION_QUEUE && !session->over && buffer_len(&stream->in)) {
+		struct request *request = &session->queue[session->end];
+		enum parsed parsed;
 
-static void expect_data(struct session *session)
-{
-	struct request *request = &session->request;
-	bool too_large = request->data_len > KLFU_VALUE_MAX;
+		if (stream->skip) {
+			size_t len = buffer_len(&stream->in);
 
-	if (!too_large)
-		session->data = budget_alloc(&session->service->budget, request->data_len);
-	if (!session->data) {
-		command_refuse(session->service, request, too_large ? -EFBIG : -ENOMEM,
-			       session->out);
-		skip_data(session);
-		return;
-	}
-	request->data = session->data;
-	session->data_left = request->data_len;
-	session->state = SESSION_DATA;
-}
-
-/* A web page can make a browser post to a local port, with commands in the body. */
-static bool is_http(const char *line, size_t len)
-{
-	static const char version[] = " HTTP/1.";
-
-	return line[0] >= 'A' && line[0] <= 'Z' && memmem(line, len, version, strlen(version));
-}
-
-static void dispatch(struct session *session, const char *error)
-{
-	struct request *request = &session->request;
-
-	if (error) {
-		refuse(session, error, SESSION_LINE);
-		if (request->sequel == SEQUEL_DATA)
-			skip_data(session);
-	} else if (request->sequel == SEQUEL_DATA) {
-		expect_data(session);
-	} else if (request->verb == VERB_QUIT) {
-		session->state = SESSION_OVER;
-	} else {
-		command_run(session->service, request, session->out);
-	}
-}
-
-static bool read_line(struct session *session)
-{
-	struct request *request = &session->request;
-	size_t len = REQUEST_LINE_MAX;
-	const char *line = peek(session, &len), *newline, *error;
-
-	if (!line || (unsigned char)line[0] == BINARY_MAGIC) {
-		session->state = SESSION_OVER;
-		return true;
-	}
-	newline = memchr(line, '\n', len);
-	if (!newline && len < REQUEST_LINE_MAX)
-		return false;
-	if (newline)
-		len = len_before_newline(line, newline);
-
-	error = request_parse(request, line, len);
-	if (!error && request->sequel == SEQUEL_KEYS) {
-		evbuffer_drain(session->in, request->keys_offset);
-		session->state = SESSION_KEYS;
-	} else if (!newline) {
-		/* What follows a line that was not read to its end cannot be told. */
-		request->noreply = false;
-		refuse(session, "CLIENT_ERROR line too long", SESSION_OVER);
-	} else if (is_http(line, len)) {
-		refuse(session, "ERROR", SESSION_OVER);
-	} else {
-		evbuffer_drain(session->in, newline + 1 - line);
-		dispatch(session, error);
-	}
-	return true;
-}
-
-/* Keys are answered as they come, so neither their list nor the reply is held whole. */
-static bool read_key(struct session *session)
-{
-	const size_t longest = REQUEST_KEY_MAX + strlen("\r\n");
-	struct request *request = &session->request;
-	size_t len = longest, end = 0;
-	const char *key = peek(session, &len);
-	bool last;
-
-	if (!key) {
-		session->state = SESSION_OVER;
-		return true;
-	}
-	while (end < len && key[end] != ' ' && key[end] != '\n')
-		end++;
-	if (end == len && len < longest)
-		return false;
-	last = end < len && key[end] == '\n';
-
-	if (!request_set_key(request, key, last ? len_before_newline(key, key + end) : end)) {
-		refuse(session, REPLY_BAD_LINE, SESSION_SKIP_LINE);
-	} else if (request->key_len && !command_fetch(session->service, request, session->out)) {
-		session->state = SESSION_SKIP_LINE;
-	} else {
-		evbuffer_drain(session->in, end + 1);
-		if (last) {
-			command_reply(request, session->out, "END");
-			session->state = SESSION_LINE;
+			len = len < stream->skip ? len : stream->skip;
+			buffer_consume(&stream->in, len);
+			stream->skip -= len;
+			continue;
+		}
+		if (!session->parse)
+			session->parse = (unsigned char)buffer_data(&stream->in)[0] ==
+							 BINARY_MAGIC ?
+						 binary_parse :
+						 text_parse;
+		parsed = session->parse(stream, request);
+		stream->cramped = false;
+		if (parsed == PARSED_NOTHING)
+			return;
+		if (parsed == PARSED_REQUEST) {
+			session->over = request->options & OPT_CLOSE;
+			session->end++;
 		}
 	}
-	return true;
 }
 
-static bool read_data(struct session *session)
+static void answer(struct session *session, const struct result *result)
 {
-	char *to = session->data + session->request.data_len - session->data_left;
-	int got = evbuffer_remove(session->in, to, session->data_left);
+	const struct request *request = &session->queue[session->next++];
 
-	if (got < 0) {
-		session->state = SESSION_OVER;
-		return true;
+	if (result->error == -EIDRM)
+		eventfd_write(session->desk->service->cache_gone, 1);
+	stats_count(session->desk, request, result);
+	request->reply(&session->stream, request, result);
+}
+
+static void run_single(struct session *session)
+{
+	const struct request *request = &session->queue[session->next];
+	struct desk *desk = session->desk;
+	struct result result = {};
+
+	if (request->verb == VERB_FLUSH)
+		result.error = service_flush(desk->service, request->exptime);
+	else if (request->verb == VERB_STATS)
+		result.error = stats_report(desk, request->key, &result);
+	else if (request->verb != VERB_NONE)
+		store_run(&desk->store, request, &result);
+	if (request->verb == VERB_GET && !result.error)
+		session->large_values = result.value.len > BATCH_VALUE_MAX;
+	answer(session, &result);
+}
+
+/*
+ * A batch has only gets or only writes, as a get may have to be run again.
+ * Returns the number of operations.
+ */
+static size_t describe_batch(struct session *session, struct klfu_op *ops)
+{
+	bool reads = session->queue[session->next].verb == VERB_GET;
+	char *room = session->desk->store.scratch;
+	size_t count = 0;
+
+	if (reads && session->large_values)
+		return 0;
+	for (unsigned int i = session->next; i < session->end && count < BATCH_MAX; i++) {
+		const struct request *request = &session->queue[i];
+
+		if (request->verb == VERB_NONE && count)
+			continue;
+		if (reads != (request->verb == VERB_GET) ||
+		    !store_describe(request, &ops[count], room, BATCH_VALUE_MAX))
+			break;
+		room += BATCH_VALUE_MAX;
+		count++;
 	}
-	session->data_left -= got;
-	if (!session->data_left)
-		session->state = SESSION_DATA_END;
-	return true;
+	return count;
 }
 
-static bool read_data_end(struct session *session)
+/* The later gets are run again too, lest they be older. The cache has counted them all. */
+static void repeat_gets(struct session *session, size_t count)
 {
-	char end[2] = "";
-	ev_ssize_t got = evbuffer_copyout(session->in, end, sizeof(end));
+	for (struct request *request = &session->queue[session->next]; count; request++) {
+		if (request->verb == VERB_GET) {
+			request->options |= OPT_PEEK;
+			count--;
+		}
+	}
+	run_single(session);
+}
 
-	if (got == 1 && end[0] == '\r')
+static bool run_batch(struct session *session)
+{
+	struct klfu_op ops[BATCH_MAX];
+	size_t count = describe_batch(session, ops);
+
+	if (count < 2)
 		return false;
-	if (memcmp(end, "\r\n", sizeof(end))) {
-		refuse(session, "CLIENT_ERROR bad data chunk", SESSION_SKIP_LINE);
-	} else {
-		evbuffer_drain(session->in, sizeof(end));
-		command_run(session->service, &session->request, session->out);
-		session->state = SESSION_LINE;
+	klfu_batch(session->desk->store.cache, ops, count);
+	for (size_t i = 0; i < count; i++) {
+		struct result result = {};
+
+		while (session->queue[session->next].verb == VERB_NONE)
+			answer(session, &result);
+		if (!store_collect(&session->queue[session->next], &ops[i], &result)) {
+			repeat_gets(session, count - i);
+			break;
+		}
+		answer(session, &result);
 	}
-	session_release(session);
 	return true;
 }
 
-static bool discard_data(struct session *session)
+/* The END after a large value goes with it, and not in a packet of its own. */
+static bool must_flush(const struct session *session)
 {
-	size_t len = evbuffer_get_length(session->in);
+	const struct buffer *out = &session->stream.out;
 
-	if (len >= session->data_left) {
-		len = session->data_left;
-		session->state = SESSION_SKIP_LINE;
-	}
-	session->data_left -= len;
-	evbuffer_drain(session->in, len);
-	return true;
+	return buffer_len(out) >= SESSION_BACKLOG &&
+	       (session->queue[session->next].verb != VERB_NONE || buffer_room(out) < REPLY_MAX);
 }
 
-static bool discard_line(struct session *session)
+/* Fit the input to what the parser wants. Returns whether it must do without. */
+static bool is_cramped(struct stream *stream)
 {
-	ev_ssize_t newline = evbuffer_search(session->in, "\n", 1, NULL).pos;
-
-	evbuffer_drain(session->in, newline < 0 ? SIZE_MAX : (size_t)newline + 1);
-	if (newline >= 0)
-		session->state = SESSION_LINE;
-	return true;
+	stream->cramped = !buffer_fit(&stream->in, stream->wanted) && stream->wanted > BUFFER_SMALL;
+	return stream->cramped;
 }
-
-/* Each takes one step, or returns false if that needs more input. */
-static bool (*const steps[])(struct session *) = {
-	[SESSION_LINE] = read_line,	    [SESSION_KEYS] = read_key,
-	[SESSION_DATA] = read_data,	    [SESSION_DATA_END] = read_data_end,
-	[SESSION_SKIP_DATA] = discard_data, [SESSION_SKIP_LINE] = discard_line,
-};
 
 enum session_need session_run(struct session *session)
 {
-	while (session->state != SESSION_OVER) {
-		if (evbuffer_get_length(session->out) >= SESSION_BACKLOG_MAX)
-			return SESSION_NEEDS_FLUSH;
-		if (!evbuffer_get_length(session->in) || !steps[session->state](session))
+	struct stream *stream = &session->stream;
+
+	while (!stream->broken) {
+		if (session->next < session->end) {
+			if (must_flush(session))
+				return SESSION_NEEDS_FLUSH;
+			if (!run_batch(session))
+				run_single(session);
+			continue;
+		}
+		if (session->over)
+			break;
+		if (!buffer_len(&stream->in)) {
+			stream->wanted = 0;
+			buffer_release(&stream->in);
+			return SESSION_NEEDS_INPUT;
+		}
+		fill_queue(session);
+		if (!session->end && stream->wanted && !is_cramped(stream))
 			return SESSION_NEEDS_INPUT;
 	}
 	return SESSION_NEEDS_CLOSE;
 }
 
-void session_release(struct session *session)
+bool session_make_room(struct session *session)
 {
-	budget_free(&session->service->budget, session->data, session->request.data_len);
-	session->data = NULL;
+	return buffer_fit(&session->stream.in, session->stream.wanted);
 }

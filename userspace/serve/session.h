@@ -1,34 +1,24 @@
 /* SPDX-License-Identifier: MIT */
-/* Cut a client's bytes into requests, however they were split on the way. */
+/* Answer a client's bytes in order, however they were split on the way. No I/O here. */
 #ifndef SERVE_SESSION_H
 #define SERVE_SESSION_H
 
-#include <event2/buffer.h>
-
-#include "request.h"
 #include "service.h"
+#include "stream.h"
 
 /* With this much unsent, the session waits for its client to read. */
-#define SESSION_BACKLOG_MAX (128 << 10)
-
-enum session_state {
-	SESSION_LINE,
-	SESSION_KEYS,
-	SESSION_DATA,
-	SESSION_DATA_END,
-	SESSION_SKIP_DATA,
-	SESSION_SKIP_LINE,
-	SESSION_OVER,
-};
+#define SESSION_BACKLOG (32 << 10)
+#define SESSION_QUEUE 40
 
 struct session {
-	struct service *service;
-	struct evbuffer *in;
-	struct evbuffer *out;
-	enum session_state state;
-	struct request request;
-	char *data;
-	size_t data_left; /* bytes still to be read, or skipped */
+	struct desk *desk;
+	parse_fn *parse; /* chosen by the first byte */
+	struct stream stream;
+	bool over; /* the last request has been parsed */
+	bool large_values; /* the last value read would not have fitted a batch */
+	/* Requests from @next to @end await their answers, and pin the input. */
+	unsigned int next, end;
+	struct request queue[SESSION_QUEUE];
 };
 
 enum session_need {
@@ -37,8 +27,14 @@ enum session_need {
 	SESSION_NEEDS_CLOSE, /* once the output is sent */
 };
 
-/* Answer what has arrived. Less than a line's worth of input is left waiting for more. */
-enum session_need session_run(struct session *session);
+/* @session starts as zeroes. */
+void session_init(struct session *session, struct desk *desk);
 void session_release(struct session *session);
+
+/* Answer what has arrived in the stream. */
+enum session_need session_run(struct session *session);
+
+/* After SESSION_NEEDS_INPUT: make room for some. Returns false if there is no memory. */
+bool session_make_room(struct session *session);
 
 #endif

@@ -1,14 +1,16 @@
 // SPDX-License-Identifier: MIT
 #include "store.h"
 
+#include <ctype.h>
 #include <errno.h>
-#include <inttypes.h>
-#include <stdio.h>
 #include <time.h>
 
 #define RELATIVE_EXPTIME_MAX (30 * 24 * 3600)
 
-/* A key that others keep changing must not hold up the event loop for ever. */
+/* For a client that gives no limit: local loaders must not wait for ever on one that has died. */
+#define LEASE_DEFAULT_NS (30 * KLFU_SEC)
+
+/* A step gives -EAGAIN if another writer came between. That must not hold up a thread for ever. */
 #define RETRIES 1000
 
 int64_t lifetime_of(int64_t exptime)
@@ -25,186 +27,416 @@ int64_t lifetime_of(int64_t exptime)
 	return left > 0 ? left : LIFETIME_OVER;
 }
 
-static int read_item(struct store *store, const struct request *request, unsigned int flags,
-		     struct item *item)
+static void begin(struct klfu_op *op, enum klfu_opcode opcode, const struct request *request,
+		  struct word value)
+{
+	klfu_op_init(op, opcode, request->key.text, request->key.len, value.text, value.len);
+}
+
+/* What has already expired meets a write's conditions like any value; commit() removes it. */
+#define MOMENT_NS 1
+
+static void set_lifetime(struct klfu_op *op, int64_t exptime)
+{
+	int64_t ttl_ns = lifetime_of(exptime);
+
+	op->flags = (op->flags & ~KLFU_F_KEEP_TTL) | KLFU_F_TTL;
+	op->ttl_ns = ttl_ns == LIFETIME_OVER ? MOMENT_NS : ttl_ns;
+}
+
+static void note_entry(const struct klfu_op *op, struct result *result)
+{
+	result->flags = op->tag;
+	result->cost = op->cost;
+	result->cas = op->version;
+	result->ttl_ns = op->ttl_ns;
+}
+
+static int commit(struct store *store, const struct request *request, struct klfu_op *op,
+		  struct result *result)
+{
+	bool expired = op->ttl_ns == MOMENT_NS;
+	int err;
+
+	op->flags |= KLFU_F_META;
+	err = klfu_exec(store->cache, op);
+	if (err)
+		return err;
+	note_entry(op, result);
+	/* A coarse clock might not tick before the next request. */
+	if (expired)
+		klfu_cad(store->cache, request->key.text, request->key.len, op->version);
+	return 0;
+}
+
+/* Reading */
+
+static void describe_read(const struct request *request, struct klfu_op *op, struct word room,
+			  unsigned int flags)
+{
+	begin(op, KLFU_OP_GET, request, room);
+	op->flags = KLFU_F_META | flags;
+}
+
+static unsigned int read_flags(const struct request *request)
+{
+	return (request->options & OPT_PEEK ? KLFU_F_PEEK : 0) |
+	       (request->options & OPT_VALUE ? 0 : KLFU_F_NO_VALUE);
+}
+
+static int collect_read(const struct klfu_op *op, struct result *result)
+{
+	note_entry(op, result);
+	result->value = (struct word){ (const char *)(uintptr_t)op->value, op->found_len };
+	result->old_ttl_ns = op->ttl_ns;
+	return op->result;
+}
+
+static int read_entry(struct store *store, const struct request *request, unsigned int flags,
+		      struct result *result)
+{
+	struct klfu_op op;
+
+	/* A batch may be served from the mapping, which klfu_exec() never is. */
+	describe_read(request, &op, (struct word){ store->scratch, KLFU_VALUE_MAX }, flags);
+	return klfu_batch(store->cache, &op, 1) ?: collect_read(&op, result);
+}
+
+/* Leases */
+
+static void describe_lease(const struct request *request, struct klfu_op *op, int64_t window_ns)
+{
+	int64_t ttl_ns = lifetime_of(request->create_exptime);
+
+	begin(op, KLFU_OP_LEASE, request, (struct word){});
+	op->flags = KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE | KLFU_F_REFRESH;
+	op->number = window_ns;
+	op->ttl_ns = ttl_ns == LIFETIME_OVER ? MOMENT_NS : ttl_ns ?: LEASE_DEFAULT_NS;
+}
+
+static int abandon(struct store *store, const struct request *request, uint64_t token)
+{
+	return klfu_abandon(store->cache, request->key.text, request->key.len, token);
+}
+
+/* memcached stores an empty value to mark a load. A lease is shown as one, with its token as cas. */
+static int claim_miss(struct store *store, const struct request *request, struct result *result)
 {
 	struct klfu_op op;
 	int err;
 
-	klfu_op_init(&op, KLFU_OP_GET, request->key, request->key_len, store->scratch,
-		     KLFU_VALUE_MAX);
-	op.flags = KLFU_F_META | flags;
+	describe_lease(request, &op, 0);
 	err = klfu_exec(store->cache, &op);
-	*item = (struct item){ store->scratch, op.found_len, op.tag, op.cost, op.version };
-	return err;
+	/* With no room to mark the load, memcached too reports a plain miss. */
+	if (err == -EDQUOT || err == -ENOMEM)
+		return -ENOENT;
+	if (err != -ENOENT && err != -EINPROGRESS)
+		return err ?: -EAGAIN;
+	*result = (struct result){
+		.claim = err == -ENOENT ? CLAIM_WON : CLAIM_LOST,
+		.created = true,
+		.cas = op.version,
+		.ttl_ns = op.ttl_ns,
+		.old_ttl_ns = op.ttl_ns,
+	};
+	return 0;
 }
 
-int store_get(struct store *store, const struct request *request, struct item *item)
+static bool is_due(const struct request *request, const struct result *result)
 {
-	return read_item(store, request, 0, item);
+	return request->options & OPT_RECACHE && result->ttl_ns &&
+	       result->ttl_ns + KLFU_SEC <= lifetime_of(request->recache_exptime);
 }
 
-int store_delete(struct store *store, const struct request *request)
-{
-	return klfu_delete(store->cache, request->key, request->key_len);
-}
-
-static int renew(struct store *store, const struct request *request, int64_t ttl_ns,
-		 uint64_t *version)
+/* Ask for the lease of the entry in @result, if that is due to be loaded again. */
+static int claim_hit(struct store *store, const struct request *request, struct result *result)
 {
 	struct klfu_op op;
 	int err;
 
-	klfu_op_init(&op, KLFU_OP_TOUCH, request->key, request->key_len, NULL, 0);
-	op.flags = KLFU_F_META | KLFU_F_TTL;
-	op.ttl_ns = ttl_ns;
+	if (!is_due(request, result))
+		return 0;
+	describe_lease(request, &op, KLFU_DURATION_MAX);
 	err = klfu_exec(store->cache, &op);
-	*version = op.version;
-	return err;
+	if (!err && op.version == result->cas) {
+		if (op.number > 0)
+			result->claim = CLAIM_WON;
+		else if (op.number == -EINPROGRESS)
+			result->claim = CLAIM_LOST;
+		return 0;
+	}
+	if (err == -ENOENT)
+		abandon(store, request, op.version);
+	else if (!err && op.number > 0)
+		abandon(store, request, op.number);
+	return !err || err == -ENOENT || err == -EINPROGRESS ? -EAGAIN : err;
 }
 
-int store_touch(struct store *store, const struct request *request)
-{
-	int64_t ttl_ns = lifetime_of(request->exptime);
-	uint64_t version;
+/* Operations */
 
-	if (ttl_ns == LIFETIME_OVER)
-		return store_delete(store, request);
-	return renew(store, request, ttl_ns, &version);
+static int touch(struct store *store, const struct request *request, struct result *result)
+{
+	struct klfu_op op;
+
+	begin(&op, KLFU_OP_TOUCH, request, (struct word){});
+	set_lifetime(&op, request->exptime);
+	return commit(store, request, &op, result);
 }
 
 /* The value returned must be the one whose lifetime was changed. */
-int store_get_and_touch(struct store *store, const struct request *request, struct item *item)
+static int retime_hit(struct store *store, const struct request *request, struct result *result)
 {
-	int64_t ttl_ns = lifetime_of(request->exptime);
-
-	for (int tries = 0; tries < RETRIES; tries++) {
-		int err = read_item(store, request, tries ? KLFU_F_PEEK : 0, item);
-		uint64_t touched;
-
-		if (err)
-			return err;
-		if (ttl_ns == LIFETIME_OVER) {
-			err = klfu_cad(store->cache, request->key, request->key_len, item->cas);
-			if (err != -ESTALE)
-				return err;
-		} else {
-			err = renew(store, request, ttl_ns, &touched);
-			if (err || touched == item->cas)
-				return err;
-		}
-	}
-	return -EBUSY;
-}
-
-/* Storing what has already expired meets the same conditions, and leaves the key absent. */
-static int put_expired(struct store *store, const struct request *request)
-{
-	struct item item;
+	uint64_t version = result->cas;
 	int err;
 
-	switch (request->verb) {
-	case VERB_ADD:
-		err = read_item(store, request, KLFU_F_PEEK | KLFU_F_NO_VALUE, &item) ?: -EEXIST;
-		return err == -ENOENT ? 0 : err;
-	case VERB_REPLACE:
-		return store_delete(store, request);
-	case VERB_CAS:
-		return klfu_cad(store->cache, request->key, request->key_len, request->number);
-	default:
-		err = store_delete(store, request);
-		return err == -ENOENT ? 0 : err;
-	}
+	if (!(request->options & OPT_RETIME))
+		return 0;
+	err = touch(store, request, result);
+	return err == -ENOENT || (!err && result->cas != version) ? -EAGAIN : err;
 }
 
-int store_put(struct store *store, const struct request *request)
+static int get(struct store *store, const struct request *request, struct result *result)
 {
-	static const enum klfu_opcode opcodes[] = {
-		[VERB_SET] = KLFU_OP_SET,
-		[VERB_ADD] = KLFU_OP_ADD,
-		[VERB_REPLACE] = KLFU_OP_REPLACE,
-		[VERB_CAS] = KLFU_OP_CAS,
-	};
-	int64_t ttl_ns = lifetime_of(request->exptime);
+	int err = read_entry(store, request, read_flags(request), result);
+
+	if (err == -ENOENT && request->options & OPT_CREATE)
+		return claim_miss(store, request, result);
+	if (err)
+		return err;
+	if (request->options & OPT_RETIME_FIRST)
+		return retime_hit(store, request, result) ?: claim_hit(store, request, result);
+	return claim_hit(store, request, result) ?: retime_hit(store, request, result);
+}
+
+static void describe_put(const struct request *request, struct klfu_op *op)
+{
+	enum klfu_opcode opcode = KLFU_OP_SET;
+
+	if (request->options & OPT_COMPARE)
+		opcode = KLFU_OP_CAS;
+	else if (request->verb == VERB_ADD)
+		opcode = KLFU_OP_ADD;
+	else if (request->verb == VERB_REPLACE)
+		opcode = KLFU_OP_REPLACE;
+	begin(op, opcode, request, request->value);
+	set_lifetime(op, request->exptime);
+	op->tag = request->flags;
+	op->version = request->cas;
+}
+
+/* Replace the entry in @result, keeping its flags, cost and deadline. */
+static void describe_edit(const struct request *request, struct klfu_op *op,
+			  const struct result *result)
+{
+	begin(op, KLFU_OP_CAS, request, result->value);
+	op->flags = KLFU_F_KEEP_TTL;
+	op->tag = result->flags;
+	op->cost = result->cost;
+	op->version = result->cas;
+}
+
+static int commit_edit(struct store *store, const struct request *request, struct klfu_op *op,
+		       struct result *result)
+{
+	int err = commit(store, request, op, result);
+
+	return err == -ESTALE || err == -ENOENT || err == -EEXIST ? -EAGAIN : err;
+}
+
+static int read_to_edit(struct store *store, const struct request *request, struct result *result)
+{
+	int err = read_entry(store, request, KLFU_F_PEEK, result);
+
+	return !err && request->options & OPT_COMPARE && result->cas != request->cas ? -ESTALE :
+										       err;
+}
+
+static int put(struct store *store, const struct request *request, struct result *result)
+{
+	struct klfu_op op;
+	int err;
+
+	describe_put(request, &op);
+	err = commit(store, request, &op, result);
+	if (!(request->options & OPT_COMPARE))
+		return err;
+	if (err != -ENOENT)
+		return err;
+
+	/* The cas unique may be the token of a miss that the client won. */
+	describe_put(request, &op);
+	op.opcode = KLFU_OP_FILL;
+	err = commit(store, request, &op, result);
+	return err == -ESTALE ? -ENOENT : err;
+}
+
+static int extend(struct store *store, const struct request *request, struct result *result)
+{
+	int err = read_to_edit(store, request, result);
+	size_t len = result->value.len;
 	struct klfu_op op;
 
-	if (ttl_ns == LIFETIME_OVER)
-		return put_expired(store, request);
-	klfu_op_init(&op, opcodes[request->verb], request->key, request->key_len, request->data,
-		     request->data_len);
-	op.flags = KLFU_F_TTL;
-	op.ttl_ns = ttl_ns;
-	op.tag = request->flags;
-	op.version = request->number;
-	return klfu_exec(store->cache, &op);
-}
-
-typedef int edit_fn(const struct request *request, char *value, size_t *len);
-
-/* Change a value in place, keeping its flags, cost and deadline. */
-static int update(struct store *store, const struct request *request, edit_fn *edit,
-		  struct item *item)
-{
-	for (int tries = 0; tries < RETRIES; tries++) {
-		struct klfu_opts opts = { .flags = KLFU_F_KEEP_TTL };
-		int err = read_item(store, request, KLFU_F_PEEK, item);
-
-		err = err ?: edit(request, store->scratch, &item->len);
-		if (err)
-			return err;
-		opts.cost = item->cost;
-		opts.tag = item->flags;
-		err = klfu_cas(store->cache, request->key, request->key_len, item->value, item->len,
-			       item->cas, &opts);
-		if (err != -ESTALE)
-			return err;
-	}
-	return -EBUSY;
-}
-
-static int extend(const struct request *request, char *value, size_t *len)
-{
-	if (request->data_len > KLFU_VALUE_MAX - *len)
+	if (err)
+		return err;
+	if (request->value.len > KLFU_VALUE_MAX - len)
 		return -EFBIG;
 	if (request->verb == VERB_PREPEND)
-		memmove(value + request->data_len, value, *len);
-	memcpy(request->verb == VERB_PREPEND ? value : value + *len, request->data,
-	       request->data_len);
-	*len += request->data_len;
-	return 0;
+		memmove(store->scratch + request->value.len, store->scratch, len);
+	put_word(store->scratch + (request->verb == VERB_PREPEND ? 0 : len), request->value);
+	result->value.len += request->value.len;
+	describe_edit(request, &op, result);
+	return commit_edit(store, request, &op, result);
 }
 
-int store_extend(struct store *store, const struct request *request)
+/* memcached pads a counter that has shrunk, and reads a number up to any white space. */
+static bool parse_counter(struct word value, uint64_t *number)
 {
-	struct item item;
+	size_t len = 0;
 
-	return update(store, request, extend, &item);
+	while (value.len && isspace((unsigned char)value.text[0]))
+		value = word_after(value, 1);
+	while (len < value.len && !isspace((unsigned char)value.text[len]))
+		len++;
+	return word_to_number((struct word){ value.text, len }, UINT64_MAX, number);
 }
 
-/* Not KLFU_OP_INCR: these counters are unsigned, wrap upwards, stop at 0 and must exist. */
-static int count(const struct request *request, char *value, size_t *len)
+static void set_counter(struct store *store, struct result *result, uint64_t sum)
 {
+	result->sum = sum;
+	result->value.text = store->scratch;
+	result->value.len = put_number(store->scratch, sum) - store->scratch;
+}
+
+static int start_counter(struct store *store, const struct request *request, struct result *result)
+{
+	struct klfu_op op;
+
+	set_counter(store, result, request->initial);
+	begin(&op, KLFU_OP_ADD, request, result->value);
+	set_lifetime(&op, request->create_exptime);
+	result->created = true;
+	result->old_ttl_ns = op.ttl_ns;
+	return commit_edit(store, request, &op, result);
+}
+
+/* Not KLFU_OP_INCR: these counters are unsigned, wrap upwards and stop at 0. */
+static int count(struct store *store, const struct request *request, struct result *result)
+{
+	int err = read_to_edit(store, request, result);
+	struct klfu_op op;
 	uint64_t number;
 
-	/* memcached pads a counter that has shrunk, and clients may write that back. */
-	while (*len && value[*len - 1] == ' ')
-		--*len;
-	if (!parse_decimal(value, *len, &number))
+	if (err == -ENOENT && request->options & OPT_CREATE)
+		return start_counter(store, request, result);
+	if (err)
+		return err;
+	if (!parse_counter(result->value, &number))
 		return -EDOM;
 	if (request->verb == VERB_INCR)
-		number += request->number;
+		number += request->step;
 	else
-		number = number > request->number ? number - request->number : 0;
-	*len = sprintf(value, "%" PRIu64, number);
-	return 0;
+		number = number > request->step ? number - request->step : 0;
+	set_counter(store, result, number);
+	describe_edit(request, &op, result);
+	if (request->options & OPT_RETIME)
+		set_lifetime(&op, request->exptime);
+	return commit_edit(store, request, &op, result);
 }
 
-int store_count(struct store *store, const struct request *request, uint64_t *sum)
+static void describe_delete(const struct request *request, struct klfu_op *op)
 {
-	struct item item;
-	int err = update(store, request, count, &item);
+	begin(op, request->options & OPT_COMPARE ? KLFU_OP_CAD : KLFU_OP_DELETE, request,
+	      (struct word){});
+	op->version = request->cas;
+}
 
-	if (!err)
-		parse_decimal(item.value, item.len, sum);
+static int delete_entry(struct store *store, const struct request *request, struct result *result)
+{
+	struct klfu_op op;
+	int err;
+
+	describe_delete(request, &op);
+	err = klfu_exec(store->cache, &op);
+	if (err == -ENOENT && request->options & OPT_COMPARE &&
+	    !abandon(store, request, request->cas))
+		return 0;
 	return err;
+}
+
+static int refuse(struct store *store, const struct request *request)
+{
+	/* The client meant to replace the old value, so that one must not be served. */
+	if (request->verb == VERB_SET && !(request->options & OPT_COMPARE))
+		klfu_delete(store->cache, request->key.text, request->key.len);
+	return request->refusal;
+}
+
+static int attempt(struct store *store, const struct request *request, struct result *result)
+{
+	if (request->refusal)
+		return refuse(store, request);
+	switch (request->verb) {
+	case VERB_GET:
+		return get(store, request, result);
+	case VERB_SET:
+	case VERB_ADD:
+	case VERB_REPLACE:
+		return put(store, request, result);
+	case VERB_APPEND:
+	case VERB_PREPEND:
+		return extend(store, request, result);
+	case VERB_INCR:
+	case VERB_DECR:
+		return count(store, request, result);
+	case VERB_DELETE:
+		return delete_entry(store, request, result);
+	case VERB_TOUCH:
+		return touch(store, request, result);
+	default:
+		return -EINVAL;
+	}
+}
+
+void store_run(struct store *store, const struct request *request, struct result *result)
+{
+	for (int tries = 0; tries < RETRIES; tries++) {
+		result->error = attempt(store, request, result);
+		if (result->error != -EAGAIN)
+			return;
+		*result = (struct result){};
+	}
+	result->error = -EBUSY;
+}
+
+bool store_describe(const struct request *request, struct klfu_op *op, char *room, size_t room_len)
+{
+	if (request->refusal || request->options & OPT_COMPARE)
+		return false;
+	switch (request->verb) {
+	case VERB_GET:
+		describe_read(request, op, (struct word){ room, room_len }, read_flags(request));
+		return !(request->options & (OPT_RETIME | OPT_CREATE | OPT_RECACHE));
+	case VERB_SET:
+	case VERB_ADD:
+	case VERB_REPLACE:
+		describe_put(request, op);
+		op->flags |= request->options & OPT_CAS ? KLFU_F_META : 0;
+		return op->ttl_ns != MOMENT_NS;
+	case VERB_DELETE:
+		describe_delete(request, op);
+		return true;
+	default:
+		return false;
+	}
+}
+
+bool store_collect(const struct request *request, const struct klfu_op *op, struct result *result)
+{
+	if (request->verb != VERB_GET) {
+		result->cas = op->version;
+		result->error = op->result;
+		return true;
+	}
+	result->error = collect_read(op, result);
+	return result->error != -ERANGE;
 }

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * memcached's operations on a klfu cache: flags are an entry's tag, and the cas
- * unique is its version. Each is atomic against other servers and native
- * clients, and returns 0 or one of libklfu's errors.
+ * memcached's operations on a klfu cache: flags are an entry's tag, the cas unique
+ * is its version, and the right to recache is its lease. Each is atomic against
+ * other threads, other servers and native clients.
  */
 #ifndef SERVE_STORE_H
 #define SERVE_STORE_H
@@ -11,18 +11,10 @@
 
 #include "request.h"
 
+/* One thread's. */
 struct store {
 	struct klfu *cache;
 	char *scratch; /* KLFU_VALUE_MAX bytes, of which only those used take memory */
-};
-
-/* @value lasts until the next call on the store. */
-struct item {
-	const char *value;
-	size_t len;
-	uint32_t flags;
-	uint32_t cost;
-	uint64_t cas;
 };
 
 #define LIFETIME_OVER (-1)
@@ -30,15 +22,13 @@ struct item {
 /* An expiry time as nanoseconds from now: 0 for never, or LIFETIME_OVER. */
 int64_t lifetime_of(int64_t exptime);
 
-int store_get(struct store *store, const struct request *request, struct item *item);
-int store_get_and_touch(struct store *store, const struct request *request, struct item *item);
-/* set, add, replace and cas */
-int store_put(struct store *store, const struct request *request);
-/* append and prepend */
-int store_extend(struct store *store, const struct request *request);
-/* incr and decr */
-int store_count(struct store *store, const struct request *request, uint64_t *sum);
-int store_touch(struct store *store, const struct request *request);
-int store_delete(struct store *store, const struct request *request);
+/* Carry out a request about one key. @result starts as zeroes. */
+void store_run(struct store *store, const struct request *request, struct result *result);
+
+/* For batches: describe a request that is a single operation, with @room for a get's value. */
+bool store_describe(const struct request *request, struct klfu_op *op, char *room, size_t room_len);
+
+/* Once that has run. Returns false for a get that needs more room, or store_run(), after all. */
+bool store_collect(const struct request *request, const struct klfu_op *op, struct result *result);
 
 #endif

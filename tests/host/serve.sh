@@ -1,0 +1,11 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+#
+# klfu serve on a mock of the library: beside memcached, with real clients, and fuzzed.
+# Arguments pick some of the tests.
+# test-in-check: no
+set -e
+
+make -s build/tests/serve/{klfu,fuzz}
+unpacked=$(scripts/unpack memcached)
+PATH=$unpacked/usr/bin:$PATH PYTHONPATH=tests/apps exec /usr/bin/python3 -B tests/serve/host_tests.py "$@"
