@@ -8,10 +8,12 @@ klfu-probe = $(shell grep -qsE '$2' $(addprefix $(srctree)/include/linux/,$3) &&
 
 klfu-probes := -DKLFU_PROBED
 klfu-probes += $(call klfu-probe,ACCOUNT_RECLAIMED,void mm_account_reclaimed_pages,swap.h mm.h)
+klfu-probes += $(call klfu-probe,DFL_WQ,\*system_dfl_wq;,workqueue.h)
 klfu-probes += $(call klfu-probe,HRTIMER_SETUP,void hrtimer_setup\b,hrtimer.h)
 klfu-probes += $(call klfu-probe,LIST_LRU_OBJ,bool list_lru_add_obj\b,list_lru.h)
 klfu-probes += $(call klfu-probe,SHRINKER_ALLOC,\*shrinker_alloc\b,shrinker.h)
 klfu-probes += $(call klfu-probe,STRING_NAMESPACES,INFO.import_ns. ns\b,module.h)
+klfu-probes += $(call klfu-probe,URING_DONE32,void io_uring_cmd_done32\b,io_uring/cmd.h)
 klfu-probes += $(call klfu-probe,URING_SQE,struct io_uring_sqe\s+\*sqe;,io_uring.h io_uring/cmd.h)
 klfu-probes += $(call klfu-probe,VM_FLAGS_MOD,void vm_flags_mod\b,mm.h)
 

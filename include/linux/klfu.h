@@ -22,7 +22,13 @@
 #include <linux/gfp_types.h>
 #include <linux/types.h>
 #include <linux/uidgid.h>
+#include <linux/version.h>
 #include <uapi/linux/klfu.h>
+
+/* Newer kernels take a namespace as a string. This keeps one spelling right on all. */
+#if defined(KLFU_HAVE_STRING_NAMESPACES) || LINUX_VERSION_CODE >= KERNEL_VERSION(6, 13, 0)
+#define KLFU "KLFU"
+#endif
 
 struct klfu; /* a handle on a cache */
 struct klfu_entry; /* a counted reference to a key and its value */

@@ -8,9 +8,9 @@
 #include <linux/sched/signal.h>
 #include <linux/workqueue.h>
 
+#include "../compat.h"
 #include "files.h"
 #include "op.h"
-#include "uring_compat.h"
 
 /* In a command's flags, whose top bits no client can set: its argument is in the pdu. */
 #define ARG_SAVED BIT(24)

@@ -140,7 +140,7 @@ bool klfu_callback_removed(struct klfu_cache *cache, struct llist_node *first, u
 		return false;
 	atomic_long_add(bytes, &callbacks->backlog);
 	llist_add_batch(llist_reverse_order(first), first, &callbacks->entries);
-	queue_work(system_unbound_wq, &callbacks->work);
+	queue_work(system_dfl_wq, &callbacks->work);
 	return true;
 }
 
@@ -151,5 +151,5 @@ void klfu_callback_free_blob(struct klfu_cache *cache, struct klfu_blob *blob)
 	if (blob->owned)
 		atomic_long_add(klfu_blob_bytes(blob->len, true), &callbacks->backlog);
 	llist_add(&blob->link, &callbacks->blobs);
-	queue_work(system_unbound_wq, &callbacks->work);
+	queue_work(system_dfl_wq, &callbacks->work);
 }

@@ -26,7 +26,7 @@ static struct klfu_watch *alloc_watch(struct klfu_account *account, u32 size)
 	watch = kzalloc(sizeof(*watch), gfp);
 	if (!watch)
 		goto err_bytes;
-	watch->ring = __vmalloc(size, gfp);
+	watch->ring = __vmalloc(size, gfp & ~__GFP_NOMEMALLOC);
 	if (!watch->ring)
 		goto err_watch;
 	watch->size = size;
