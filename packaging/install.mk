@@ -12,9 +12,10 @@ SRCDIR ?= $(PREFIX)/src
 # Holds udev/, systemd/ and sysusers.d/.
 SYSTEMDIR ?= $(PREFIX)/lib
 
+UNIT_DIR = $(DESTDIR)$(SYSTEMDIR)/systemd/system
 DKMS_DIR = $(DESTDIR)$(SRCDIR)/klfu-$(VERSION)
 DKMS_SOURCES = Kbuild $(shell find include kmod -path kmod/examples -prune -o \
-	\( -name '*.[ch]' -o -name '*.mk' -o -name Kbuild \) -not -name '*.mod.c' -print)
+	-type f -not -name '.*' -not -name '*.o' -not -name '*.mod*' -print)
 
 # $(call install-template,TEMPLATE,TARGET)
 install-template = sed -e 's|@VERSION@|$(VERSION)|g; s|@PREFIX@|$(PREFIX)|g' \
@@ -41,11 +42,16 @@ install-tool: $(B)/klfu
 		install -Dm644 -t "$(DESTDIR)$(DATADIR)/man/man$${page##*.}" $$page || exit; \
 	done
 	install -D -t "$(DESTDIR)$(LIBEXECDIR)/klfu" packaging/persist
-	$(call install-template,packaging/klfu.service.in,$(DESTDIR)$(SYSTEMDIR)/systemd/system/klfu.service)
+	$(call install-template,packaging/klfu.service.in,$(UNIT_DIR)/klfu.service)
+	$(call install-template,packaging/klfu-dumps.service.in,$(UNIT_DIR)/klfu-dumps.service)
+	install -m644 -t "$(UNIT_DIR)" packaging/klfu.slice
 
 install-dkms:
-	@for file in $(DKMS_SOURCES); do install -Dm644 $$file "$(DKMS_DIR)/$$file" || exit; done
-	install -t "$(DKMS_DIR)" packaging/keep-symvers
+	@for file in $(DKMS_SOURCES); do \
+		[ -x $$file ] && mode=755 || mode=644; \
+		install -Dm$$mode $$file "$(DKMS_DIR)/$$file" || exit; \
+	done
+	install -t "$(DKMS_DIR)" packaging/keep-symvers packaging/try-build
 	$(call install-template,packaging/dkms.conf.in,$(DKMS_DIR)/dkms.conf)
 	install -Dm644 -t "$(DESTDIR)$(SYSTEMDIR)/udev/rules.d" packaging/60-klfu.rules
 	install -Dm644 packaging/sysusers.conf "$(DESTDIR)$(SYSTEMDIR)/sysusers.d/klfu.conf"
@@ -64,6 +70,7 @@ deb:
 	rm -rf $(B)/deb
 	mkdir -p $(B)/deb/source
 	tar -c --exclude=./$(B) --exclude=./.git --exclude='*.o' . | tar -x -C $(B)/deb/source
+	packaging/name-maintainer $(B)/deb/source/debian
 	cd $(B)/deb/source && env -u MAKEFLAGS -u MAKELEVEL dpkg-buildpackage --build=binary --no-sign
 	rm -rf $(B)/deb/source
 
