@@ -12,7 +12,9 @@ export TRACES
 # tests/vm/run builds the programs of an arm64 guest this way.
 ifeq ($(GUEST_ARCH),arm64)
 B := build/arm64
-override CC := aarch64-linux-gnu-gcc --sysroot=$(shell scripts/arm64-root)
+SYSROOT := $(shell scripts/arm64-root)
+override CC := aarch64-linux-gnu-gcc --sysroot=$(SYSROOT)
+override CLANG := clang -idirafter $(SYSROOT)/usr/include/aarch64-linux-gnu
 override AR := aarch64-linux-gnu-ar
 override LD := aarch64-linux-gnu-ld
 endif
@@ -36,14 +38,18 @@ KLFU_LIBS :=
 include $(wildcard userspace/*/build.mk tests/*/build.mk kmod/examples/build.mk)
 include packaging/install.mk
 
-TOOL_PACKAGES := $(wildcard $(patsubst %,userspace/%/packages.txt,lib cli sim trace serve))
-USERSPACE_PACKAGES := $(wildcard userspace/*/packages.txt kmod/examples/packages.txt)
+TOOL_PACKAGES := $(wildcard $(patsubst %,userspace/%/packages.txt,. lib cli sim trace serve))
+USERSPACE_PACKAGES := $(wildcard userspace/packages.txt userspace/*/packages.txt kmod/examples/packages.txt)
 JOBS = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-all: name-missing-packages userspace module
+# Said first, and not fatal: what is missing as a package may be there in another way.
+GOALS := $(or $(MAKECMDGOALS),all)
+ifneq ($(filter all install,$(GOALS)),)
+$(shell scripts/deps --check $(TOOL_PACKAGES) \
+	$(if $(DESTDIR),,$(if $(filter install,$(GOALS)),scripts/install-packages.txt)) >&2)
+endif
 
-name-missing-packages:
-	@scripts/deps --check $(TOOL_PACKAGES) || echo "On Debian 12, 'make deps' installs them." >&2
+all: userspace module
 
 userspace: $(ALL) $(B)/klfu
 
@@ -59,7 +65,8 @@ module:
 		dir=$$(scripts/module $(KDIR)) && cp $$dir/klfu.ko $(B)/klfu.ko; \
 	else \
 		echo "No kernel headers in $(KDIR), so klfu.ko is not built."; \
-		echo "Install linux-headers-$$(uname -r) or set KDIR. 'make demo' needs neither."; \
+		echo "Install linux-headers-$$(uname -r) (kernel-devel on Fedora) or set KDIR."; \
+		echo "'make demo' needs neither."; \
 	fi
 
 $(B)/obj/%.o: %.c
@@ -74,6 +81,9 @@ deps:
 
 demo:
 	@scripts/demo $(if $(TRACE),"$(TRACE)")
+
+check:
+	@tests/run --check
 
 test:
 	@tests/run
@@ -95,5 +105,5 @@ print-%:
 
 -include $(shell find $(B)/obj -name '*.d' 2>/dev/null)
 
-.PHONY: all name-missing-packages userspace guest-tools guest-examples test-programs module
-.PHONY: deps demo test soak lint clean
+.PHONY: all userspace guest-tools guest-examples test-programs module
+.PHONY: deps demo check test soak lint clean

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* The device keeps to <linux/klfu.h>: sizes, flags, errors and batches. */
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -335,7 +336,7 @@ TEST(get_reaches_untouched_pages_but_not_forbidden_ones)
 	struct klfu_op op;
 
 	set_up();
-	for (uint64_t len = 100; len < 3 * PAGE; len *= 3) {
+	for (long len = 100; len < 3 * PAGE; len *= 3) {
 		OK(put(cache, len, len, NULL));
 		SYS(madvise(buffer, 3 * PAGE, MADV_DONTNEED));
 		klfu_op_init(&op, KLFU_OP_GET, VAR(len), buffer, len);

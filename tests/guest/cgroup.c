@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* A cache's memory is its creator's cgroup's. */
 #include "lib/cgroup.h"
 #include "lib/table.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 latest debug */
 /* The SHA-256 example never gives an old digest. It works in $DIGEST_DIR, by default on tmpfs. */
 /* vm-options: --bin build/examples/ksha256sum */
 #include <sys/mman.h>

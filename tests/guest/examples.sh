@@ -1,5 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
+# test-kernels: 6.12 arm64
 # vm-options: --file build/examples
 #
 # The examples of the README, of the man pages and of userspace/examples.

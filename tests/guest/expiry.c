@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest debug */
 /* Lifetimes and idle limits. */
 #include <time.h>
 

@@ -1,5 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
+# test-kernels: 6.12 debug
 #
 # What userspace sees of a cache that a module owns.
 # shellcheck disable=SC2317

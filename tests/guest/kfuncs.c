@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64 */
 /* The BPF kfuncs, through BPF_PROG_TEST_RUN, and the packet limiter on loopback. */
 /* vm-options: --bin build/examples/limiter */
 #include <arpa/inet.h>
@@ -28,7 +29,7 @@ static bool kernel_is(const char *name)
 
 static void need_kfuncs(void)
 {
-	if (!kernel_is("6.12") && !kernel_is("rt"))
+	if (kernel_is("6.1") || kernel_is("uml") || kernel_is("arm64-64k") || instrumented())
 		skip("this kernel has no kfuncs for modules");
 }
 

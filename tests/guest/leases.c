@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 latest debug */
 /* One loader for each miss, across processes. */
 #include <signal.h>
 #include <sys/syscall.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 arm64-16k debug */
 /* What libklfu adds to the device. */
 #include <sys/mman.h>
 
@@ -114,7 +115,7 @@ TEST(threads_read_on_while_tables_are_retired)
 	for (int round = 0; round < 6; round++) {
 		uint64_t mapped;
 
-		OK(klfu_resize(cache, round % 2 ? 128 * MIB : 1 * MIB, 0));
+		OK(klfu_resize(cache, round % 2 ? 128 * MIB : 256 * PAGE, 0));
 		put_range(cache, 0, HOT_KEYS, 64, 0);
 		mapped = stats(cache).mapped_hits;
 		EVENTUALLY(stats(cache).mapped_hits > mapped + 100);

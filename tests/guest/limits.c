@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 latest arm64-16k debug */
 /* The module's limits, for each user and for all together. */
 #include "lib/cache.h"
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 arm64 debug */
 /*
  * Seeded random operations, by every route, against a naive model. A roomy cache must agree with it
  * exactly. A tight one may forget an entry at any moment, and may differ in nothing else.

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 latest debug */
 /* Refresh ahead: a lease that comes with a value. Also reads into the caller's buffer. */
 #include <sys/syscall.h>
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest debug */
 /* The module can be unloaded exactly when nobody uses it. */
 #include <fcntl.h>
 #include <sys/syscall.h>

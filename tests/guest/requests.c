@@ -36,7 +36,7 @@ static uint64_t odd_number(void)
 
 static uint64_t pointer_to(size_t len)
 {
-	static const uint64_t nowhere[] = { 0, 1, -1ULL, -PAGE, 1ULL << 47, 1ULL << 63 };
+	const uint64_t nowhere[] = { 0, 1, -1ULL, -PAGE, 1ULL << 47, 1ULL << 63 };
 
 	switch (rnd_below(30)) {
 	case 0:

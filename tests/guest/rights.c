@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 latest debug */
 /* Owner and mode govern every path to a cache. */
 #include <grp.h>
 #include <sched.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 latest arm64-16k debug */
 /* No client holds up another, and no request holds on to a CPU or to its caller. */
 #include <sched.h>
 #include <sys/mman.h>

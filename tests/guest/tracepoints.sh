@@ -1,5 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
+# test-kernels: 6.12 6.1 latest
 #
 # The tracepoints, as tracefs prints them.
 # shellcheck disable=SC2317

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 latest debug */
 /* The cache keeps its promises under load while the ground moves. */
 #include "lib/cgroup.h"
 #include "lib/churn.h"

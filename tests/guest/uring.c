@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* Commands through io_uring. The model and the linearizability tests use this route too. */
 /* test-kernels: 6.12 6.1 latest debug */
 #include <signal.h>

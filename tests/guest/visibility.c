@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 arm64 debug */
 /* A write is seen at once, and a key never gets a wrong or an old value. */
 #include "lib/route.h"
 
@@ -93,11 +94,11 @@ TEST(keys_that_differ_in_length_or_last_byte_are_distinct)
 
 TEST(set_that_is_too_large_removes_the_old_value)
 {
-	const size_t lens[] = { 2 * MIB, KLFU_VALUE_MAX + 1 };
+	const size_t lens[] = { 512 * PAGE, KLFU_VALUE_MAX + 1 };
 	char *huge = cliff(lens[1]) - lens[1];
 	struct klfu_op op;
 
-	cache = CACHE(BYTES(MIB));
+	cache = CACHE(BYTES(256 * PAGE));
 	for (int i = 0; i < 2 * NR_ROUTES; i++) {
 		context("route %d, %zu bytes", i / 2, lens[i % 2]);
 		set(cache, "key", "old");

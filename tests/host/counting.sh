@@ -12,10 +12,10 @@ counts() {
 	chmod +x "$tmp/sample"
 	KLFU_TEST_TIMEOUT=${4:-900} tests/run "$tmp/sample" >"$tmp/out" || status=$?
 	cat "$tmp/out"
-	[ $status -eq "$1" ] && [[ $(tail -n 1 "$tmp/out") =~ ^$2$ ]]
+	[ $status -eq "$1" ] && [[ $(tail -n 2 "$tmp/out") =~ $2$ ]]
 }
 
-check "passes and skips" counts 0 "2 passed, 0 failed, 1 skipped" \
+check "passes and skips" counts 0 "1 skipped.2 passed, 0 failed" \
 	'echo ok a; echo "ok b # SKIP why"; echo okay; echo ok c'
 check "a failure with status 0" counts 1 "1 passed, 1 failed" 'echo ok a; echo not ok b'
 check "a crash" counts 1 "1 passed, 1 failed" 'echo ok a; kill -SEGV $$'

@@ -1,5 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
+# test-in-check: no
 #
 # The module compiles without a warning for kernels that the tests do not boot.
 . tests/tap.sh

@@ -1,5 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
+# test-kernels: 6.1 debug
 #
 # tests/vm/run passes on what a command does, and fails on what the kernel does.
 # shellcheck disable=SC2016 # the guest expands these
@@ -37,6 +38,18 @@ is_transparent() {
 		{ cat "$tmp/bytes" && printf '[%s]' "${arguments[@]}"; } | cmp - "$tmp/out"
 }
 
+# Idle time is skipped, so the sleep ends at once, and twice the work takes twice the time.
+counts_instructions() {
+	ends 0 '^steady$' --count --timeout 600 -- sh -c '
+		clock() { sed -n "s/^now at \([0-9]*\).*/\1/p" /proc/timer_list; }
+		loop() { a=$(clock); awk "BEGIN { for (i = 0; i < $1; i++); }"; echo $(($(clock) - a)); }
+		sleep 700
+		one=$(loop 100000) two=$(loop 200000)
+		[ $((two * 100 / one)) -ge 190 ] && [ $((two * 100 / one)) -le 202 ] && echo steady >&2'
+}
+
+check "--count makes the clock count instructions" counts_instructions
+check "--count refuses a second CPU" ends 125 'needs --cpus 1' --count --cpus 2 -- true
 check "output, arguments and status pass unchanged" is_transparent
 check "a sound module passes" with_fault debug none 0 loaded
 check "a WARN fails the run" with_fault 6.1 warn 125 'kernel warning: WARNING'

@@ -138,12 +138,16 @@ add_stock_module() {
 
 make_initramfs() {
 	local stage=$1 programs=() preload='' item
+	local -A added=()
 
 	umask 022
 	add_skeleton
 	[ -n "$bare" ] || add_klfu
 	for item in "${bins[@]}"; do add_program "$item"; done
-	for item in "${files[@]}"; do add_file "$item"; done
+	for item in "${files[@]}"; do
+		[ -n "${added[$item]:-}" ] || add_file "$item"
+		added[$item]=1
+	done
 	for item in "${trees[@]}"; do add_tree "$item"; done
 	add_libraries
 	[ "$kernel" != 6.1 ] || stock_modules+=(virtio_pci virtio_console)

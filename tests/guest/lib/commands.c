@@ -31,7 +31,7 @@ const struct command commands[] = {
 union argument sample_argument(const struct command *command)
 {
 	static struct klfu_op batched;
-	static char buffer[PAGE];
+	static char buffer[4 * KIB];
 	union argument arg;
 
 	memset(&arg, 0, sizeof(arg));

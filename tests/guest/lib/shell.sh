@@ -8,14 +8,6 @@ chmod 1777 "$tmp"
 
 # run TEST...: each starts with no caches, and its output is shown only if it fails.
 run() {
-	# These test userspace with hundreds of processes, so one kernel is enough.
-	case $KLFU_KERNEL,$0 in
-	6.12,*) ;;
-	*,*/cli*)
-		echo "ok the tool # SKIP tested on 6.12"
-		return
-		;;
-	esac
 	for test in "$@"; do
 		(
 			set -e

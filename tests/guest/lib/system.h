@@ -4,10 +4,11 @@
 #define KLFU_TEST_SYSTEM_H
 
 #include <pthread.h>
+#include <unistd.h>
 
 #include "harness.h"
 
-#define PAGE 4096
+#define PAGE ((long)getpagesize())
 
 /* Zeroed memory that later children share. */
 void *shared(size_t size);
