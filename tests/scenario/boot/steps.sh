@@ -57,8 +57,20 @@ service_finds_its_cache_at_once() {
 	prints 1 klfu get web starts
 }
 
+service_with_private_devices_does_too() {
+	systemctl start confined
+	prints confined klfu get web from
+}
+
 installed_library_works() {
 	prints value hello
+}
+
+python_and_php_packages_work() {
+	as_web python3 -c 'import klfu; klfu.Cache("web")["from"] = b"python"'
+	prints python klfu get web from
+	as_web php -d klfu.cache=web -r 'apcu_store("from", "php");'
+	prints php klfu get web from
 }
 
 reload_applies_declarations() {
@@ -136,7 +148,8 @@ straggler_waits_for_the_shutdown() {
 
 first() {
 	steps module_from_dkms_is_loaded device_is_for_the_group service_finds_its_cache_at_once \
-		installed_library_works reload_applies_declarations \
+		service_with_private_devices_does_too installed_library_works \
+		python_and_php_packages_work reload_applies_declarations \
 		restart_leaves_caches_as_they_are reloading_the_module_loses_nothing \
 		stranger_gets_no_dump_and_costs_none mistake_fails_a_reload \
 		straggler_waits_for_the_shutdown
@@ -169,11 +182,20 @@ slice_bounds_a_restored_cache() {
 	between $((1 << 20)) $bound klfu stats pages bytes
 }
 
+# The power is about to go with every dump on the disk, and one of them stale.
+cache_is_written_after_its_dump() {
+	klfu clear pages
+	systemctl stop klfu
+	test -e $state/sessions.dump
+	klfu alter sessions --unseal
+	klfu set sessions key two
+}
+
 with_a_slow_clock() {
 	steps caches_survive_a_reboot_and_a_mistake late_delete_has_failed \
-		slow_clock_gives_no_time_back slice_bounds_a_restored_cache
+		slow_clock_gives_no_time_back slice_bounds_a_restored_cache \
+		cache_is_written_after_its_dump
 	sync
-	klfu set sessions key two
 	finish
 	echo b >/proc/sysrq-trigger
 }
@@ -181,6 +203,8 @@ with_a_slow_clock() {
 caches_are_empty_rather_than_stale() {
 	prints 0 klfu stats sessions entries
 	refuses 'no such cache' klfu get named key
+	logged 'shutdown was not clean'
+	rm $state/*.unused
 	as_web klfu set sessions key three
 }
 

@@ -1,0 +1,2 @@
+mod build/php/klfu.so
+mod userspace/php/klfu.ini
