@@ -3,7 +3,7 @@
 include $(src)/kmod/policy/objects.mk
 
 # The second path lets <trace/define_trace.h> find the tracepoints.
-subdir-ccflags-y := -I$(src)/include -I$(src)/kmod/engine
+subdir-ccflags-y := -I$(src)/include -I$(src)/kmod/base
 include $(src)/kmod/compat.mk
 
 obj-m := klfu.o
@@ -11,9 +11,12 @@ obj-m := klfu.o
 klfu-y := kmod/main.o $(klfu-policy-objs)
 klfu-y += $(addprefix kmod/dev/, alter.o api.o args.o bpf.o cache_file.o device.o handle.o \
 	map_file.o op.o registry.o rights.o scan.o uring.o watch_file.o)
-klfu-y += $(addprefix kmod/engine/, admit.o cache.o callback.o drain.o drainer.o entry.o lease.o \
-	map.o memory.o quota.o remove.o retire.o scan.o shrinker.o stats.o table.o trace.o \
-	update.o watch.o wheel.o workspace.o write.o)
+klfu-y += $(addprefix kmod/cache/, drainer.o errand.o life.o load.o read.o reaper.o remove.o \
+	room.o scan.o shrinker.o stats.o tend.o trim.o write.o)
+klfu-y += $(addprefix kmod/upkeep/, partition.o reads.o space.o wheel.o workspace.o)
+klfu-y += $(addprefix kmod/notify/, callback.o watch.o)
+klfu-y += $(addprefix kmod/store/, blob.o chunk.o entry.o heap.o lease.o store.o table.o)
+klfu-y += $(addprefix kmod/base/, memory.o quota.o trace.o)
 
 # The example, test and benchmark modules.
 obj-$(KLFU_EXTRAS:y=m) += $(patsubst $(src)/%Kbuild,%, \

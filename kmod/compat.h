@@ -74,6 +74,22 @@ static inline void mm_account_reclaimed_pages(unsigned long pages)
 #define list_lru_del_obj list_lru_del
 #endif
 
+/* Defines @name, a callback for list_lru_walk_one() that calls @fn(item, argument). */
+#ifdef KLFU_HAVE_LRU_WALK_LOCK
+#define KLFU_LRU_WALKER(name, fn)                                                      \
+	static enum lru_status name(struct list_head *item, struct list_lru_one *list, \
+				    spinlock_t *lock, void *arg)                       \
+	{                                                                              \
+		return fn(item, arg);                                                  \
+	}
+#else
+#define KLFU_LRU_WALKER(name, fn)                                                                 \
+	static enum lru_status name(struct list_head *item, struct list_lru_one *list, void *arg) \
+	{                                                                                         \
+		return fn(item, arg);                                                             \
+	}
+#endif
+
 /* The headers of kernels older than this macro cannot give a module the BTF that kfuncs need. */
 #if defined(BTF_KFUNCS_START) && defined(CONFIG_DEBUG_INFO_BTF_MODULES)
 #define KLFU_HAVE_KFUNCS

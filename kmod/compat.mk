@@ -11,6 +11,7 @@ klfu-probes += $(call klfu-probe,ACCOUNT_RECLAIMED,void mm_account_reclaimed_pag
 klfu-probes += $(call klfu-probe,DFL_WQ,\*system_dfl_wq;,workqueue.h)
 klfu-probes += $(call klfu-probe,HRTIMER_SETUP,void hrtimer_setup\b,hrtimer.h)
 klfu-probes += $(call klfu-probe,LIST_LRU_OBJ,bool list_lru_add_obj\b,list_lru.h)
+klfu-probes += $(call klfu-probe,LRU_WALK_LOCK,spinlock_t \*lock. void \*cb_arg,list_lru.h)
 klfu-probes += $(call klfu-probe,SHRINKER_ALLOC,\*shrinker_alloc\b,shrinker.h)
 klfu-probes += $(call klfu-probe,STRING_NAMESPACES,INFO.import_ns. ns\b,module.h)
 klfu-probes += $(call klfu-probe,URING_DONE32,void io_uring_cmd_done32\b,io_uring/cmd.h)

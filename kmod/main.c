@@ -2,10 +2,10 @@
 /* klfu: one cache service for every process on a host, and for the kernel itself. */
 #include <linux/module.h>
 
+#include "cache/shrinker.h"
 #include "dev/bpf.h"
 #include "dev/files.h"
 #include "dev/registry.h"
-#include "engine/shrinker.h"
 
 static int __init klfu_init(void)
 {
@@ -15,12 +15,12 @@ static int __init klfu_init(void)
 	if (err)
 		return err;
 	klfu_quota_init();
-	err = klfu_entry_init();
+	err = klfu_map_init();
 	if (err)
 		return err;
 	err = klfu_drainers_start();
 	if (err)
-		goto err_entry;
+		goto err_map;
 	err = klfu_shrinker_init();
 	if (err)
 		goto err_drainers;
@@ -33,8 +33,8 @@ err_shrinker:
 	klfu_shrinker_exit();
 err_drainers:
 	klfu_drainers_stop();
-err_entry:
-	klfu_entry_exit();
+err_map:
+	klfu_map_exit();
 	return err;
 }
 
@@ -45,9 +45,10 @@ static void __exit klfu_exit(void)
 	klfu_registry_exit();
 	klfu_shrinker_exit();
 	klfu_drainers_stop();
-	/* The tables free their parts with callbacks, which are this module's text. */
+	/* Heaps free their old directories with callbacks, which are this module's text. */
 	rcu_barrier();
-	klfu_entry_exit();
+	klfu_map_exit();
+	klfu_blobs_exit();
 	klfu_quota_exit();
 }
 

@@ -83,16 +83,16 @@ void klfu_describe(struct klfu_cache *cache, unsigned int rights, struct klfu_in
 			 (klfu_cache_sealed(cache) ? KLFU_INFO_SEALED : 0),
 		.rights = rights,
 		.policy = cache->policy_kind,
-		.unit = cache->unit,
-		.capacity = READ_ONCE(cache->capacity),
-		.max_bytes = READ_ONCE(cache->max_bytes),
+		.unit = cache->budget.unit,
+		.capacity = READ_ONCE(cache->budget.capacity),
+		.max_bytes = READ_ONCE(cache->budget.max_bytes),
 		.expected_entries = cache->expected_entries,
 		.ttl_ns = READ_ONCE(cache->ttl_ns),
 		.idle_ns = cache->idle_ns,
 		.uid = from_kuid_munged(current_user_ns(), identity.uid),
 		.gid = from_kgid_munged(current_user_ns(), identity.gid),
 		.mode = identity.mode,
-		.tuning = READ_ONCE(cache->tuning),
+		.tuning = READ_ONCE(cache->partitions->tuning),
 	};
 	strscpy(info->name, identity.name, sizeof(info->name));
 }

@@ -6,7 +6,7 @@
 #include <linux/uaccess.h>
 #include <uapi/linux/klfu_map.h>
 
-#include "../engine/cache.h"
+#include "../cache/life.h"
 
 struct klfu_call;
 
@@ -40,6 +40,7 @@ struct klfu_call {
 		struct klfu_alter_args alter;
 		struct klfu_watch_args watch;
 		struct klfu_map_args map;
+		struct klfu_store_args store;
 	} args;
 };
 

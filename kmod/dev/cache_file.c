@@ -3,9 +3,9 @@
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
-#include "../engine/drain.h"
-#include "../engine/remove.h"
-#include "../engine/stats.h"
+#include "../cache/remove.h"
+#include "../cache/stats.h"
+#include "../cache/tend.h"
 #include "files.h"
 #include "op.h"
 
@@ -52,7 +52,7 @@ static int ioctl_resize(struct klfu_call *call)
 
 static int ioctl_sync(struct klfu_call *call)
 {
-	return klfu_drain_sync(call->klfu->cache);
+	return klfu_cache_sync(call->klfu->cache, call->klfu->rights);
 }
 
 static int ioctl_reset_stats(struct klfu_call *call)
@@ -60,9 +60,10 @@ static int ioctl_reset_stats(struct klfu_call *call)
 	return klfu_stats_reset(call->klfu->cache);
 }
 
+/* The client does the work itself, so whatever it has put in the rings costs nobody else. */
 static int ioctl_kick(struct klfu_call *call)
 {
-	klfu_job_nudge(&call->klfu->cache->job);
+	klfu_drain_cpu(call->klfu->cache, raw_smp_processor_id());
 	return 0;
 }
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "../engine/lease.h"
+#include "../cache/load.h"
 #include "handle.h"
 #include "rights.h"
 
@@ -18,7 +18,7 @@ struct klfu *klfu_handle_alloc(struct klfu_account *account)
 void klfu_handle_free(struct klfu *klfu)
 {
 	if (klfu->cache) {
-		klfu_lease_void_holder(klfu->cache, klfu);
+		klfu_load_abandon_all(klfu->cache, klfu);
 		klfu_cache_put(klfu->cache);
 	}
 	klfu_account_put(klfu->account);
@@ -29,7 +29,7 @@ int klfu_handle_resize(struct klfu *klfu, u64 capacity, u64 max_bytes)
 {
 	struct klfu_cache *cache = klfu->cache;
 	const struct klfu_identity identity = klfu_identity_of(cache);
-	u64 ceiling = cache->unit == KLFU_UNIT_BYTES ? max(capacity, max_bytes) : max_bytes;
+	u64 ceiling = cache->budget.unit == KLFU_UNIT_BYTES ? max(capacity, max_bytes) : max_bytes;
 
 	if (klfu_need(klfu, KLFU_RIGHT_WRITE))
 		return -EACCES;
@@ -39,7 +39,7 @@ int klfu_handle_resize(struct klfu *klfu, u64 capacity, u64 max_bytes)
 	if (!uid_eq(klfu->opened_as, GLOBAL_ROOT_UID) && !uid_eq(klfu->opened_as, identity.uid))
 		return -EPERM;
 	/* An exemption covers the ceiling that it was given for. */
-	if (identity.no_quota && ceiling > READ_ONCE(cache->max_bytes) &&
+	if (identity.no_quota && ceiling > READ_ONCE(cache->budget.max_bytes) &&
 	    ceiling > klfu_quota_limit(klfu->account, KLFU_QUOTA_BYTES))
 		return -EDQUOT;
 	return klfu_cache_resize(cache, capacity, max_bytes);

@@ -1,46 +1,141 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The descriptor through which clients map a cache's hot entries. A mapping holds it. */
+/*
+ * The descriptor through which clients map a cache's store. A mapping holds it.
+ *
+ * Pages are mapped by frame number, so nobody can pin one past its unmapping. Wherever
+ * there is no page, a client gets one of zeroes.
+ */
 #include <linux/anon_inodes.h>
+#include <linux/file.h>
 #include <linux/module.h>
 #include <linux/time_namespace.h>
+#include <linux/xarray.h>
 
-#include "../engine/map.h"
+#include "../cache/reaper.h"
 #include "files.h"
 
-static int insert_pages(struct vm_area_struct *vma, void *from)
-{
-	unsigned long address;
-	int err = 0;
+#define HEAP_PAGE_SHIFT (KLFU_STORE_HEAP_SHIFT - PAGE_SHIFT)
+#define CHUNK_PAGES (KLFU_CHUNK_MAX / PAGE_SIZE)
 
-	for (address = vma->vm_start; !err && address < vma->vm_end; address += PAGE_SIZE) {
-		err = vm_insert_page(vma, address,
-				     is_vmalloc_addr(from) ? vmalloc_to_page(from) :
-							     virt_to_page(from));
-		from += PAGE_SIZE;
+/* The table of the first layout, which stays empty: a page of header, and one of slots. */
+#define EMPTY_SLOT_SIZE 128
+
+static_assert(sizeof(struct klfu_store_args) == sizeof(struct klfu_map_args));
+
+struct map_file {
+	struct klfu_cache *cache; /* NULL for the first layout */
+	/* At offset 0 and right after it. The first is NULL for zeroes. */
+	void *readable;
+	void *writable;
+	unsigned long readable_pages;
+	unsigned long writable_pages;
+
+	/* Of faults in the heaps. Only those who share this descriptor wait for it. */
+	struct mutex lock;
+	struct xarray blanked; /* the chunks for whose absence zeroes were mapped */
+};
+
+static struct page *zeroes;
+
+/* Whatever had the chunk's number before may have left zeroes, which must not mix with it. */
+static vm_fault_t map_chunk(struct map_file *map, struct vm_fault *vmf, struct klfu_chunk *chunk)
+{
+	pgoff_t first = round_down(vmf->pgoff, CHUNK_PAGES), page;
+	struct vm_area_struct *vma = vmf->vma;
+	pgoff_t end = min(first + chunk->size / PAGE_SIZE, vma->vm_pgoff + vma_pages(vma));
+	vm_fault_t result = VM_FAULT_NOPAGE;
+
+	lockdep_assert_held(&map->lock);
+	if (xa_erase(&map->blanked, first / CHUNK_PAGES))
+		unmap_mapping_range(&map->cache->mapping, (loff_t)first << PAGE_SHIFT,
+				    KLFU_CHUNK_MAX, true);
+	/* These go with the chunk, when it is unmapped. */
+	if (vmf->pgoff >= end)
+		return vmf_insert_pfn(vma, vmf->address, page_to_pfn(zeroes));
+	for (page = max(first, vma->vm_pgoff); page < end && result == VM_FAULT_NOPAGE; page++)
+		result = vmf_insert_pfn(
+			vma, vma->vm_start + (page - vma->vm_pgoff) * PAGE_SIZE,
+			page_to_pfn(klfu_block_page(chunk->base + (page - first) * PAGE_SIZE)));
+	return result;
+}
+
+static vm_fault_t heap_fault(struct map_file *map, struct vm_fault *vmf)
+{
+	unsigned long index = (vmf->pgoff >> HEAP_PAGE_SHIFT) - 1;
+	struct klfu_chunks *chunks = &klfu_heap_of(&map->cache->partitions[index])->chunks;
+	struct klfu_chunk *chunk;
+	vm_fault_t result;
+
+	if (mutex_lock_killable(&map->lock))
+		return VM_FAULT_NOPAGE;
+	chunk = klfu_chunk_begin_fault(chunks, vmf->pgoff % BIT(HEAP_PAGE_SHIFT) / CHUNK_PAGES);
+	if (chunk) {
+		result = map_chunk(map, vmf, chunk);
+		klfu_chunk_end_fault(chunks, chunk);
+	} else if (xa_is_err(xa_store(&map->blanked, vmf->pgoff / CHUNK_PAGES, xa_mk_value(1),
+				      GFP_KERNEL_ACCOUNT))) {
+		result = VM_FAULT_OOM;
+	} else {
+		result = vmf_insert_pfn(vmf->vma, vmf->address, page_to_pfn(zeroes));
 	}
-	return err;
+	mutex_unlock(&map->lock);
+	return result;
+}
+
+static vm_fault_t map_fault(struct vm_fault *vmf)
+{
+	struct map_file *map = vmf->vma->vm_file->private_data;
+	struct page *page = zeroes;
+
+	if (vmf->pgoff >> HEAP_PAGE_SHIFT)
+		return heap_fault(map, vmf);
+	if (vmf->pgoff >= map->readable_pages)
+		page = klfu_block_page(map->writable +
+				       (vmf->pgoff - map->readable_pages) * PAGE_SIZE);
+	else if (map->readable)
+		page = klfu_block_page(map->readable + vmf->pgoff * PAGE_SIZE);
+	return vmf_insert_pfn(vmf->vma, vmf->address, page_to_pfn(page));
+}
+
+static const struct vm_operations_struct map_vm_ops = { .fault = map_fault };
+
+static bool is_in_a_heap(const struct map_file *map, pgoff_t first, unsigned long pages)
+{
+	unsigned long heap = first >> HEAP_PAGE_SHIFT;
+
+	return map->cache && heap && heap - 1 <= map->cache->partition_mask &&
+	       pages <= BIT(HEAP_PAGE_SHIFT) - first % BIT(HEAP_PAGE_SHIFT);
 }
 
 static int map_mmap(struct file *file, struct vm_area_struct *vma)
 {
-	const struct klfu_map *map = file->private_data;
-	unsigned long len = vma->vm_end - vma->vm_start;
-	bool is_table = !vma->vm_pgoff && len == map->layout.table_len;
-	bool is_lanes = vma->vm_pgoff == map->layout.table_len >> PAGE_SHIFT &&
-			len == map->layout.lanes_len;
+	const struct map_file *map = file->private_data;
+	unsigned long pages = vma_pages(vma);
+	bool writable = vma->vm_pgoff == map->readable_pages && pages == map->writable_pages;
+	bool readable = (!vma->vm_pgoff && pages == map->readable_pages) ||
+			is_in_a_heap(map, vma->vm_pgoff, pages);
 
-	if (!(is_table || is_lanes) || !(vma->vm_flags & VM_MAYSHARE))
+	if (!(readable || writable) || !(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;
-	if (is_table && (vma->vm_flags & VM_WRITE))
+	if (readable && (vma->vm_flags & VM_WRITE))
 		return -EACCES;
-	/* Without VM_MAYWRITE, neither mprotect() nor ptrace() can write the table. */
-	vm_flags_mod(vma, VM_DONTEXPAND | VM_DONTDUMP, is_table ? VM_MAYWRITE : 0);
-	return insert_pages(vma, map->pages + (vma->vm_pgoff << PAGE_SHIFT));
+	/* Without VM_MAYWRITE, neither mprotect() nor ptrace() can write the store. */
+	vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP,
+		     readable ? VM_MAYWRITE : 0);
+	vma->vm_ops = &map_vm_ops;
+	return 0;
 }
 
 static int map_release(struct inode *inode, struct file *file)
 {
-	klfu_map_put(file->private_data);
+	struct map_file *map = file->private_data;
+
+	xa_destroy(&map->blanked);
+	if (map->cache)
+		klfu_cache_put(map->cache);
+	else
+		free_page((unsigned long)map->writable);
+	kfree(map);
 	return 0;
 }
 
@@ -49,6 +144,52 @@ static const struct file_operations map_fops = {
 	.mmap = map_mmap,
 	.release = map_release,
 };
+
+static void show_store(struct file *file, struct klfu_cache *cache, struct klfu_store_args *args)
+{
+	struct map_file *map = file->private_data;
+
+	*args = (struct klfu_store_args){
+		.layout = KLFU_STORE_LAYOUT,
+		.roots_len = klfu_roots_len(cache),
+		.rings_len = klfu_rings_len(cache),
+		.nr_partitions = cache->partition_mask + 1,
+		.nr_cpus = nr_cpu_ids,
+		.unit = cache->budget.unit,
+		.seed = cache->seed,
+	};
+	map->cache = klfu_cache_get(cache);
+	map->readable = cache->roots;
+	map->writable = cache->rings;
+	map->readable_pages = args->roots_len >> PAGE_SHIFT;
+	map->writable_pages = args->rings_len >> PAGE_SHIFT;
+
+	/* All anonymous files have one inode, but a cache must unmap its own pages alone. */
+	spin_lock(&cache->identity_lock);
+	if (!cache->mapping.host) {
+		cache->mapping.a_ops = file->f_mapping->a_ops;
+		cache->mapping.host = file->f_mapping->host;
+	}
+	spin_unlock(&cache->identity_lock);
+	file->f_mapping = &cache->mapping;
+}
+
+static int show_empty_table(struct map_file *map, struct klfu_map_args *args)
+{
+	*args = (struct klfu_map_args){
+		.layout = KLFU_MAP_LAYOUT,
+		.table_len = 2 * PAGE_SIZE,
+		.lanes_len = PAGE_SIZE,
+		.slots_offset = PAGE_SIZE,
+		.slot_size = EMPTY_SLOT_SIZE,
+		.nr_slots = PAGE_SIZE / EMPTY_SLOT_SIZE,
+		.nr_lanes = 1,
+	};
+	map->readable_pages = 2;
+	map->writable_pages = 1;
+	map->writable = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
+	return map->writable ? 0 : -ENOMEM;
+}
 
 static s64 clock_offset_ns(void)
 {
@@ -60,19 +201,50 @@ static s64 clock_offset_ns(void)
 
 int klfu_ioctl_map(struct klfu_call *call)
 {
-	struct klfu_map *map;
-	int result;
+	struct klfu_cache *cache = call->klfu->cache;
+	u32 layout = call->args.map.layout;
+	struct map_file *map;
+	struct file *file;
+	int fd = 0;
 
-	if (call->args.map.layout != KLFU_MAP_LAYOUT)
+	if (klfu_cache_dead(cache))
+		return -EIDRM;
+	/* A client can call no hash function, and can extend no idle time. */
+	if ((layout != KLFU_STORE_LAYOUT && layout != KLFU_MAP_LAYOUT) || cache->no_map ||
+	    cache->idle_ns || cache->holds_objects || cache->custom_hash)
 		return -EOPNOTSUPP;
-	map = klfu_map_get(call->klfu->cache);
-	if (IS_ERR(map))
-		return PTR_ERR(map);
-	call->args.map = map->layout;
+	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
+	if (!map)
+		return -ENOMEM;
+	mutex_init(&map->lock);
+	xa_init_flags(&map->blanked, XA_FLAGS_ACCOUNT);
+	file = anon_inode_getfile("[klfu-map]", &map_fops, map, O_RDWR);
+	if (IS_ERR(file)) {
+		kfree(map);
+		return PTR_ERR(file);
+	}
+
+	if (layout == KLFU_STORE_LAYOUT)
+		show_store(file, cache, &call->args.store);
+	else
+		fd = show_empty_table(map, &call->args.map);
+	call->args.map.size = sizeof(call->args.map);
 	call->args.map.clock_offset_ns = clock_offset_ns();
-	result = klfu_reply(call) ?:
-			 anon_inode_getfd("[klfu-map]", &map_fops, map, O_RDWR | O_CLOEXEC);
-	if (result < 0)
-		klfu_map_put(map);
-	return result;
+	fd = fd ?: klfu_reply(call) ?: get_unused_fd_flags(O_CLOEXEC);
+	if (fd < 0)
+		fput(file);
+	else
+		fd_install(fd, file);
+	return fd;
+}
+
+int __init klfu_map_init(void)
+{
+	zeroes = alloc_page(GFP_KERNEL | __GFP_ZERO);
+	return zeroes ? 0 : -ENOMEM;
+}
+
+void klfu_map_exit(void)
+{
+	__free_page(zeroes);
 }

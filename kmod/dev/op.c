@@ -3,9 +3,10 @@
 #include <linux/pagemap.h>
 #include <linux/sched/signal.h>
 
-#include "../engine/read.h"
-#include "../engine/remove.h"
-#include "../engine/update.h"
+#include "../cache/errand.h"
+#include "../cache/read.h"
+#include "../cache/remove.h"
+#include "../cache/write.h"
 #include "args.h"
 #include "op.h"
 #include "rights.h"
@@ -14,11 +15,14 @@
 #define OP_MIN_SIZE offsetofend(struct klfu_op, wait_ns)
 /* Longer keys are copied to the heap. */
 #define STACK_KEY_MAX 256
+/* For longer values, an entry is made first and they are copied straight to it. */
+#define STACK_VALUE_MAX 256
 /* A smaller value takes less than the kernel stack of the task that writes it. */
 #define PREFAULT_MIN THREAD_SIZE
 
 #define GET_FLAGS (KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE)
-#define STORE_FLAGS (KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL)
+#define TOUCH_FLAGS (KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL)
+#define STORE_FLAGS (TOUCH_FLAGS | KLFU_F_STALE)
 
 static const struct op_rule {
 	u8 flags;
@@ -32,8 +36,8 @@ static const struct op_rule {
 	[KLFU_OP_CAS] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_VERSION },
 	[KLFU_OP_DELETE] = { 0, KLFU_RIGHT_WRITE },
 	[KLFU_OP_CAD] = { 0, KLFU_RIGHT_WRITE },
-	[KLFU_OP_TOUCH] = { STORE_FLAGS, KLFU_RIGHT_WRITE },
-	[KLFU_OP_INCR] = { KLFU_F_META | KLFU_F_TTL, KLFU_RIGHTS_RDWR },
+	[KLFU_OP_TOUCH] = { TOUCH_FLAGS, KLFU_RIGHT_WRITE, KLFU_TO_TOUCH },
+	[KLFU_OP_INCR] = { KLFU_F_META | KLFU_F_TTL, KLFU_RIGHTS_RDWR, KLFU_TO_COUNT },
 	[KLFU_OP_LEASE] = { GET_FLAGS | KLFU_F_REFRESH | KLFU_F_THIS_THREAD, KLFU_RIGHTS_RDWR },
 	[KLFU_OP_FILL] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_LEASED },
 	[KLFU_OP_ABANDON] = { KLFU_F_NO_VALUE, KLFU_RIGHT_WRITE },
@@ -45,6 +49,7 @@ struct op_call {
 	struct klfu_op __user *user;
 	struct klfu *klfu;
 	struct klfu_key key;
+	struct klfu_details details; /* with KLFU_F_META or KLFU_F_REFRESH */
 	enum klfu_lease_wait how;
 	bool in_batch;
 	bool answered; /* the descriptor already holds the reply for success */
@@ -93,14 +98,14 @@ fault:
 	return -EFAULT;
 }
 
-static int put_meta(const struct op_call *call, const struct klfu_entry *entry)
+static noinline int put_meta(const struct op_call *call)
 {
 	struct klfu_op __user *user = call->user;
 
-	if (put_user(entry->version, &user->version) ||
-	    put_user(klfu_entry_ttl(entry), &user->ttl_ns) ||
-	    put_user(klfu_entry_cost(call->klfu->cache, entry), &user->cost) ||
-	    put_user(klfu_entry_tag(entry), &user->tag))
+	if (put_user(call->details.version, &user->version) ||
+	    put_user(klfu_time_left(call->details.deadline), &user->ttl_ns) ||
+	    put_user(call->details.extra.cost, &user->cost) ||
+	    put_user(call->details.extra.tag, &user->tag))
 		return -EFAULT;
 	return 0;
 }
@@ -108,12 +113,14 @@ static int put_meta(const struct op_call *call, const struct klfu_entry *entry)
 /* The general end of a get, which may fault. Consumes the reference. */
 static noinline int deliver(struct op_call *call, struct klfu_entry *entry)
 {
+	struct klfu_cache *cache = call->klfu->cache;
 	struct klfu_op *op = &call->op;
 	int err = 0;
 
 	op->found_len = klfu_value_len(entry);
+	call->details = klfu_entry_details(entry, cache->budget.unit);
 	if (op->flags & KLFU_F_META)
-		err = put_meta(call, entry);
+		err = put_meta(call);
 	if (!err && !(op->flags & KLFU_F_NO_VALUE)) {
 		if (op->found_len > op->value_len)
 			err = -ERANGE;
@@ -121,17 +128,32 @@ static noinline int deliver(struct op_call *call, struct klfu_entry *entry)
 				      op->found_len))
 			err = -EFAULT;
 	}
-	klfu_entry_put(call->klfu->cache, entry);
+	klfu_entry_put(cache, entry, true);
 	return err;
 }
 
-static noinline int put_meta_nofault(const struct op_call *call, const struct klfu_entry *entry)
+/* Returns 0, -ENOENT, or -EAGAIN if it takes a reference. */
+static __always_inline int copy_unpinned(struct op_call *call, struct klfu_cache *cache)
 {
+	struct klfu_sighting seen KLFU_UNINITIALIZED;
+	struct klfu_op *op = &call->op;
+	u32 len;
 	int err;
 
-	pagefault_disable();
-	err = put_meta(call, entry);
-	pagefault_enable();
+	err = klfu_sight(cache, &call->key, op->flags & KLFU_F_PEEK, &seen);
+	if (err)
+		return err;
+	len = op->flags & KLFU_F_NO_VALUE ? 0 : seen.value_len;
+	if (unlikely(len > op->value_len || len > PAGE_SIZE ||
+		     klfu_copy_out_nofault(u64_to_user_ptr(op->value),
+					   klfu_seen_value(&seen, &call->key), len)))
+		return -EAGAIN;
+	if (op->flags & (KLFU_F_META | KLFU_F_REFRESH))
+		call->details =
+			klfu_seen_details(cache, &call->key, (struct klfu_sighting[]){ seen });
+	err = klfu_confirm(cache, &call->key, &seen);
+	if (likely(!err))
+		op->found_len = seen.value_len;
 	return err;
 }
 
@@ -143,35 +165,31 @@ static noinline int put_meta_nofault(const struct op_call *call, const struct kl
 static __always_inline int run_get(struct op_call *call, bool may_lease)
 {
 	struct klfu_cache *cache = call->klfu->cache;
-	struct klfu_op *op = &call->op;
-	struct klfu_entry *entry;
-	u32 len;
+	bool peek = call->op.flags & KLFU_F_PEEK;
+	struct klfu_entry *entry = NULL;
+	int err;
 
-	rcu_read_lock();
-	entry = klfu_find(cache, &call->key, op->flags & KLFU_F_PEEK);
-	if (unlikely(!entry)) {
-		rcu_read_unlock();
-		if (!may_lease && !(op->flags & KLFU_F_PEEK))
-			klfu_note_miss(cache, call->key.hash);
+	klfu_read_begin();
+	err = copy_unpinned(call, cache);
+	klfu_read_end();
+	if (unlikely(err == -EAGAIN))
+		entry = klfu_find(cache, &call->key, peek);
+	if (err && !entry) {
+		if (!may_lease && !peek)
+			klfu_note_get(cache, &call->key, true);
 		return klfu_miss_error(cache);
 	}
-	op->found_len = klfu_value_len(entry);
-	len = op->flags & KLFU_F_NO_VALUE ? 0 : op->found_len;
-	if (likely(len <= op->value_len && len <= PAGE_SIZE &&
-		   !klfu_copy_out_nofault(u64_to_user_ptr(op->value), klfu_value_of(entry), len) &&
-		   !((op->flags & KLFU_F_META) && put_meta_nofault(call, entry)))) {
-		rcu_read_unlock();
-		return 0;
-	}
-	klfu_entry_get(entry);
-	rcu_read_unlock();
-	return deliver(call, entry);
+	if (!peek)
+		klfu_note_get(cache, &call->key, false);
+	if (unlikely(entry))
+		return deliver(call, entry);
+	return call->op.flags & KLFU_F_META ? put_meta(call) : 0;
 }
 
 static int lease_on_miss(struct op_call *call, struct klfu_lease_request *lease)
 {
 	struct klfu_cache *cache = call->klfu->cache;
-	struct klfu_entry *entry = klfu_lease_get(cache, &call->key, lease);
+	struct klfu_entry *entry = klfu_load_begin(cache, &call->key, lease);
 
 	if (!IS_ERR(entry))
 		return deliver(call, entry);
@@ -184,7 +202,7 @@ static int lease_on_miss(struct op_call *call, struct klfu_lease_request *lease)
 	     put_user(lease->left_ns, &call->user->ttl_ns)))
 		return -EFAULT;
 	if (PTR_ERR(entry) == -ENOENT && put_user(lease->token, &call->user->version)) {
-		klfu_lease_abandon(cache, &call->key, lease->token, false);
+		klfu_load_abandon(cache, &call->key, lease->token, false);
 		return -EFAULT;
 	}
 	return PTR_ERR(entry);
@@ -193,12 +211,14 @@ static int lease_on_miss(struct op_call *call, struct klfu_lease_request *lease)
 static int lease_on_hit(struct op_call *call, const struct klfu_lease_request *lease)
 {
 	struct klfu_cache *cache = call->klfu->cache;
-	s64 token = klfu_lease_refresh(cache, &call->key, lease, call->op.number);
+	s64 token = 0;
 
+	if (klfu_is_due(call->details.deadline, call->op.number))
+		token = klfu_load_ahead(cache, &call->key, lease, call->op.number);
 	if (!put_user(token, &call->user->number))
 		return 0;
 	if (token > 0)
-		klfu_lease_abandon(cache, &call->key, token, false);
+		klfu_load_abandon(cache, &call->key, token, false);
 	return -EFAULT;
 }
 
@@ -207,9 +227,9 @@ static noinline int run_lease(struct op_call *call)
 	struct klfu_op *op = &call->op;
 	bool refresh = op->flags & KLFU_F_REFRESH;
 	struct klfu_lease_request lease = {
-		.holder = call->klfu,
-		.process = task_tgid(current),
-		.account = call->klfu->account,
+		.loader.holder = call->klfu,
+		.loader.process = task_tgid(current),
+		.loader.account = call->klfu->account,
 		.ttl_ns = op->ttl_ns,
 		.wait_ns = call->in_batch ? 0 : op->wait_ns,
 		.how = call->how,
@@ -225,7 +245,7 @@ static noinline int run_lease(struct op_call *call)
 		return err;
 	/* The threads of a ring run everyone's commands, and nobody's load. */
 	if ((op->flags & KLFU_F_THIS_THREAD) && !(current->flags & PF_IO_WORKER))
-		lease.thread = task_pid(current);
+		lease.loader.thread = task_pid(current);
 
 	err = run_get(call, true);
 	if (err == -ENOENT)
@@ -233,21 +253,20 @@ static noinline int run_lease(struct op_call *call)
 	return !err && refresh ? lease_on_hit(call, &lease) : err;
 }
 
-static __always_inline int store_value(struct klfu_cache *cache, struct klfu_write *write,
-				       const struct klfu_op *op)
+static noinline int store_long_value(struct klfu_cache *cache, struct klfu_write *write,
+				     const void __user *value)
 {
-	const void __user *value = u64_to_user_ptr(op->value);
 	struct klfu_entry *entry;
 
 	/* A client that is going to stall should do so before it holds much memory. */
-	if (unlikely(op->value_len > PREFAULT_MIN && op->value_len <= KLFU_VALUE_MAX) &&
-	    fault_in_readable(value, op->value_len))
+	if (write->value_len > PREFAULT_MIN && write->value_len <= KLFU_VALUE_MAX &&
+	    fault_in_readable(value, write->value_len))
 		return -EFAULT;
-	entry = klfu_write_begin(cache, write, op->value_len, NULL);
+	entry = klfu_write_begin(cache, write);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	if (unlikely(klfu_copy_in(klfu_value_of(entry), value, op->value_len))) {
-		klfu_entry_put(cache, entry);
+	if (copy_from_user(klfu_value_of(entry), value, write->value_len)) {
+		klfu_entry_put(cache, entry, true);
 		return -EFAULT;
 	}
 	return klfu_write_commit(cache, write, entry);
@@ -273,8 +292,13 @@ static noinline int run_write(struct op_call *call, const struct op_rule *rule)
 {
 	struct klfu_cache *cache = call->klfu->cache;
 	struct klfu_op *op = &call->op;
+	u64 value[STACK_VALUE_MAX / sizeof(u64)] KLFU_UNINITIALIZED;
 	struct klfu_write write = {
 		.key = &call->key,
+		.value = value,
+		.value_len = op->value_len,
+		.number = op->number,
+		.details = op->flags & KLFU_F_META ? &call->details : NULL,
 		.condition = rule->condition,
 		.version = op->version,
 		.flags = op->flags,
@@ -296,25 +320,23 @@ static noinline int run_write(struct op_call *call, const struct op_rule *rule)
 	case KLFU_OP_CAD:
 		return klfu_remove_key(cache, &call->key, &op->version, GFP_KERNEL);
 	case KLFU_OP_ABANDON:
-		return klfu_lease_abandon(cache, &call->key, op->version,
-					  op->flags & KLFU_F_NO_VALUE);
+		return klfu_load_abandon(cache, &call->key, op->version,
+					 op->flags & KLFU_F_NO_VALUE);
 	case KLFU_OP_TOUCH:
-		err = klfu_update_touch(cache, &write);
+		err = klfu_write_commit(cache, &write, NULL);
 		break;
 	case KLFU_OP_INCR:
-		err = klfu_update_counter(cache, &write, &op->number);
-		if (!err)
-			err = put_user(op->number, &call->user->number);
+		err = klfu_write_commit(cache, &write, NULL) ?:
+			      put_user(write.number, &call->user->number);
 		break;
 	default:
-		err = store_value(cache, &write, op);
+		if (unlikely(op->value_len > sizeof(value)))
+			err = store_long_value(cache, &write, u64_to_user_ptr(op->value));
+		else
+			err = klfu_copy_in(value, u64_to_user_ptr(op->value), op->value_len) ?:
+				      klfu_write_commit(cache, &write, NULL);
 	}
-
-	if (unlikely(write.stored)) {
-		err = err ?: put_meta(call, write.stored);
-		klfu_entry_put(cache, write.stored);
-	}
-	return err;
+	return !err && unlikely(write.details) ? put_meta(call) : err;
 }
 
 static noinline int check_long_op(const struct op_call *call)

@@ -2,21 +2,21 @@
 /* KLFU_IOC_SCAN. */
 #include <linux/sched/signal.h>
 
-#include "../engine/record.h"
-#include "../engine/scan.h"
+#include "../cache/scan.h"
+#include "../notify/record.h"
 #include "files.h"
 
 static int put_record(struct klfu_cache *cache, const struct klfu_entry *entry, u8 popularity,
 		      bool with_value, void __user *to)
 {
-	struct klfu_record record = klfu_record_of(cache, entry, with_value);
+	struct klfu_record record = klfu_record_of(entry, cache->budget.unit, with_value);
 	u32 value_at = sizeof(record) + record.key_len;
 	u32 value_len = with_value ? record.value_len : 0;
 
-	record.ttl_ns = klfu_entry_ttl(entry);
+	record.ttl_ns = klfu_time_left(klfu_entry_deadline(entry));
 	record.popularity = popularity;
 	if (copy_to_user(to, &record, sizeof(record)) ||
-	    copy_to_user(to + sizeof(record), klfu_key_of(entry), record.key_len) ||
+	    copy_to_user(to + sizeof(record), entry->key, record.key_len) ||
 	    copy_to_user(to + value_at, klfu_value_of(entry), value_len) ||
 	    clear_user(to + value_at + value_len, record.size - value_at - value_len))
 		return -EFAULT;
@@ -31,27 +31,26 @@ static int put_batch(struct klfu_cache *cache, struct klfu_scan_args *args,
 		     const struct klfu_scan_batch *batch)
 {
 	bool with_values = args->flags & KLFU_SCAN_VALUES;
-	struct klfu_entry *const *entries = batch->entries;
+	const struct klfu_scanned *found = batch->found;
 	unsigned int i = 0, end;
 	u64 size;
 
 	while (i < batch->count) {
 		size = 0;
-		for (end = i;
-		     end < batch->count && entries[end]->node.hash == entries[i]->node.hash; end++)
-			size += klfu_record_size(entries[end], with_values);
+		for (end = i; end < batch->count && found[end].position == found[i].position; end++)
+			size += klfu_record_size(found[end].entry, with_values);
 		if (args->used + size > args->buffer_len) {
-			args->cursor = klfu_scan_cursor_at(args->cursor, entries[i]);
+			args->cursor = klfu_scan_cursor_at(args->cursor, &found[i]);
 			if (args->used)
 				return 1;
 			args->used = size;
 			return -ERANGE;
 		}
 		for (; i < end; i++) {
-			if (put_record(cache, entries[i], batch->popularity[i], with_values,
+			if (put_record(cache, found[i].entry, found[i].popularity, with_values,
 				       u64_to_user_ptr(args->buffer + args->used)))
 				return -EFAULT;
-			args->used += klfu_record_size(entries[i], with_values);
+			args->used += klfu_record_size(found[i].entry, with_values);
 			if (fatal_signal_pending(current))
 				return -EINTR;
 			cond_resched();
@@ -71,9 +70,7 @@ static int fill_buffer(struct klfu_cache *cache, struct klfu_scan_args *args,
 		if (fatal_signal_pending(current))
 			return -EINTR;
 		klfu_scan_take(cache, args->cursor, batch);
-		if (args->flags & KLFU_SCAN_POPULARITY)
-			status = klfu_scan_add_popularity(cache, batch);
-		status = status ?: put_batch(cache, args, batch);
+		status = put_batch(cache, args, batch);
 		klfu_scan_put(cache, batch);
 		cond_resched();
 	}
@@ -94,14 +91,15 @@ int klfu_ioctl_scan(struct klfu_call *call)
 	err = klfu_copy_prefix(&prefix, args->prefix, args->prefix_len);
 	if (err)
 		return err;
-	batch = kmalloc(sizeof(*batch), GFP_KERNEL);
+	batch = kvmalloc(sizeof(*batch), GFP_KERNEL);
 	if (batch) {
 		batch->prefix = &prefix;
+		batch->with_popularity = args->flags & KLFU_SCAN_POPULARITY;
 		err = fill_buffer(cache, args, batch);
 	} else {
 		err = -ENOMEM;
 	}
-	kfree(batch);
+	kvfree(batch);
 	kfree(prefix.data);
 	if (err && err != -ERANGE)
 		return err;

@@ -9,7 +9,7 @@
 
 #include <linux/uaccess.h>
 
-#include "../engine/key.h"
+#include "../base/key.h"
 
 static __always_inline bool klfu_is_short(u32 len)
 {

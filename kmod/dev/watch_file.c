@@ -4,8 +4,20 @@
 #include <linux/module.h>
 #include <linux/poll.h>
 
-#include "../engine/watch.h"
 #include "files.h"
+
+struct listener {
+	struct klfu_watch watch;
+	struct klfu_cache *cache;
+};
+
+static void free_listener(struct listener *listener)
+{
+	klfu_cache_unlisten(listener->cache, &listener->watch);
+	klfu_watch_destroy(&listener->watch);
+	klfu_cache_put(listener->cache);
+	kfree(listener);
+}
 
 static ssize_t watch_read(struct kiocb *iocb, struct iov_iter *to)
 {
@@ -42,7 +54,7 @@ static __poll_t watch_poll(struct file *file, poll_table *table)
 
 static int watch_release(struct inode *inode, struct file *file)
 {
-	klfu_watch_destroy(file->private_data);
+	free_listener(container_of(file->private_data, struct listener, watch));
 	return 0;
 }
 
@@ -56,18 +68,32 @@ static const struct file_operations watch_fops = {
 int klfu_ioctl_watch(struct klfu_call *call)
 {
 	const struct klfu_watch_args *args = &call->args.watch;
-	struct klfu_watch *watch;
-	int fd;
+	struct klfu_cache *cache = call->klfu->cache;
+	struct listener *listener;
+	int err, fd;
 
 	if (args->flags & ~(KLFU_WATCH_VALUES | KLFU_WATCH_NONBLOCK))
 		return -EINVAL;
-	watch = klfu_watch_create(call->klfu->cache, call->klfu->account, args);
-	if (IS_ERR(watch))
-		return PTR_ERR(watch);
-	fd = anon_inode_getfd("[klfu-watch]", &watch_fops, watch,
+	listener = kzalloc(sizeof(*listener), klfu_gfp_mayfail(GFP_KERNEL) | __GFP_ACCOUNT);
+	if (!listener)
+		return -ENOMEM;
+	err = klfu_watch_init(&listener->watch, &cache->notifier, call->klfu->account, args);
+	if (err)
+		goto err_listener;
+	err = klfu_cache_listen(cache, &listener->watch);
+	if (err)
+		goto err_watch;
+	listener->cache = klfu_cache_get(cache);
+	fd = anon_inode_getfd("[klfu-watch]", &watch_fops, &listener->watch,
 			      O_RDONLY | O_CLOEXEC |
 				      (args->flags & KLFU_WATCH_NONBLOCK ? O_NONBLOCK : 0));
 	if (fd < 0)
-		klfu_watch_destroy(watch);
+		free_listener(listener);
 	return fd;
+
+err_watch:
+	klfu_watch_destroy(&listener->watch);
+err_listener:
+	kfree(listener);
+	return err;
 }

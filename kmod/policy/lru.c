@@ -2,9 +2,16 @@
 /* LRU: one queue, and no key is refused. */
 #include "internal.h"
 
-static void lru_insert(struct klfu_policy *policy, struct klfu_node *node, unsigned int segment)
+static void lru_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+		       enum klfu_write_kind kind)
 {
-	klfu_queues_add(&policy->queues, node, KLFU_WINDOW);
+	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
+}
+
+static void lru_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			unsigned int segment, unsigned int frequency)
+{
+	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
 }
 
 static void lru_access(struct klfu_policy *policy, struct klfu_node *node)
@@ -21,6 +28,7 @@ static struct klfu_node *lru_choose(struct klfu_policy *policy, bool *rejected)
 
 const struct klfu_policy_ops klfu_lru_ops = {
 	.insert = lru_insert,
+	.restore = lru_restore,
 	.access = lru_access,
 	.choose = lru_choose,
 };

@@ -14,9 +14,6 @@
 
 /* A popularity is a frequency, and above it a segment. */
 #define POPULARITY_SEGMENT_SHIFT 4
-/* Until there is a sketch, half of a restored frequency waits in &klfu_node.queue. */
-#define WAITING_SHIFT 5
-#define NODES_PER_YIELD 1024
 
 static const struct klfu_policy_ops *const policies[] = {
 	[KLFU_POLICY_DEFAULT] = &klfu_adaptive_ops,
@@ -78,47 +75,16 @@ size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit)
 	return present < have / 2 ? 0 : have;
 }
 
-static unsigned int waiting_frequency(const struct klfu_node *node)
-{
-	return (node->queue >> WAITING_SHIFT) * 2;
-}
-
-static void restore_frequency(struct klfu_policy *policy, struct klfu_node *node,
-			      unsigned int frequency)
-{
-	if (policy->frequency.sketch.nr_blocks) {
-		klfu_frequency_restore(&policy->frequency, node->hash, frequency);
-	} else {
-		node->queue |= frequency / 2 << WAITING_SHIFT;
-		policy->frequencies_wait = true;
-	}
-}
-
-static void restore_waiting_frequencies(struct klfu_policy *policy)
-{
-	struct klfu_queues *queues = &policy->queues;
-	unsigned int id, nodes = 0;
-	struct klfu_node *node;
-
-	for (id = KLFU_WINDOW; id <= KLFU_LAST_QUEUE; id++) {
-		for (node = klfu_queues_oldest(queues, id); node;
-		     node = klfu_queues_next(queues, node)) {
-			restore_frequency(policy, node, waiting_frequency(node));
-			node->queue %= BIT(WAITING_SHIFT);
-			if (!(++nodes % NODES_PER_YIELD))
-				klfu_host_yield();
-		}
-	}
-	policy->frequencies_wait = false;
-}
-
 void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size)
 {
 	policy->workspace_size = size;
 	if (policy->ops->move)
 		policy->ops->move(policy, workspace, size);
-	if (policy->frequencies_wait && policy->frequency.sketch.nr_blocks)
-		restore_waiting_frequencies(policy);
+}
+
+bool klfu_policy_settle(struct klfu_policy *policy)
+{
+	return klfu_sketch_settle(&policy->frequency.sketch);
 }
 
 /* Once half empty, a cache is as one that has yet to fill. */
@@ -130,80 +96,111 @@ static void note_room(struct klfu_policy *policy)
 
 void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity)
 {
-	klfu_queues_set_limits(&policy->queues, capacity, policy->queues.window_share);
+	policy->queues.capacity = capacity;
+	klfu_queues_set_limits(&policy->queues);
 	note_room(policy);
 }
 
 void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash)
 {
-	klfu_sketch_prefetch(&policy->frequency.sketch, hash);
 	if (policy->ops == &klfu_adaptive_ops)
 		klfu_history_prefetch(&policy->adaptive.history, hash);
+	else
+		klfu_sketch_prefetch(&policy->frequency.sketch, hash);
 }
 
-void klfu_policy_insert(struct klfu_policy *policy, struct klfu_node *node, u8 popularity)
+void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			enum klfu_write_kind kind, u8 popularity)
 {
 	unsigned int segment = popularity >> POPULARITY_SEGMENT_SHIFT;
 
+	if (!popularity) {
+		INDIRECT_CALL_1(policy->ops->insert, klfu_adaptive_insert, policy, handle, node,
+				kind);
+		return;
+	}
 	/* In a full cache, even a restored entry has to earn its place. */
-	if (segment < KLFU_WINDOW || segment > KLFU_PROTECTED ||
+	if (segment < KLFU_WINDOW || segment > KLFU_WRITTEN ||
 	    policy->queues.cost >= policy->queues.capacity)
 		segment = KLFU_WINDOW;
-	policy->ops->insert(policy, node, segment);
-	if (popularity)
-		restore_frequency(policy, node, popularity & KLFU_SKETCH_MAX);
+	policy->ops->restore(policy, handle, node, segment, popularity & KLFU_MAX_COUNT);
 }
 
-void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node)
+void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
 {
 	INDIRECT_CALL_1(policy->ops->access, klfu_adaptive_access, policy, node);
 }
 
-void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, struct klfu_node *node)
+void klfu_policy_miss(struct klfu_policy *policy, u32 hash)
 {
-	if (policy->admitted == old)
-		policy->admitted = NULL;
-	klfu_queues_replace(&policy->queues, old, node);
-	klfu_policy_access(policy, node);
+	if (policy->ops->miss)
+		INDIRECT_CALL_1(policy->ops->miss, klfu_adaptive_miss, policy, hash);
 }
 
-void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node)
+void klfu_policy_replace(struct klfu_policy *policy, u32 old_handle, struct klfu_node *old,
+			 u32 handle, struct klfu_node *node, enum klfu_write_kind kind)
 {
-	if (policy->admitted == node)
-		policy->admitted = NULL;
-	klfu_queues_remove(&policy->queues, node);
+	u32 old_cost;
+
+	/* A candidate is judged anew at its new cost. */
+	if (policy->admitted == old->hash)
+		policy->making_room = false;
+	old_cost = klfu_queues_replace(&policy->queues, old, handle, node);
+	if (policy->ops->overwrite)
+		INDIRECT_CALL_1(policy->ops->overwrite, klfu_adaptive_overwrite, policy, node,
+				old_cost, kind);
+	else
+		policy->ops->access(policy, node);
+}
+
+void klfu_policy_relocate(struct klfu_policy *policy, u32 old_handle, u32 handle,
+			  struct klfu_node *node)
+{
+	klfu_queues_relocate(&policy->queues, handle, node);
+}
+
+static u32 take_out(struct klfu_policy *policy, struct klfu_node *node)
+{
+	u32 handle = klfu_queues_remove(&policy->queues, node);
+
 	note_room(policy);
+	return handle;
 }
 
-struct klfu_node *klfu_policy_evict(struct klfu_policy *policy, bool *rejected)
+void klfu_policy_remove(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			enum klfu_cause cause)
+{
+	if (policy->ops->remove)
+		policy->ops->remove(policy, node, cause);
+	take_out(policy, node);
+}
+
+u32 klfu_policy_evict(struct klfu_policy *policy, bool *rejected)
 {
 	struct klfu_node *node;
 
 	*rejected = false;
 	node = INDIRECT_CALL_1(policy->ops->choose, klfu_adaptive_choose, policy, rejected);
 	if (!node) {
-		policy->admitted = NULL;
-		return NULL;
+		policy->making_room = false;
+		return 0;
 	}
 	policy->filled = true;
 	policy->expected_entries = 0;
-	klfu_policy_remove(policy, node);
-	return node;
+	return take_out(policy, node);
 }
 
-struct klfu_node *klfu_policy_evict_coldest(struct klfu_policy *policy)
+u32 klfu_policy_evict_coldest(struct klfu_policy *policy)
 {
 	struct klfu_node *node = klfu_segments_coldest(&policy->queues);
 
-	if (node)
-		klfu_policy_remove(policy, node);
-	return node;
+	return node ? take_out(policy, node) : 0;
 }
 
 u8 klfu_policy_popularity(const struct klfu_policy *policy, const struct klfu_node *node)
 {
 	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT |
-	       max_t(unsigned int, klfu_frequency_of(policy, node), waiting_frequency(node));
+	       (policy->ops->frequency ? policy->ops->frequency(policy, node) : 1);
 }
 
 u32 klfu_policy_tuning(const struct klfu_policy *policy)

@@ -1,152 +1,201 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "queues.h"
 
-#define MOVES_PER_YIELD 1024
+/* After a change of limits, the queues come within them by this many nodes a call. */
+#define MAX_MOVES 16
 /* Of the main space. */
 #define PROTECTED_SHARE (KLFU_WHOLE / 100 * 80)
 
-void klfu_queues_init(struct klfu_queues *queues, const void *host, u64 capacity)
+/* Make the node before a place, or else the queue, point forward to @handle. */
+static __always_inline void point_next(const struct klfu_host *host, struct klfu_queue *queue,
+				       u32 prev, u32 handle)
 {
-	unsigned int id;
+	if (prev)
+		klfu_host_node(host, prev)->next = handle;
+	else
+		queue->oldest = handle;
+}
 
-	for (id = 0; id <= KLFU_LAST_QUEUE; id++) {
-		queues->by_id[id].ends.prev = &queues->by_id[id].ends;
-		queues->by_id[id].ends.next = &queues->by_id[id].ends;
-	}
+static __always_inline void point_prev(const struct klfu_host *host, struct klfu_queue *queue,
+				       u32 next, u32 handle)
+{
+	if (next)
+		klfu_host_node(host, next)->prev = handle;
+	else
+		queue->newest = handle;
+}
+
+/* Returns the handle, which a neighbour has. */
+static __always_inline u32 unlink_node(const struct klfu_host *host, struct klfu_queue *queue,
+				       const struct klfu_node *node)
+{
+	u32 prev = node->prev, next = node->next;
+	u32 *link = next ? &klfu_host_node(host, next)->prev : &queue->newest, handle = *link;
+
+	*link = prev;
+	point_next(host, queue, prev, next);
+	return handle;
+}
+
+static __always_inline void link_newest(const struct klfu_host *host, struct klfu_queue *queue,
+					u32 handle, struct klfu_node *node)
+{
+	u32 prev = queue->newest;
+
+	point_next(host, queue, prev, handle);
+	node->prev = prev;
+	node->next = 0;
+	queue->newest = handle;
+}
+
+static struct klfu_queue *queue_of(struct klfu_queues *queues, const struct klfu_node *node)
+{
+	return &queues->by_id[klfu_queue_of(node)];
+}
+
+void klfu_queues_init(struct klfu_queues *queues, const struct klfu_host *host, u64 capacity)
+{
 	queues->host = host;
 	queues->capacity = capacity;
 }
 
-/* The queues come within new limits as they are next used. */
-void klfu_queues_set_limits(struct klfu_queues *queues, u64 capacity, u32 window_share)
+void klfu_queues_set_limits(struct klfu_queues *queues)
 {
-	u64 window = mul_u64_u32_shr(capacity, window_share, KLFU_SHARE_BITS);
+	u64 window = klfu_share_of(queues->capacity, queues->window_share);
 
-	queues->capacity = capacity;
-	queues->window_share = window_share;
 	queues->window_limit = window ?: 1;
-	queues->protected_limit =
-		mul_u64_u32_shr(capacity - window, PROTECTED_SHARE, KLFU_SHARE_BITS);
+	queues->written_limit = klfu_share_of(queues->capacity, queues->written_share) ?: 1;
+	queues->protected_limit = klfu_share_of(queues->capacity - window, PROTECTED_SHARE);
 }
 
-void klfu_queues_add(struct klfu_queues *queues, struct klfu_node *node, unsigned int id)
+void klfu_queues_add(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
+		     unsigned int id)
 {
+	struct klfu_queue *queue = &queues->by_id[id];
 	u32 cost = klfu_cost_of(queues, node);
 
-	klfu_node_link(node, queues->by_id[id].ends.prev);
+	link_newest(queues->host, queue, handle, node);
 	node->queue = id;
-	queues->by_id[id].cost += cost;
+	queue->cost += cost;
 	queues->cost += cost;
 	queues->entries++;
 }
 
-/* Make @node the newest of queue @id. */
+void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node)
+{
+	struct klfu_queue *queue = queue_of(queues, node);
+	const struct klfu_host *host = queues->host;
+
+	if (node->next)
+		link_newest(host, queue, unlink_node(host, queue, node), node);
+}
+
 void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsigned int id)
 {
+	struct klfu_queue *from = queue_of(queues, node), *to = &queues->by_id[id];
+	const struct klfu_host *host = queues->host;
 	u32 cost = klfu_cost_of(queues, node);
 
-	queues->by_id[klfu_queue_of(node)].cost -= cost;
-	queues->by_id[id].cost += cost;
+	from->cost -= cost;
+	to->cost += cost;
 	node->queue = (node->queue & ~KLFU_LAST_QUEUE) | id;
-	klfu_queues_renew(queues, node);
+	link_newest(host, to, unlink_node(host, from, node), node);
 }
 
-void klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, struct klfu_node *node)
+void klfu_queues_make_oldest(struct klfu_queues *queues, struct klfu_node *node)
 {
-	u64 change = (u64)klfu_cost_of(queues, node) - klfu_cost_of(queues, old);
+	struct klfu_queue *queue = queue_of(queues, node);
+	u32 handle = unlink_node(queues->host, queue, node);
 
-	klfu_node_unlink(old);
-	klfu_node_link(node, old->prev);
+	node->prev = 0;
+	node->next = queue->oldest;
+	klfu_queues_relocate(queues, handle, node);
+}
+
+void klfu_queues_relocate(struct klfu_queues *queues, u32 handle, struct klfu_node *node)
+{
+	struct klfu_queue *queue = queue_of(queues, node);
+	const struct klfu_host *host = queues->host;
+
+	point_next(host, queue, node->prev, handle);
+	point_prev(host, queue, node->next, handle);
+}
+
+u32 klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
+			struct klfu_node *node)
+{
+	u32 old_cost = klfu_cost_of(queues, old);
+	u64 change = (u64)klfu_cost_of(queues, node) - old_cost;
+
+	node->prev = old->prev;
+	node->next = old->next;
 	node->stamp = old->stamp;
 	node->queue = old->queue;
-	old->queue = 0;
-	queues->by_id[klfu_queue_of(node)].cost += change;
+	queue_of(queues, node)->cost += change;
+	klfu_queues_relocate(queues, handle, node);
 	queues->cost += change;
+	old->queue = 0;
+	return old_cost;
 }
 
-void klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
+u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
 {
+	struct klfu_queue *queue = queue_of(queues, node);
 	u32 cost = klfu_cost_of(queues, node);
 
-	klfu_node_unlink(node);
-	queues->by_id[klfu_queue_of(node)].cost -= cost;
+	queue->cost -= cost;
 	queues->cost -= cost;
 	queues->entries--;
 	node->queue = 0;
+	return unlink_node(queues->host, queue, node);
 }
 
-/* A step of a loop that a change of limits can make as long as the cache. */
-static void move_oldest(struct klfu_queues *queues, unsigned int from, unsigned int to,
-			unsigned int *moves)
+static void move_oldest(struct klfu_queues *queues, unsigned int from, unsigned int to)
 {
 	klfu_queues_move(queues, klfu_queues_oldest(queues, from), to);
-	if (!(++*moves % MOVES_PER_YIELD))
-		klfu_host_yield();
 }
 
-static void trim_protected(struct klfu_queues *queues)
+/* The limit allows for the one window; the other takes its room as it needs it. */
+void klfu_segments_trim_protected(struct klfu_queues *queues)
 {
-	unsigned int moves = 0;
+	u64 taken = klfu_share_of(queues->by_id[KLFU_WRITTEN].cost, PROTECTED_SHARE);
+	u64 limit = queues->protected_limit - min_t(u64, taken, queues->protected_limit);
+	unsigned int moves = MAX_MOVES;
 
-	while (queues->by_id[KLFU_PROTECTED].cost > queues->protected_limit)
-		move_oldest(queues, KLFU_PROTECTED, KLFU_PROBATION, &moves);
-}
-
-void klfu_segments_insert(struct klfu_queues *queues, struct klfu_node *node, unsigned int id)
-{
-	klfu_queues_add(queues, node, id);
-	/* One that is too large for the window is judged at once, and flushes nothing. */
-	if (id == KLFU_WINDOW && klfu_cost_of(queues, node) > queues->window_limit) {
-		klfu_node_unlink(node);
-		klfu_node_link(node, &queues->by_id[id].ends);
-	}
-}
-
-void klfu_segments_hit(struct klfu_queues *queues, struct klfu_node *node)
-{
-	if (klfu_queue_of(node) == KLFU_WINDOW || klfu_queue_of(node) == KLFU_PROTECTED) {
-		klfu_queues_renew(queues, node);
-	} else {
-		klfu_queues_move(queues, node, KLFU_PROTECTED);
-		trim_protected(queues);
-	}
+	while (queues->by_id[KLFU_PROTECTED].cost > limit && moves--)
+		move_oldest(queues, KLFU_PROTECTED, KLFU_PROBATION);
 }
 
 void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost)
 {
-	unsigned int moves = 0;
+	unsigned int moves = MAX_MOVES;
 
-	while (queues->by_id[KLFU_COLD].cost < cost && queues->by_id[KLFU_PROBATION].cost)
-		move_oldest(queues, KLFU_PROBATION, KLFU_COLD, &moves);
+	while (queues->by_id[KLFU_COLD].cost < cost && queues->by_id[KLFU_PROBATION].cost &&
+	       moves--)
+		move_oldest(queues, KLFU_PROBATION, KLFU_COLD);
 }
 
-/*
- * Pass the window's excess to the main space while that has room. Returns the
- * node for which there is none, or NULL once the window is within its limit.
- */
-struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
+struct klfu_node *klfu_segments_overflow(struct klfu_queues *queues, unsigned int id, u64 limit)
 {
-	struct klfu_queue *window = &queues->by_id[KLFU_WINDOW];
-	unsigned int moves = 0;
+	unsigned int moves = MAX_MOVES;
 
-	trim_protected(queues);
-	while (window->cost > queues->window_limit) {
-		struct klfu_node *oldest = klfu_queues_oldest(queues, KLFU_WINDOW);
+	do {
+		struct klfu_node *oldest = klfu_queues_oldest(queues, id);
 
 		if (klfu_queues_over(queues)) {
-			u64 behind = window->cost - klfu_cost_of(queues, oldest);
+			u64 behind = queues->by_id[id].cost - klfu_cost_of(queues, oldest);
 			/* What is still to leave the window may yet be refused. */
-			u64 undecided = behind - min_t(u64, behind, queues->window_limit);
+			u64 undecided = behind - min_t(u64, behind, limit);
 
 			if (queues->cost - undecided > queues->capacity)
 				return oldest;
 		}
-		move_oldest(queues, KLFU_WINDOW, KLFU_PROBATION, &moves);
-	}
+		klfu_queues_move(queues, oldest, KLFU_PROBATION);
+	} while (queues->by_id[id].cost > limit && --moves);
 	return NULL;
 }
 
-/* The main space in its order of eviction: the first node, or the one @after. */
+/* All but the first window, in order of eviction: the first node, or the one @after. */
 struct klfu_node *klfu_segments_victim(const struct klfu_queues *queues,
 				       const struct klfu_node *after)
 {

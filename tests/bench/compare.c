@@ -60,10 +60,6 @@ static const struct measure table[] = {
 	PROBE("bpf_memory", bpf_backend, full_million, peer_memory),
 	PROBE("klfu_ttl_100k", ioctl_backend, tenth, expiry_time),
 	PROBE("klfu_ttl_1m", ioctl_backend, million, expiry_time),
-	PROBE("table_fill", kernel_table, usual_workload, fill_time),
-	PROBE("same_hash_fill", kernel_rhashtable_same_hash, usual_workload, fill_time),
-	PROBE("table_fill_1m", kernel_table, million, fill_time),
-	PROBE("same_hash_fill_1m", kernel_rhashtable_same_hash, million, fill_time),
 
 	MEASURE("nop", ioctl_backend, usual_workload, nop_loop, mean_time),
 	MEASURE("klfu_get_10x", ioctl_backend, large, get_loop, mean_time),
@@ -126,12 +122,6 @@ static const struct measure table[] = {
 	MEASURE("mbcache_get", kernel_mbcache, usual_workload, kernel_get_loop, mean_time),
 	MEASURE("kernel_get", kernel_klfu, usual_workload, kernel_get_loop, mean_time),
 	MEASURE("rhashtable_get", kernel_rhashtable, usual_workload, kernel_get_loop, mean_time),
-	MEASURE("same_hash_get", kernel_rhashtable_same_hash, usual_workload, kernel_get_loop,
-		mean_time),
-	MEASURE("table_get", kernel_table, usual_workload, kernel_get_loop, mean_time),
-	MEASURE("same_hash_get_1m", kernel_rhashtable_same_hash, million, kernel_get_loop,
-		mean_time),
-	MEASURE("table_get_1m", kernel_table, million, kernel_get_loop, mean_time),
 	MEASURE("kernel_set", kernel_klfu, usual_workload, kernel_set_loop, mean_time),
 	MEASURE("kernel_evict", kernel_klfu, usual_workload, kernel_evict_loop, mean_time),
 

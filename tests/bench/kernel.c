@@ -52,8 +52,6 @@ static void fill_and_load(struct store *store)
 const struct backend kernel_klfu = KERNEL_BACKEND("klfu");
 const struct backend kernel_rhashtable = KERNEL_BACKEND("rhashtable");
 const struct backend kernel_mbcache = KERNEL_BACKEND("mbcache");
-const struct backend kernel_table = KERNEL_BACKEND("table");
-const struct backend kernel_rhashtable_same_hash = KERNEL_BACKEND("rhashtable_same_hash");
 const struct backend hash_klfu = KERNEL_BACKEND("klfu_hash");
 const struct backend hash_klfu_chained = KERNEL_BACKEND("klfu_hash_chained");
 const struct backend hash_xxh64 = KERNEL_BACKEND("xxh64");
@@ -78,22 +76,3 @@ static void run_evictions(struct store *store, uint32_t count)
 const struct loop kernel_get_loop = { run_gets, LOOP_READS };
 const struct loop kernel_set_loop = { run_sets, LOOP_OVERWRITES };
 const struct loop kernel_evict_loop = { run_evictions, LOOP_EVICTS };
-
-static void sample_fill_time(struct measure *measure, double *figures)
-{
-	int64_t total_ns = 0, start_ns;
-	uint64_t keys = 0;
-
-	while (total_ns < WINDOW_NS / 3) {
-		struct store *store = store_open(measure->backend, measure->workload);
-
-		start_ns = cli_now_ns();
-		call(store, KBENCH_FILL, 0);
-		total_ns += cli_now_ns() - start_ns;
-		keys += measure->workload->nr_keys;
-		store_close(store);
-	}
-	figures[0] = (double)total_ns / keys;
-}
-
-const struct method fill_time = { sample_fill_time, { "ns" }, EVERY_ROUND };

@@ -276,14 +276,15 @@ TEST(malformed_operation_changes_nothing)
 TEST(each_operation_takes_only_its_own_flags)
 {
 	const int get = KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE;
-	const int write = KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL;
+	const int touch = KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL;
+	const int write = touch | KLFU_F_STALE;
 	const int allowed[] = {
 		[KLFU_OP_GET] = get,
 		[KLFU_OP_SET] = write,
 		[KLFU_OP_ADD] = write,
 		[KLFU_OP_REPLACE] = write,
 		[KLFU_OP_CAS] = write,
-		[KLFU_OP_TOUCH] = write,
+		[KLFU_OP_TOUCH] = touch,
 		[KLFU_OP_INCR] = KLFU_F_META | KLFU_F_TTL,
 		[KLFU_OP_LEASE] = get | KLFU_F_REFRESH | KLFU_F_THIS_THREAD,
 		[KLFU_OP_FILL] = write,

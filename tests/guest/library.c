@@ -105,11 +105,11 @@ static void read_hot_keys(long unused UNUSED)
 		fetch(cache, rnd_below(HOT_KEYS));
 }
 
-TEST(threads_read_on_while_tables_are_retired)
+TEST(threads_share_one_mapping_through_resizes)
 {
 	pthread_t readers[3];
 
-	cache = CACHE(ROOMY);
+	cache = CACHE(BYTES(8 * MIB));
 	for (size_t i = 0; i < ARRAY_SIZE(readers); i++)
 		readers[i] = start_thread(read_hot_keys, 0);
 	for (int round = 0; round < 6; round++) {
@@ -123,8 +123,8 @@ TEST(threads_read_on_while_tables_are_retired)
 	done = true;
 	for (size_t i = 0; i < ARRAY_SIZE(readers); i++)
 		pthread_join(readers[i], NULL);
-	/* One table and its lanes. */
-	CHECK_EQ(mappings(), 2);
+	/* The roots, the rings and one heap. */
+	CHECK_EQ(mappings(), 3);
 	klfu_close(cache);
 	CHECK_EQ(mappings(), 0);
 }

@@ -7,8 +7,7 @@
 #include <linux/sched/mm.h>
 #include <linux/timer.h>
 
-#include "../../kmod/dev/handle.h"
-#include "../../kmod/engine/drain.h"
+#include "../../kmod/upkeep/partition.h"
 #include "owner.h"
 
 /* Steps to take in a context. They cannot use KUnit's checks, which may sleep. */
@@ -227,7 +226,7 @@ static void read_a_lot(struct job *job)
 {
 	int i;
 
-	for (i = 0; i < 2 * KLFU_READ_RECORDS; i++)
+	for (i = 0; i < 2 * KLFU_STORE_RECORDS; i++)
 		STEP(job, get_number(job->klfu, 1), 10);
 }
 
@@ -316,66 +315,18 @@ static void loads_work(struct kunit *test)
 	    load_a_key);
 }
 
-/* Holding the policy lock stands for a drainer that gets no CPU. */
-static void stall_drains(struct klfu *klfu)
-{
-	mutex_lock(&klfu->cache->policy_lock);
-}
-
-static void resume_drains(struct klfu *klfu)
-{
-	mutex_unlock(&klfu->cache->policy_lock);
-}
-
+/* Writers evict for themselves, so this holds whether or not a drainer gets a CPU. */
 static void overshoot_is_bounded(struct kunit *test)
 {
 	const u32 capacity = 128, bound = capacity + (capacity >> KLFU_SLACK_SHIFT) + 1;
 	struct job *job =
 		job_on(test, fixture_create(test, &(struct klfu_params){ LRU_OF(capacity) }));
 
-	stall_drains(job->klfu);
-	while (job->next_key < 200)
+	while (job->next_key < 400)
 		run(test, job, write_new_keys);
-	resume_drains(job->klfu);
-
-	KUNIT_EXPECT_EQ(test, stat_of(job->klfu, peak_entries), bound);
-	KUNIT_EXPECT_EQ(test, job->refused, 200 - bound);
-	KUNIT_EXPECT_EQ(test, stat_of(job->klfu, sets_dropped), job->refused);
+	KUNIT_EXPECT_LE(test, stat_of(job->klfu, peak_entries), bound);
+	KUNIT_EXPECT_EQ(test, job->refused, 0);
 	KUNIT_EXPECT_TRUE(test, eventually(stat_of(job->klfu, entries) == capacity));
-}
-
-#define FREE_RECORDS 150
-
-static void write_to_old_keys(struct job *job)
-{
-	STEP(job, set_number(job->klfu, 1, 0, job->gfp), -EBUSY);
-	STEP(job, get_number(job->klfu, 1), -ENOENT);
-	STEP(job, delete_number(job->klfu, 2), 0);
-	STEP(job, get_number(job->klfu, 2), -ENOENT);
-	STEP(job, get_number(job->klfu, 3), 3);
-}
-
-static void a_full_buffer_drops_sets_but_no_removal(struct kunit *test)
-{
-	struct job *job =
-		job_on(test, fixture_create(test, &(struct klfu_params){ LRU_OF(SZ_1M) }));
-	atomic_long_t *backlog = &job->klfu->cache->writes.backlog;
-
-	stall_drains(job->klfu);
-	/* As if most of the records were there already, which would take long. */
-	KUNIT_EXPECT_EQ(test, set_number(job->klfu, 0, 0, GFP_NOWAIT), 0);
-	atomic_long_set(backlog, KLFU_BACKLOG_MAX - (FREE_RECORDS - 1) * KLFU_RECORD_WEIGHT);
-	for (job->next_key = 1; job->next_key <= FREE_RECORDS;)
-		run(test, job, write_new_keys);
-	run(test, job, write_to_old_keys);
-	resume_drains(job->klfu);
-
-	KUNIT_EXPECT_EQ(test, job->refused, job->next_key - FREE_RECORDS);
-	KUNIT_EXPECT_EQ(test, stat_of(job->klfu, sets_dropped), job->refused + 1);
-	KUNIT_EXPECT_EQ(test, klfu_sync(job->klfu), 0);
-	KUNIT_EXPECT_EQ(test, stat_of(job->klfu, entries), FREE_RECORDS - 2);
-	KUNIT_EXPECT_EQ(test, job->klfu->cache->policy_cost, FREE_RECORDS - 2);
-	KUNIT_EXPECT_EQ(test, set_number(job->klfu, 1, 0, GFP_NOWAIT), 0);
 }
 
 static struct kunit_case context_cases[] = {
@@ -386,7 +337,6 @@ static struct kunit_case context_cases[] = {
 	KUNIT_CASE_PARAM(callbacks_run_elsewhere, any_gen_params),
 	KUNIT_CASE_PARAM(loads_work, sleeping_gen_params),
 	KUNIT_CASE_PARAM(overshoot_is_bounded, atomic_gen_params),
-	KUNIT_CASE_PARAM(a_full_buffer_drops_sets_but_no_removal, atomic_gen_params),
 	{}
 };
 

@@ -68,7 +68,7 @@ void run_threads(struct kunit *test, unsigned int count, void (*run)(void *arg, 
 		flush_work(&threads[i].work);
 }
 
-/* The table suite leaves RCU callbacks in this module's text. */
+/* The copy of the heap leaves RCU callbacks in this module's text. */
 static void __exit fixture_exit(void)
 {
 	rcu_barrier();

@@ -2,12 +2,12 @@
 /* Hashing, comparing and copying keys. Buffers have exact sizes, so KASAN sees any overrun. */
 #include <linux/prandom.h>
 
-#include "../../kmod/engine/key.h"
+#include "../../kmod/base/key.h"
 #include "fixture.h"
 
 #define LONGEST (KLFU_SHORT_COPY + 9)
 
-static const struct klfu_secret secret = {
+static const struct klfu_store_secret secret = {
 	{ 0x243f6a8885a308d3, 0x13198a2e03707344, 0xa4093822299f31d0 },
 };
 
@@ -23,19 +23,20 @@ static u8 *random_bytes(struct kunit *test, u32 len)
 
 static void every_bit_counts(struct kunit *test)
 {
-	u32 len, bit, hash;
 	u8 *key, *other;
+	u32 len, bit;
+	u64 hash;
 
 	for (len = 1; len <= 50; len++) {
 		key = random_bytes(test, len);
 		other = random_bytes(test, len);
-		hash = klfu_hash(&secret, key, len);
-		KUNIT_ASSERT_TRUE(test, klfu_bytes_equal(key, other, len));
-		KUNIT_ASSERT_EQ(test, klfu_hash(&secret, other, len), hash);
+		hash = klfu_store_hash(&secret, key, len);
+		KUNIT_ASSERT_TRUE(test, klfu_store_same_key(key, other, len));
+		KUNIT_ASSERT_EQ(test, klfu_store_hash(&secret, other, len), hash);
 		for (bit = 0; bit < 8 * len; bit++) {
 			other[bit / 8] ^= BIT(bit % 8);
-			KUNIT_ASSERT_FALSE(test, klfu_bytes_equal(key, other, len));
-			KUNIT_ASSERT_NE(test, klfu_hash(&secret, other, len), hash);
+			KUNIT_ASSERT_FALSE(test, klfu_store_same_key(key, other, len));
+			KUNIT_ASSERT_NE(test, klfu_store_hash(&secret, other, len), hash);
 			other[bit / 8] ^= BIT(bit % 8);
 		}
 	}
@@ -48,8 +49,8 @@ static void length_counts(struct kunit *test)
 
 	for (len = 2; len <= 64; len++)
 		for (shorter = 1; shorter < len; shorter++)
-			KUNIT_ASSERT_NE(test, klfu_hash(&secret, zeroes, len),
-					klfu_hash(&secret, zeroes, shorter));
+			KUNIT_ASSERT_NE(test, klfu_store_hash(&secret, zeroes, len),
+					klfu_store_hash(&secret, zeroes, shorter));
 }
 
 static void alignment_does_not_count(struct kunit *test)
@@ -60,46 +61,47 @@ static void alignment_does_not_count(struct kunit *test)
 	for (offset = 1; offset < 8; offset++) {
 		memcpy(moved + offset, key, 40);
 		for (len = 1; len <= 40; len++)
-			KUNIT_ASSERT_EQ(test, klfu_hash(&secret, moved + offset, len),
-					klfu_hash(&secret, key, len));
+			KUNIT_ASSERT_EQ(test, klfu_store_hash(&secret, moved + offset, len),
+					klfu_store_hash(&secret, key, len));
 	}
 }
 
 static void each_word_of_the_secret_counts(struct kunit *test)
 {
 	u8 *key = random_bytes(test, 40);
-	struct klfu_secret other;
+	struct klfu_store_secret other;
 	u32 len, word;
 
 	for (word = 0; word < ARRAY_SIZE(secret.word); word++) {
 		other = secret;
 		other.word[word]++;
 		for (len = 1; len <= 40; len++)
-			KUNIT_ASSERT_NE(test, klfu_hash(&other, key, len),
-					klfu_hash(&secret, key, len));
+			KUNIT_ASSERT_NE(test, klfu_store_hash(&other, key, len),
+					klfu_store_hash(&secret, key, len));
 	}
 }
 
 #define SPREAD_KEYS 16384
 #define SPREAD_MEAN (SPREAD_KEYS / 256)
 
-/* Marks, shards and segments each take their own bits, so every byte must be even. */
+/* Marks, partitions and segments each take their own bits, so every byte must be even. */
 static void counters_spread_evenly(struct kunit *test)
 {
 	static const u32 lengths[] = { 4, 8, 16, 40 };
-	int(*bins)[256] = fixture_alloc(test, 4 * sizeof(*bins));
-	u32 i, n, byte, hash, chi_square;
+	int(*bins)[256] = fixture_alloc(test, sizeof(u64) * sizeof(*bins));
+	u32 i, n, byte, chi_square;
 	u8 key[40] = {};
+	u64 hash;
 
 	for (i = 0; i < ARRAY_SIZE(lengths); i++) {
-		memset(bins, 0, 4 * sizeof(*bins));
+		memset(bins, 0, sizeof(u64) * sizeof(*bins));
 		for (n = 0; n < SPREAD_KEYS; n++) {
 			put_unaligned_le32(n, key);
-			hash = klfu_hash(&secret, key, lengths[i]);
-			for (byte = 0; byte < 4; byte++)
+			hash = klfu_store_hash(&secret, key, lengths[i]);
+			for (byte = 0; byte < sizeof(hash); byte++)
 				bins[byte][(u8)(hash >> 8 * byte)]++;
 		}
-		for (byte = 0; byte < 4; byte++) {
+		for (byte = 0; byte < sizeof(hash); byte++) {
 			chi_square = 0;
 			for (n = 0; n < 256; n++)
 				chi_square += int_pow(abs(bins[byte][n] - SPREAD_MEAN), 2);

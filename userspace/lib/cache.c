@@ -39,7 +39,8 @@ static struct klfu *new_handle(unsigned int flags)
 		return NULL;
 	*cache = (struct klfu){
 		.may_map = !(flags & KLFU_OPEN_NO_MAP),
-		.hits_until_map = MAP_AFTER_HITS,
+		.may_write = flags & KLFU_OPEN_WRITE,
+		.gets_until_map = MAP_AFTER_GETS,
 	};
 	return cache;
 }
@@ -99,7 +100,7 @@ int klfu_from_fd(int fd, unsigned int flags, struct klfu **cache)
 	ret = klfu__ioctl(fd, KLFU_IOC_INFO, &info);
 	if (ret)
 		return ret == -EINVAL ? -ENOTTY : ret;
-	*cache = new_handle(flags);
+	*cache = new_handle(flags | info.rights);
 	if (!*cache)
 		return -ENOMEM;
 	(*cache)->fd = fd;

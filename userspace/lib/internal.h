@@ -22,13 +22,13 @@ struct klfu {
 	struct klfu_view *view; /* the mapping in use, or NULL; atomic */
 	int fd;
 	bool may_map; /* atomic */
+	bool may_write;
 	klfu_cost_fn *cost;
 	void *cost_context;
 
-	/* All atomic, and written only while there is no mapping. */
-	int64_t hits_until_map __attribute__((aligned(CACHE_LINE)));
-	unsigned int setbacks; /* requests for a mapping refused, and tables retired */
-	struct klfu_view *retired_views;
+	/* Both atomic, and written only while a new mapping would help. */
+	int64_t gets_until_map __attribute__((aligned(CACHE_LINE)));
+	unsigned int attempts; /* to map */
 };
 
 static inline int klfu__ioctl(int fd, unsigned int command, void *arg)

@@ -2,11 +2,10 @@
 /*
  * The life of a handle's mapping.
  *
- * Readers announce nothing, so a view cannot be unmapped before klfu_close().
- * When the kernel retires a table, zero pages are mapped over the view instead.
- * That frees the table, and a thread still reading finds an empty slot or a
- * changed sequence number. Only addresses stay taken, and as each setback makes
- * the wait for the next mapping longer, their number grows as a logarithm.
+ * Readers announce nothing, so a view cannot be unmapped before klfu_close(). One that a
+ * heap has outgrown, or that shows zeroes where there are entries by now, gives way to
+ * a new one and stays behind it. As each attempt makes the wait for the next longer,
+ * their number grows as a logarithm.
  */
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -14,33 +13,49 @@
 
 #include "map.h"
 
-/* Threads count hits apart, in lots. A prime, lest a rota of handles favour one. */
-#define HITS_PER_LOT 61
-#define SETBACKS_PER_DOUBLING 4
+/* Threads count gets apart, in lots. A prime, lest a rota of handles favour one. */
+#define GETS_PER_LOT 61
+#define ATTEMPTS_PER_DOUBLING 2
 #define MAX_DOUBLINGS 40
 
-static void *map_or_null(void *at, size_t len, int protection, int flags, int fd, off_t offset)
+/* A heap is mapped to this many times its extent, and at least to 16 MiB. */
+#define HEADROOM 4
+#define MIN_SPAN (1U << 20)
+/* Past the last handle: more than a key and a value can claim to be long. */
+#define TAIL_LEN (256 << 10)
+
+static void *map_or_null(size_t len, int protection, int flags, int fd, uint64_t offset)
 {
-	void *address = mmap(at, len, protection, flags, fd, offset);
+	void *address = mmap64(NULL, len, protection, flags, fd, (off64_t)offset);
 
 	return address == MAP_FAILED ? NULL : address;
 }
 
+static void unmap(const void *address, size_t len)
+{
+	if (address)
+		munmap((void *)address, len);
+}
+
+static uint64_t heap_len(const struct view_partition *partition)
+{
+	return (uint64_t)partition->span * KLFU_STORE_GRANULE + TAIL_LEN;
+}
+
 static void free_view(struct klfu_view *view)
 {
-	if (view->header)
-		munmap((void *)view->header, view->table_len);
-	if (view->lanes)
-		munmap(view->lanes, view->lanes_len);
-	if (view->clock)
-		munmap(view->clock, sizeof(*view->clock));
+	for (uint32_t i = 0; i <= view->partition_mask; i++)
+		unmap(view->partitions[i].heap, heap_len(&view->partitions[i]));
+	unmap(view->partitions->root, view->args.roots_len);
+	unmap(view->partitions->rings, view->args.rings_len);
+	unmap(view->clock, sizeof(*view->clock));
 	free(view);
 }
 
 /* Returns the descriptor to map. */
-static int ask_for_table(struct klfu *cache, struct klfu_map_args *args)
+static int ask_for_store(struct klfu *cache, struct klfu_store_args *args)
 {
-	*args = (struct klfu_map_args){ .size = sizeof(*args), .layout = KLFU_MAP_LAYOUT };
+	*args = (struct klfu_store_args){ .size = sizeof(*args), .layout = KLFU_STORE_LAYOUT };
 	return klfu__ioctl(cache->fd, KLFU_IOC_MAP, args);
 }
 
@@ -50,125 +65,108 @@ static void set_clock(struct view_clock *clock, int64_t offset_ns)
 	__atomic_store_n(&clock->known, true, __ATOMIC_RELEASE);
 }
 
-static struct klfu_view *new_view(int fd, const struct klfu_map_args *args)
+static bool map_heap(struct klfu_view *view, int fd, uint32_t index)
 {
-	struct klfu_view *view = calloc(1, sizeof(*view));
+	const uint32_t most = UINT32_MAX - TAIL_LEN / KLFU_STORE_GRANULE + 1;
+	struct view_partition *partition = &view->partitions[index];
+	uint64_t span;
+
+	partition->root = view->partitions->root + index;
+	partition->rings = view->partitions->rings + (size_t)index * view->args.nr_cpus;
+	span = (uint64_t)load_once(partition->root->extent) * HEADROOM;
+	partition->span = span < MIN_SPAN ? MIN_SPAN : span < most ? span : most;
+	if (heap_len(partition) <= SIZE_MAX / 4)
+		partition->heap = map_or_null(heap_len(partition), PROT_READ, MAP_SHARED, fd,
+					      (index + 1ULL) << KLFU_STORE_HEAP_SHIFT);
+	return partition->heap;
+}
+
+static struct klfu_view *new_view(int fd, const struct klfu_store_args *args)
+{
+	const int both = PROT_READ | PROT_WRITE;
+	size_t size =
+		sizeof(struct klfu_view) + args->nr_partitions * sizeof(struct view_partition);
+	struct klfu_view *view = aligned_alloc(_Alignof(struct klfu_view), size);
+	bool whole;
 
 	if (!view)
 		return NULL;
-	view->table_len = args->table_len;
-	view->lanes_len = args->lanes_len;
-	view->header = map_or_null(NULL, view->table_len, PROT_READ, MAP_SHARED, fd, 0);
-	view->lanes = map_or_null(NULL, view->lanes_len, PROT_READ | PROT_WRITE, MAP_SHARED, fd,
-				  args->table_len);
-	view->clock = map_or_null(NULL, sizeof(*view->clock), PROT_READ | PROT_WRITE,
-				  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (!view->header || !view->lanes || !view->clock ||
-	    madvise(view->clock, sizeof(*view->clock), MADV_WIPEONFORK)) {
+	memset(view, 0, size);
+	klfu_store_secret(&view->secret, args->seed);
+	view->partition_mask = args->nr_partitions - 1;
+	view->args = *args;
+	view->partitions->root = map_or_null(args->roots_len, PROT_READ, MAP_SHARED, fd, 0);
+	view->partitions->rings =
+		map_or_null(args->rings_len, both, MAP_SHARED, fd, args->roots_len);
+	view->clock = map_or_null(sizeof(*view->clock), both, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	whole = view->partitions->root && view->partitions->rings && view->clock &&
+		!madvise(view->clock, sizeof(*view->clock), MADV_WIPEONFORK);
+	for (uint32_t i = 0; whole && i < args->nr_partitions; i++)
+		whole = map_heap(view, fd, i);
+	if (!whole) {
 		free_view(view);
 		return NULL;
 	}
-	view->slots = (const char *)view->header + args->slots_offset;
-	view->seed = args->seed;
-	view->slot_size = args->slot_size;
-	view->slot_room = (args->slot_size - sizeof(struct klfu_map_slot)) / WORD * WORD;
-	view->slot_mask = args->nr_slots - 1;
-	view->lane_mask = args->nr_lanes - 1;
 	set_clock(view->clock, args->clock_offset_ns);
 	return view;
 }
 
-static void back_off(struct klfu *cache)
+static void map_store(struct klfu *cache)
 {
-	unsigned int setbacks = __atomic_add_fetch(&cache->setbacks, 1, __ATOMIC_RELAXED);
-	unsigned int doublings = setbacks / SETBACKS_PER_DOUBLING;
+	struct klfu_store_args args;
+	int fd = ask_for_store(cache, &args);
+	struct klfu_view *view;
 
-	if (doublings > MAX_DOUBLINGS)
-		doublings = MAX_DOUBLINGS;
-	store_once(cache->hits_until_map, (int64_t)MAP_AFTER_HITS << doublings);
-}
-
-/* A refusal is final for these settings. One for want of room may not outlast a resize. */
-static bool mapping_is_off(struct klfu *cache)
-{
-	struct klfu_info info;
-
-	return !klfu_get_info(cache, &info, sizeof(info)) &&
-	       (info.flags & KLFU_INFO_NO_MAP || info.idle_ns);
-}
-
-static void map_table(struct klfu *cache)
-{
-	struct klfu_view *view, *none = NULL;
-	struct klfu_map_args args;
-	int fd = ask_for_table(cache, &args);
-
-	if (fd < 0) {
-		if (fd == -EOPNOTSUPP && mapping_is_off(cache))
-			store_once(cache->may_map, false);
-		back_off(cache);
+	/* These answers are final. */
+	if (fd == -EOPNOTSUPP || fd == -EACCES || fd == -EIDRM)
+		store_once(cache->may_map, false);
+	if (fd < 0)
 		return;
-	}
 	view = new_view(fd, &args);
 	close(fd);
-	if (!view)
-		back_off(cache);
-	else if (!__atomic_compare_exchange_n(&cache->view, &none, view, false, __ATOMIC_RELEASE,
-					      __ATOMIC_RELAXED))
-		free_view(view);
+	if (view)
+		view->older = __atomic_exchange_n(&cache->view, view, __ATOMIC_RELEASE);
 }
 
-void klfu__map_count_hit(struct klfu *cache)
+void klfu__map_wanted(struct klfu *cache)
 {
 	static __thread unsigned int lot;
+	unsigned int doublings;
+	int64_t left;
 
-	if (++lot < HITS_PER_LOT)
+	if (!load_once(cache->may_map) || ++lot < GETS_PER_LOT)
 		return;
 	lot = 0;
-	if (__atomic_sub_fetch(&cache->hits_until_map, HITS_PER_LOT, __ATOMIC_RELAXED) > 0)
+	left = __atomic_sub_fetch(&cache->gets_until_map, GETS_PER_LOT, __ATOMIC_RELAXED);
+	/* One thread's lot crosses zero. Much later another does, in case fork() left it behind. */
+	if (left > 0 || -left % ((int64_t)GETS_PER_LOT << 16) >= GETS_PER_LOT)
 		return;
-	/* Keeps other threads from asking too; should one, the loser's view is freed. */
-	store_once(cache->hits_until_map, MAP_AFTER_HITS);
-	map_table(cache);
-}
-
-void klfu__map_retire(struct klfu *cache, struct klfu_view *view)
-{
-	const int blank = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED;
-	struct klfu_view *expected = view;
-
-	if (!__atomic_compare_exchange_n(&cache->view, &expected, NULL, false, __ATOMIC_RELAXED,
-					 __ATOMIC_RELAXED))
-		return;
-	back_off(cache);
-	map_or_null((void *)view->header, view->table_len, PROT_READ, blank, -1, 0);
-	map_or_null(view->lanes, view->lanes_len, PROT_READ | PROT_WRITE, blank, -1, 0);
-	view->next_retired = __atomic_exchange_n(&cache->retired_views, view, __ATOMIC_RELAXED);
+	map_store(cache);
+	doublings =
+		__atomic_add_fetch(&cache->attempts, 1, __ATOMIC_RELAXED) / ATTEMPTS_PER_DOUBLING;
+	store_once(cache->gets_until_map,
+		   (int64_t)MAP_AFTER_GETS
+			   << (doublings < MAX_DOUBLINGS ? doublings : MAX_DOUBLINGS));
 }
 
 void klfu__map_release(struct klfu *cache)
 {
-	struct klfu_view *view, *next;
+	struct klfu_view *view, *older;
 
-	if (cache->view)
-		free_view(cache->view);
-	for (view = cache->retired_views; view; view = next) {
-		next = view->next_retired;
+	for (view = cache->view; view; view = older) {
+		older = view->older;
 		free_view(view);
 	}
 }
 
-bool klfu__map_in_date(struct klfu *cache, const struct klfu_view *view, uint64_t deadline_ns)
+bool klfu__map_learn_clock(struct klfu *cache, const struct klfu_view *view)
 {
-	if (unlikely(!__atomic_load_n(&view->clock->known, __ATOMIC_ACQUIRE))) {
-		struct klfu_map_args args;
-		int fd = ask_for_table(cache, &args);
+	struct klfu_store_args args;
+	int fd = ask_for_store(cache, &args);
 
-		if (fd < 0)
-			return false;
-		close(fd);
-		set_clock(view->clock, args.clock_offset_ns);
-	}
-	return (uint64_t)(klfu__clock_ns(CLOCK_BOOTTIME) - load_once(view->clock->offset_ns)) <
-	       deadline_ns;
+	if (fd < 0)
+		return false;
+	close(fd);
+	set_clock(view->clock, args.clock_offset_ns);
+	return true;
 }

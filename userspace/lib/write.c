@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Writes, and operations that the caller describes: singly and in batches. */
-#include "internal.h"
+#include "map.h"
 
 void klfu_set_cost_fn(struct klfu *cache, klfu_cost_fn *cost, void *context)
 {
@@ -86,6 +86,13 @@ int klfu_batch(struct klfu *cache, struct klfu_op *ops, size_t count)
 	if (stride < first_op_size) {
 		stride = first_op_size;
 		ret = -EINVAL;
+	}
+	/* Up to the first that needs the kernel, which then takes the rest at little more cost. */
+	for (; stride == sizeof(*ops) && done < count; done++) {
+		struct klfu_op *op = &ops[done];
+
+		if (op->size != stride || klfu__map_op(cache, op) == ASK_THE_KERNEL)
+			break;
 	}
 	while (!ret && done < count) {
 		struct klfu_batch_args args = {

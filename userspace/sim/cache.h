@@ -5,24 +5,18 @@
 
 #include "../../kmod/policy/policy.h"
 
-struct sim_entry {
-	struct klfu_node node;
-	struct sim_entry *chain;
-	struct sim_entry **link; /* what points here */
-	uint64_t key;
-	uint32_t cost;
-};
-
+/* The policy points into it, so it must not be moved while in use. */
 struct sim_cache {
 	struct klfu_policy *policy;
-	struct sim_entry **buckets;
-	size_t nr_buckets; /* a power of two */
+	struct klfu_host host;
+	uint32_t *buckets;
+	size_t nr_buckets; /* a power of two; there is room for half as many entries */
 	size_t entries;
 	uint64_t cost;
 	uint64_t capacity;
 	uint32_t seed;
-	struct sim_entry *spare;
-	struct sim_slab *slabs; /* the one being filled is first */
+	uint32_t spare;
+	uint32_t last_used; /* no greater handle has been given out */
 	void *workspace;
 	size_t workspace_size;
 	size_t workspace_limit;
@@ -36,8 +30,14 @@ struct sim_entry *sim_cache_find(const struct sim_cache *cache, uint64_t key);
 /* Store or overwrite. Like the module, it refuses a cost above the capacity. */
 int sim_cache_set(struct sim_cache *cache, uint64_t key, uint32_t cost, uint8_t popularity);
 void sim_cache_delete(struct sim_cache *cache, uint64_t key);
+/* The same two, for any kind of write and any cause. */
+int sim_cache_write(struct sim_cache *cache, uint64_t key, uint32_t cost, enum klfu_write_kind kind,
+		    uint8_t popularity);
+void sim_cache_remove(struct sim_cache *cache, uint64_t key, enum klfu_cause cause);
 int sim_cache_resize(struct sim_cache *cache, uint64_t capacity);
 
+/* Returns whether it hits. */
+bool sim_cache_get(struct sim_cache *cache, uint64_t key);
 /* Get, and set on a miss. Returns 1 for a hit and 0 for a miss. */
 int sim_cache_request(struct sim_cache *cache, uint64_t key, uint32_t cost);
 

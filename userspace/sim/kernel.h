@@ -3,6 +3,7 @@
 #ifndef KLFU_SIM_KERNEL_H
 #define KLFU_SIM_KERNEL_H
 
+#include <limits.h>
 #include <linux/klfu.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -43,6 +44,8 @@ typedef int64_t s64;
 	})
 #define clamp_t(type, value, low, high) min_t(type, max_t(type, value, low), high)
 
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define noinline __attribute__((__noinline__))
 #define prefetch(address) __builtin_prefetch(address)
 
 static inline u64 div_u64(u64 dividend, u32 divisor)
@@ -58,7 +61,11 @@ static inline u64 div64_u64(u64 dividend, u64 divisor)
 /* @shift is at most 32. */
 static inline u64 mul_u64_u32_shr(u64 a, u32 b, unsigned int shift)
 {
+#ifdef __SIZEOF_INT128__
+	return (__uint128_t)a * b >> shift;
+#else
 	return ((a >> 32) * b << (32 - shift)) + ((a & U32_MAX) * b >> shift);
+#endif
 }
 
 static inline u32 reciprocal_scale(u32 value, u32 range)

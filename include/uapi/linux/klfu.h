@@ -74,12 +74,12 @@
 #define KLFU_IOC_CLEAR _IO(KLFU_IOC_MAGIC, 0x15) /* struct klfu_clear_args */
 #define KLFU_IOC_RESIZE _IO(KLFU_IOC_MAGIC, 0x16) /* struct klfu_resize_args */
 #define KLFU_IOC_WATCH _IO(KLFU_IOC_MAGIC, 0x17) /* struct klfu_watch_args */
-#define KLFU_IOC_MAP _IO(KLFU_IOC_MAGIC, 0x18) /* see <linux/klfu_map.h> */
+#define KLFU_IOC_MAP _IO(KLFU_IOC_MAGIC, 0x18) /* see <linux/klfu_store.h> */
 /* Apply all deferred work: the cache is then within its limits. Any rights. */
 #define KLFU_IOC_SYNC _IO(KLFU_IOC_MAGIC, 0x19)
 /* Zero the counters of struct klfu_stats. Needs KLFU_RIGHT_WRITE. */
 #define KLFU_IOC_RESET_STATS _IO(KLFU_IOC_MAGIC, 0x1a)
-/* Tell the drainer that a lane of the mapping is filling. Needs to read. */
+/* Apply this CPU's rings of the mapping, which are filling. Needs to read. */
 #define KLFU_IOC_KICK _IO(KLFU_IOC_MAGIC, 0x1b)
 /* Do nothing: the floor under every other call, for benchmarks. */
 #define KLFU_IOC_NOP _IO(KLFU_IOC_MAGIC, 0x1c)
@@ -111,7 +111,7 @@ enum klfu_unit {
 	KLFU_UNIT_COST = 2,
 };
 
-#define KLFU_CONFIG_NO_MAP (1 << 0) /* serve no hits from a mapping */
+#define KLFU_CONFIG_NO_MAP (1 << 0) /* serve no gets from a mapping */
 #define KLFU_CONFIG_UID (1 << 1) /* @uid is given; another's needs CAP_CHOWN */
 #define KLFU_CONFIG_GID (1 << 2) /* @gid is given; likewise, unless a member */
 #define KLFU_CONFIG_MODE (1 << 3) /* @mode is given */
@@ -125,7 +125,7 @@ enum klfu_unit {
  * @policy: an &enum klfu_policy_kind
  * @unit: an &enum klfu_unit
  * @capacity: the most that the entries may cost together
- * @max_bytes: the ceiling on the memory of entries, table, policy and mapping.
+ * @max_bytes: the ceiling on the memory of entries, table and policy.
  *	0 is half of the host's memory, or the user's limit if that is less.
  *	With %KLFU_UNIT_BYTES it is 0 or equal to @capacity.
  * @expected_entries: sizes the policy's tables ahead of the fill; may be 0
@@ -254,7 +254,7 @@ struct klfu_info {
  * @reserved: 0 in the reply
  * @entries: entries held now
  * @cost: their cost
- * @bytes: the memory of entries, table, policy and mapping
+ * @bytes: the memory of entries, table and policy
  * @peak_entries: the most entries held at any moment since the last reset
  * @hits: gets that found their key, mapped ones included
  * @misses: gets that did not
@@ -302,8 +302,9 @@ struct klfu_stats {
 
 /**
  * enum klfu_opcode - operations on one key, and the flags that each takes
- * @KLFU_OP_GET: copy the value out. META, PEEK, NO_VALUE.
- * @KLFU_OP_SET: store the value. META, and TTL or KEEP_TTL.
+ * @KLFU_OP_GET: copy the value out. One that races with a write may leave scraps in
+ *	the rest of the buffer. META, PEEK, NO_VALUE.
+ * @KLFU_OP_SET: store the value. META, STALE, and TTL or KEEP_TTL.
  * @KLFU_OP_ADD: store it if the key is absent, else EEXIST. Flags as for SET.
  * @KLFU_OP_REPLACE: store it if the key is present. Flags as for SET.
  * @KLFU_OP_CAS: store it if the key has @version; ENOENT if the key is absent,
@@ -365,6 +366,12 @@ enum klfu_opcode {
 #define KLFU_F_REFRESH (1 << 5)
 /* The calling thread runs the load, so its own wait for the key is EDEADLK. */
 #define KLFU_F_THIS_THREAD (1 << 6)
+/*
+ * Give the value stored a version with %KLFU_VERSION_STALE, which no other has. The kernel
+ * makes nothing of it: it is for readers that serve a value while another is loaded.
+ */
+#define KLFU_F_STALE (1 << 7)
+#define KLFU_VERSION_STALE 1
 
 /**
  * struct klfu_op - one operation, for the single call, the batch and io_uring

@@ -1,28 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
 /*
- * klfu: hits without a system call.
+ * klfu: the first layout of a mapping, for programs that were written for it.
+ * New ones use <linux/klfu_store.h>.
  *
- * The kernel copies a cache's hottest small entries into a table of slots that
- * clients map read-only. A key has one slot. Whatever a client does not find
- * there, whole and in date, it asks of KLFU_IOC_OP; it never retries a slot.
- *
- *	acquire fence;                              (A)
- *	seq = load_acquire(&slot->seq);             (B)
- *	if (seq is odd) fall back;
- *	compare the key, copy the value;            lengths read once and bounded
- *	acquire fence;                              (C)
- *	if (load(&slot->seq) != seq) fall back;
- *	if (deadline && the clock has reached it) fall back;
- *
- * The kernel makes @seq odd, issues a write barrier, changes the main table and
- * the slot, and then makes @seq even with a release store. (B) pairs with that
- * store, so the copy is no older than @seq. (C) pairs with the barrier, so a copy
- * that saw any later write sees @seq changed. (A) pairs with the barrier too: a
- * client that has learnt of a write, through the main table or from another
- * process, cannot then read the @seq of the value that it replaced.
- *
- * Clients report these hits in lanes, one for each CPU, which all of them map
- * writable. The kernel takes nothing there as more than a hint.
+ * The kernel still answers a request for it, with a table whose slots are always
+ * empty, and reads nothing from its lanes. A client of this layout asks KLFU_IOC_OP
+ * for whatever is not in the key's slot, and so for everything.
  */
 #ifndef _UAPI_LINUX_KLFU_MAP_H
 #define _UAPI_LINUX_KLFU_MAP_H

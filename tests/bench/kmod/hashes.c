@@ -5,7 +5,7 @@
 #include <linux/siphash.h>
 #include <linux/xxhash.h>
 
-#include "../../../kmod/engine/key.h"
+#include "../../../kmod/base/key.h"
 #include "side.h"
 
 #define KEY_LEN 64
@@ -41,7 +41,7 @@ static __always_inline int hash_each(struct hash_input *input, hash_fn hash, boo
 
 static __always_inline u32 by_klfu(const struct hash_input *input, const void *key, u32 len)
 {
-	return klfu_hash(&bench_secret, key, len);
+	return klfu_store_hash(&bench_secret, key, len);
 }
 
 static __always_inline u32 by_xxh64(const struct hash_input *input, const void *key, u32 len)

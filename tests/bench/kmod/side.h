@@ -32,13 +32,12 @@ struct side {
 	int (*set)(void *state, const struct record_key *keys);
 };
 
-extern const struct side klfu_side, table_side;
-extern const struct side stock_rhashtable_side, same_hash_side, mbcache_side;
+extern const struct side klfu_side, rhashtable_side, mbcache_side;
 extern const struct side klfu_hash_side, klfu_hash_chained_side;
 extern const struct side xxh64_side, siphash_side, jhash_side;
 
 /* The key of klfu's hash function, wherever this module uses it. */
-extern struct klfu_secret bench_secret;
+extern struct klfu_store_secret bench_secret;
 
 /* Copies a key's value to @value. */
 typedef int (*copy_fn)(void *state, const struct record_key *key, u64 *value);
@@ -61,7 +60,7 @@ static __always_inline int get_each(void *state, const struct record_key *keys, 
 	return 0;
 }
 
-/* Something allocated for each key before the fill, so that only insertion is timed. */
+/* Something allocated for each key before the fill. */
 struct objects {
 	void **each;
 	u32 count;

@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Keys. <uapi/linux/klfu_store.h> hashes and compares them, as mapped readers must too. */
+#ifndef _KLFU_KEY_H
+#define _KLFU_KEY_H
+
+#include <linux/errno.h>
+#include <linux/string.h>
+#include <uapi/linux/klfu_store.h>
+
+#include "../compat.h"
+
+/* Up to here, a loop over words beats the start-up cost of a string copy. */
+#define KLFU_SHORT_COPY 128
+
+struct klfu_key {
+	const void *data;
+	u32 len;
+	u32 hash;
+	u32 partition;
+};
+
+static __always_inline int klfu_check_key_len(size_t len)
+{
+	if (likely(len - 1 < KLFU_KEY_MAX))
+		return 0;
+	return len ? -ENAMETOOLONG : -EINVAL;
+}
+
+/* Copies 8 to 16 bytes. */
+static __always_inline void klfu_copy_words(void *to, const void *from, size_t len)
+{
+	put_unaligned(klfu_store_word(from), (u64 *)to);
+	put_unaligned(klfu_store_word(from + len - 8), (u64 *)(to + len - 8));
+}
+
+/* Most keys and many values are a few words, which take less time than a call of memcpy(). */
+static __always_inline void klfu_bytes_copy(void *to, const void *from, size_t len)
+{
+	size_t at;
+
+	if (len - 8 <= 8) {
+		klfu_copy_words(to, from, len);
+	} else if (len - 8 <= KLFU_SHORT_COPY - 8) {
+		for (at = 0; at < len - 16; at += 16)
+			klfu_copy_words(to + at, from + at, 16);
+		klfu_copy_words(to + len - 16, from + len - 16, 16);
+	} else if (len) {
+		memcpy(to, from, len);
+	}
+}
+
+/* A prefix is a key whose hash is unused, and may be empty. */
+static inline bool klfu_has_prefix(const void *key, u32 len, const struct klfu_key *prefix)
+{
+	return !prefix->len || (len >= prefix->len && !memcmp(key, prefix->data, prefix->len));
+}
+
+#endif /* _KLFU_KEY_H */

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/jiffies.h>
+
+#include "workspace.h"
+
+/* The workspaces take at most this part of the byte ceiling. */
+#define CEILING_SHARE 8
+/* How long the policy makes do, once memory was short. */
+#define BACKOFF HZ
+
+size_t klfu_workspace_wanted(const struct klfu_partition *partition)
+{
+	const struct klfu_workspace *workspace = &partition->workspace;
+	const struct klfu_budget *budget = partition->budget;
+	size_t size;
+
+	klfu_store_assert_locked(&partition->store);
+	if (workspace->busy)
+		return workspace->size;
+	if (partition->store.table.root->closed)
+		return 0;
+	size = klfu_policy_wants(partition->policy,
+				 (READ_ONCE(budget->max_bytes) >> budget->shift) / CEILING_SHARE);
+	if (size && workspace->refused_at && jiffies - workspace->refused_at < BACKOFF)
+		return workspace->size;
+	return size;
+}
+
+/* Unlocks, and frees the workspace that the policy has left for this one. */
+static unsigned int finish_move(struct klfu_partition *partition, unsigned long flags, void *memory,
+				size_t size)
+{
+	struct klfu_workspace *workspace = &partition->workspace, old = *workspace;
+	unsigned int todo;
+
+	workspace->memory = memory;
+	workspace->size = size;
+	/* A small one is a part of the cache itself, or it would cost a tiny cache a whole page. */
+	workspace->bytes = size < SZ_4K ? 0 : klfu_block_bytes(size);
+	workspace->busy = false;
+	todo = klfu_partition_unlock(partition, flags);
+	klfu_block_free(klfu_heap_of(partition)->chunks.memory, old.memory, old.size);
+	return todo | (size > old.size ? KLFU_TODO_TRIM | KLFU_TODO_VISIT : 0);
+}
+
+/* Give the policy the size that it wants, or leave that to be done if either is over @most. */
+unsigned int klfu_workspace_fit(struct klfu_partition *partition, size_t most, gfp_t gfp)
+{
+	struct klfu_workspace *workspace = &partition->workspace;
+	unsigned int todo = 0;
+	unsigned long flags;
+	void *memory = NULL;
+	size_t size;
+
+	might_sleep();
+	klfu_partition_lock(partition, flags);
+	size = klfu_workspace_wanted(partition);
+	if (size == workspace->size)
+		return klfu_partition_unlock(partition, flags);
+	if (max(size, workspace->size) > most)
+		return klfu_partition_unlock(partition, flags) | KLFU_TODO_WORKSPACE;
+	workspace->busy = true;
+	if (size) {
+		todo |= klfu_partition_unlock(partition, flags);
+		memory = klfu_block_alloc(klfu_heap_of(partition)->chunks.memory, size,
+					  gfp | __GFP_ZERO);
+		klfu_partition_lock(partition, flags);
+	}
+	if (IS_ERR(memory)) {
+		workspace->refused_at = jiffies ?: 1;
+		workspace->busy = false;
+		return todo | klfu_partition_unlock(partition, flags);
+	}
+	klfu_policy_move(partition->policy, memory, size);
+	while (klfu_policy_settle(partition->policy)) {
+		todo |= klfu_partition_unlock(partition, flags);
+		cond_resched();
+		klfu_partition_lock(partition, flags);
+	}
+	return todo | finish_move(partition, flags, memory, size);
+}
+
+/* Memory is short and no entry is left to evict. Takes over the lock. */
+unsigned int klfu_workspace_surrender(struct klfu_partition *partition, unsigned long flags)
+{
+	if (partition->workspace.busy || !partition->workspace.size)
+		return klfu_partition_unlock(partition, flags);
+	partition->workspace.refused_at = jiffies ?: 1;
+	klfu_policy_move(partition->policy, NULL, 0);
+	return finish_move(partition, flags, NULL, 0);
+}
