@@ -3,11 +3,14 @@
 # make bench [ROWS='name or pattern...'] [ROUNDS=N]; make bench-docs copies the results
 # to docs/performance.md.
 
-COMPARE_SRCS := $(wildcard tests/bench/*.c userspace/trace/*.c)
-COMPARE_SRCS += $(filter-out %/bench.c,$(wildcard userspace/bench/*.c))
-COMPARE_SRCS += $(addprefix userspace/cli/,cli.c parse.c print.c progress.c)
+COMPARE_OBJS := $(patsubst %.c,$(B)/obj/%.o,$(wildcard tests/bench/*.c))
 
-$(B)/tests/bench/compare: $(COMPARE_SRCS:%.c=$(B)/obj/%.o) $(B)/libklfu.a
+# An archive, so that the linker takes of the tool what compare needs.
+$(B)/obj/tool.a: $(KLFU_OBJS)
+	rm -f $@
+	$(AR) rcs $@ $^
+
+$(B)/tests/bench/compare: $(COMPARE_OBJS) $(B)/obj/tool.a $(B)/libklfu.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -Wl,--as-needed -llmdb -luring $(KLFU_LIBS)
 
