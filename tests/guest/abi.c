@@ -337,7 +337,7 @@ TEST(get_reaches_untouched_pages_but_not_forbidden_ones)
 	struct klfu_op op;
 
 	set_up();
-	for (long len = 100; len < 3 * PAGE; len *= 3) {
+	for (uint64_t len = 100; len < 3ULL * PAGE; len *= 3) {
 		OK(put(cache, len, len, NULL));
 		SYS(madvise(buffer, 3 * PAGE, MADV_DONTNEED));
 		klfu_op_init(&op, KLFU_OP_GET, VAR(len), buffer, len);
