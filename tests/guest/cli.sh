@@ -150,7 +150,8 @@ statistics_in_every_form() {
 	klfu get "$name" k --peek
 	klfu stats "$name" --json >json
 	prints "$name 1 300 1 100 1024 lru 90 0640" jq -r \
-		'[.name, .entries, .cost, .hits, .hit_ratio, .capacity, .policy, .idle, .mode] | join(" ")' json
+		'[.name, .entries, .cost, .hits, .hit_ratio + 0, .capacity, .policy, .idle + 0, .mode] |
+		join(" ")' json
 	klfu stats "$name" | grep -qE '^hits +1$'
 	klfu stats --prometheus >metrics
 	grep -qxF 'klfu_hits_total{cache="a \"b\\ é"} 1' metrics
