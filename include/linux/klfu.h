@@ -3,7 +3,8 @@
  * klfu for other modules, which need MODULE_IMPORT_NS(KLFU).
  *
  * "Any context" below means a task or a softirq, also under a spinlock_t or with
- * interrupts off; not NMI, and on PREEMPT_RT not under a raw spinlock. A call
+ * interrupts off; not NMI, and on PREEMPT_RT only where a spinlock_t may be taken:
+ * not under a raw spinlock, nor with preemption or interrupts off. A call
  * that takes gfp flags sleeps only if they allow it. No lock that it may wait for
  * is held over an allocation or a callback, so reclaim and filesystems may call
  * with the flags that they would give kmalloc().
@@ -11,10 +12,10 @@
  * Errors mean what <uapi/linux/klfu.h> says. Every keyed call may also fail with
  * -EINVAL or -ENAMETOOLONG for the key's length, and -EIDRM once the cache is
  * destroyed. Every write may fail with -EFBIG, -ENOMEM, -EDQUOT and -EBUSY, the
- * last when the drainer is behind and the caller cannot sleep, or when the callbacks
- * are; and with -EINTR if the task is killed while it waits. Calls that are for a
- * cache of bytes give -EINVAL for one of objects. Writes, deletes and clears give
- * -EROFS in a cache that belongs to a user, who has sealed it.
+ * last when the cache is far over a limit and the caller cannot sleep, or when the
+ * callbacks are behind; and with -EINTR if the task is killed while it waits. Calls
+ * that are for a cache of bytes give -EINVAL for one of objects. Writes, deletes and
+ * clears give -EROFS in a cache that belongs to a user, who has sealed it.
  */
 #ifndef _LINUX_KLFU_H
 #define _LINUX_KLFU_H
@@ -36,7 +37,7 @@ struct klfu_entry; /* a counted reference to a key and its value */
 /**
  * struct klfu_ops - the owner's callbacks, all optional
  * @hash: hashes a key in place of the built-in function; keys are still compared
- *	as bytes. The result is mixed with the cache's secret. About 200 keys can
+ *	as bytes. The result is mixed with the cache's secret. About 340 keys can
  *	share one hash; a write of more fails with -EBUSY. It must not sleep.
  * @cost: gives the cost of a write that names none, in a %KLFU_UNIT_COST cache.
  *	Runs in the writer's context, for writes through the creator's handle.
