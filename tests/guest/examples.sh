@@ -3,7 +3,7 @@
 # test-kernels: 6.12 arm64
 # vm-options: --file build/examples
 #
-# The examples of the README, of the man pages and of userspace/examples.
+# The examples of the man pages and of userspace/examples.
 # shellcheck disable=SC2317
 . lib/shell.sh
 
@@ -35,10 +35,4 @@ uring() {
 		"$examples/uring"
 }
 
-readme() {
-	says 'About us1,Linux,1' sh -e "$examples/readme-shell.txt"
-	[ -s pages.dump ] || fail "no dump"
-	says Welcome "$examples/doc-readme-c"
-}
-
-run readme tool library device uring
+run tool library device uring

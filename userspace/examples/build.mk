@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 #
-# The examples here, in the man pages and in the README, which tests/guest/examples.sh runs.
+# The examples here, in the man pages and in the README, which the tests run.
 
 $(B)/examples/uring: $(B)/obj/userspace/examples/uring.o $(B)/libklfu.a
 	@mkdir -p $(@D)
@@ -18,4 +18,4 @@ $(B)/examples/readme-%.txt: README.md
 	sed -n '/^<!-- run: $* -->/,/^```$$/p' $< | sed '1,2d;$$d' >$@
 
 TEST_PROGS += $(addprefix $(B)/examples/,uring doc-libklfu.3 doc-klfu.4 klfu.1.txt)
-TEST_PROGS += $(addprefix $(B)/examples/,readme-shell.txt doc-readme-c)
+TEST_PROGS += $(addprefix $(B)/examples/,readme-shell.txt readme-python.txt readme-php.txt doc-readme-c)

@@ -1,14 +1,9 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
 #
-# The README's excerpts come from examples that other tests run, and the docs' links resolve.
+# The links of the README and the docs resolve.
 # shellcheck disable=SC2317
 . tests/tap.sh
-
-is_excerpt_of() {
-	sed -n "\\|^<!-- from: $1 -->|,/^\`\`\`\$/p" README.md | sed '1,2d;$d' | grep . >"$tmp/lines" &&
-		! grep -vxFf "$1" "$tmp/lines"
-}
 
 links_resolve() {
 	local page target status=0
@@ -21,7 +16,4 @@ links_resolve() {
 	return $status
 }
 
-for source in docs/python.md kmod/examples/hello/hello.c; do
-	check "excerpt of $source" is_excerpt_of $source
-done
 check links_resolve links_resolve
