@@ -3,12 +3,13 @@
 #include <linux/export.h>
 #include <linux/pid.h>
 
-#include "../engine/drain.h"
-#include "../engine/lease.h"
-#include "../engine/read.h"
-#include "../engine/remove.h"
-#include "../engine/stats.h"
-#include "../engine/update.h"
+#include "../cache/errand.h"
+#include "../cache/load.h"
+#include "../cache/read.h"
+#include "../cache/remove.h"
+#include "../cache/stats.h"
+#include "../cache/tend.h"
+#include "../cache/write.h"
 #include "handle.h"
 #include "registry.h"
 #include "rights.h"
@@ -114,7 +115,8 @@ void klfu_release(struct klfu *klfu)
 	if (klfu->is_creator) {
 		klfu_registry_remove(klfu->cache);
 		klfu_cache_kill(klfu->cache);
-		klfu_callbacks_disown(klfu->cache);
+		klfu_flush_callbacks(klfu->cache);
+		klfu_callbacks_disown(&klfu->cache->callbacks);
 	}
 	klfu_handle_free(klfu);
 }
@@ -130,29 +132,66 @@ static __always_inline int begin(struct klfu *klfu, unsigned int rights, struct 
 	return err;
 }
 
+static noinline ssize_t copy_pinned(struct klfu_cache *cache, const struct klfu_key *key, void *buf,
+				    size_t buf_len)
+{
+	struct klfu_entry *entry = klfu_lookup(cache, key, false);
+	size_t len;
+
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
+	len = klfu_value_len(entry);
+	if (len <= buf_len)
+		klfu_bytes_copy(buf, klfu_value_of(entry), len);
+	klfu_entry_put(cache, entry, false);
+	return len <= buf_len ? len : -ERANGE;
+}
+
+/*
+ * Returns the length, -ENOENT, or -EAGAIN if it takes a reference. A short value is
+ * confirmed on the stack, since callers may keep a default in @buf for a miss.
+ */
+static __always_inline ssize_t copy_unpinned(struct klfu_cache *cache, const struct klfu_key *key,
+					     void *buf, size_t buf_len)
+{
+	u64 staged[KLFU_SHORT_COPY / sizeof(u64)] KLFU_UNINITIALIZED;
+	struct klfu_sighting seen KLFU_UNINITIALIZED;
+	int err = klfu_sight(cache, key, false, &seen);
+
+	if (err)
+		return err;
+	if (unlikely(seen.value_len > buf_len))
+		return -EAGAIN;
+	if (likely(seen.value_len <= sizeof(staged))) {
+		klfu_bytes_copy(staged, klfu_seen_value(&seen, key), seen.value_len);
+		if (klfu_confirm(cache, key, &seen))
+			return -EAGAIN;
+		klfu_bytes_copy(buf, staged, seen.value_len);
+		return seen.value_len;
+	}
+	/* A second try needs the key. */
+	if (buf < key->data + key->len && key->data < buf + buf_len)
+		return -EAGAIN;
+	memcpy(buf, klfu_seen_value(&seen, key), seen.value_len);
+	return klfu_confirm(cache, key, &seen) ?: (ssize_t)seen.value_len;
+}
+
 ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, size_t buf_len)
 {
+	struct klfu_key hashed KLFU_UNINITIALIZED;
 	struct klfu_cache *cache = klfu->cache;
-	struct klfu_entry *entry;
-	struct klfu_key hashed;
 	ssize_t len;
 
 	len = cache->holds_objects ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
 	if (unlikely(len))
 		return len;
-	rcu_read_lock();
-	entry = klfu_lookup(cache, &hashed, false);
-	if (unlikely(!entry)) {
-		len = klfu_miss_error(cache);
-	} else {
-		len = klfu_value_len(entry);
-		if (likely(len <= buf_len))
-			klfu_bytes_copy(buf, klfu_value_of(entry), len);
-		else
-			len = -ERANGE;
-	}
-	rcu_read_unlock();
-	return len;
+	klfu_read_begin();
+	len = copy_unpinned(cache, &hashed, buf, buf_len);
+	klfu_read_end();
+	if (unlikely(len == -EAGAIN))
+		return copy_pinned(cache, &hashed, buf, buf_len);
+	klfu_note_get(cache, &hashed, len < 0);
+	return len < 0 ? klfu_miss_error(cache) : len;
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get, KLFU);
 
@@ -163,20 +202,20 @@ struct klfu_entry *klfu_get_entry(struct klfu *klfu, const void *key, size_t key
 	int err;
 
 	err = flags & ~KLFU_F_PEEK ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
-	return err ? ERR_PTR(err) : klfu_lookup_ref(klfu->cache, &hashed, flags);
+	return err ? ERR_PTR(err) : klfu_lookup(klfu->cache, &hashed, flags);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_entry, KLFU);
 
 void klfu_put_entry(struct klfu *klfu, struct klfu_entry *entry)
 {
-	klfu_entry_put(klfu->cache, entry);
+	klfu_entry_put(klfu->cache, entry, false);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_put_entry, KLFU);
 
 const void *klfu_entry_key(const struct klfu_entry *entry, size_t *len)
 {
 	*len = entry->key_len;
-	return klfu_key_of(entry);
+	return entry->key;
 }
 EXPORT_SYMBOL_NS_GPL(klfu_entry_key, KLFU);
 
@@ -200,10 +239,13 @@ static int describe_write(struct klfu *klfu, struct klfu_write *write,
 {
 	if (value->flags & ~(KLFU_F_TTL | KLFU_F_KEEP_TTL))
 		return -EINVAL;
+	write->value = value->data;
+	write->value_len = value->len;
 	write->flags = value->flags;
 	write->ttl_ns = value->ttl_ns;
 	write->cost = value->cost;
-	if (!write->cost && klfu->cache->unit == KLFU_UNIT_COST && klfu->ops && klfu->ops->cost)
+	if (!write->cost && klfu->cache->budget.unit == KLFU_UNIT_COST && klfu->ops &&
+	    klfu->ops->cost)
 		write->cost = klfu->ops->cost(klfu->cache->callbacks.priv, write->key->data,
 					      write->key->len, value->data, value->len);
 	return klfu_check_ttl(value->flags, value->ttl_ns);
@@ -223,7 +265,7 @@ static int store(struct klfu *klfu, const void *key, size_t key_len, const struc
 	might_alloc(gfp);
 	return begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
 		       describe_write(klfu, &write, value)	    ?:
-		       klfu_write_value(klfu->cache, &write, value->data, value->len);
+		       klfu_write_value(klfu->cache, &write);
 }
 
 int klfu_set(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
@@ -253,6 +295,8 @@ int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta, s64
 	struct klfu_key hashed;
 	struct klfu_write write = {
 		.key = &hashed,
+		.condition = KLFU_TO_COUNT,
+		.number = delta,
 		.flags = ttl_ns ? KLFU_F_TTL : 0,
 		.ttl_ns = ttl_ns,
 		.gfp = gfp,
@@ -263,9 +307,9 @@ int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta, s64
 		return -EINVAL;
 	err = klfu_check_duration(ttl_ns)				   ?:
 		      begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
-		      klfu_update_counter(klfu->cache, &write, &delta);
+		      klfu_write_value(klfu->cache, &write);
 	if (!err)
-		*sum = delta;
+		*sum = write.number;
 	return err;
 }
 EXPORT_SYMBOL_NS_GPL(klfu_incr, KLFU);
@@ -275,6 +319,7 @@ int klfu_touch(struct klfu *klfu, const void *key, size_t key_len, s64 ttl_ns, g
 	struct klfu_key hashed;
 	struct klfu_write write = {
 		.key = &hashed,
+		.condition = KLFU_TO_TOUCH,
 		.flags = KLFU_F_TTL,
 		.ttl_ns = ttl_ns,
 		.gfp = gfp,
@@ -282,7 +327,7 @@ int klfu_touch(struct klfu *klfu, const void *key, size_t key_len, s64 ttl_ns, g
 
 	return klfu_check_duration(ttl_ns)				    ?:
 		       begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
-		       klfu_update_touch(klfu->cache, &write);
+		       klfu_write_value(klfu->cache, &write);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_touch, KLFU);
 
@@ -295,19 +340,6 @@ int klfu_delete(struct klfu *klfu, const void *key, size_t key_len)
 }
 EXPORT_SYMBOL_NS_GPL(klfu_delete, KLFU);
 
-/* A reference to the key's entry, or NULL. Only a hit is noted. */
-static struct klfu_entry *find_ref(struct klfu_cache *cache, const struct klfu_key *key)
-{
-	struct klfu_entry *entry;
-
-	rcu_read_lock();
-	entry = klfu_find(cache, key, false);
-	if (entry)
-		klfu_entry_get(entry);
-	rcu_read_unlock();
-	return entry;
-}
-
 /* Store what a loader made, and return it even if it is not kept. Ends the lease. */
 static struct klfu_entry *fill(struct klfu *klfu, struct klfu_write *write,
 			       const struct klfu_value *value)
@@ -317,9 +349,9 @@ static struct klfu_entry *fill(struct klfu *klfu, struct klfu_write *write,
 	int err;
 
 	err = describe_write(klfu, write, value);
-	entry = err ? ERR_PTR(err) : klfu_write_begin(cache, write, value->len, value->data);
+	entry = err ? ERR_PTR(err) : klfu_write_begin(cache, write);
 	if (IS_ERR(entry)) {
-		klfu_lease_abandon(cache, write->key, write->version, false);
+		klfu_load_abandon(cache, write->key, write->version, false);
 		if (cache->holds_objects)
 			klfu->ops->release(cache->callbacks.priv, (void *)value->data);
 		return entry;
@@ -336,8 +368,8 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 				    klfu_load_fn load, void *arg, s64 wait_ns, gfp_t gfp)
 {
 	struct klfu_lease_request lease = {
-		.holder = klfu,
-		.thread = task_pid(current),
+		.loader.holder = klfu,
+		.loader.thread = task_pid(current),
 		.wait_ns = wait_ns,
 		.how = KLFU_WAIT_KILLABLE,
 		.gfp = gfp,
@@ -352,7 +384,12 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 	err = klfu_check_duration(wait_ns) ?: begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len);
 	if (err)
 		return ERR_PTR(err);
-	entry = find_ref(klfu->cache, &hashed) ?: klfu_lease_get(klfu->cache, &hashed, &lease);
+	entry = klfu_find(klfu->cache, &hashed, false);
+	if (entry) {
+		klfu_note_get(klfu->cache, &hashed, false);
+		return entry;
+	}
+	entry = klfu_load_begin(klfu->cache, &hashed, &lease);
 	if (entry != ERR_PTR(-ENOENT))
 		return entry;
 
@@ -360,7 +397,7 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 	err = load(arg, key, key_len, &value);
 	if (!err)
 		return fill(klfu, &write, &value);
-	klfu_lease_abandon(klfu->cache, &hashed, lease.token, false);
+	klfu_load_abandon(klfu->cache, &hashed, lease.token, false);
 	return ERR_PTR(err);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_or_load, KLFU);
@@ -383,9 +420,14 @@ EXPORT_SYMBOL_NS_GPL(klfu_resize, KLFU);
 
 int klfu_sync(struct klfu *klfu)
 {
-	int err = klfu_drain_sync(klfu->cache);
+	int err = klfu_cache_sync(klfu->cache, true);
 
-	klfu_callbacks_flush(klfu->cache);
+	if (!klfu->cache->notifier.calls_back)
+		return err;
+	klfu_flush_callbacks(klfu->cache);
+	/* Entries keep their pages from being given back until their callbacks have run. */
+	err = err ?: klfu_cache_sync(klfu->cache, true);
+	klfu_flush_callbacks(klfu->cache);
 	return err;
 }
 EXPORT_SYMBOL_NS_GPL(klfu_sync, KLFU);

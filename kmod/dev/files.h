@@ -8,6 +8,8 @@
 #include "args.h"
 #include "handle.h"
 
+int klfu_map_init(void);
+void klfu_map_exit(void);
 int klfu_device_register(void);
 void klfu_device_unregister(void);
 

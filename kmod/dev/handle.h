@@ -3,7 +3,7 @@
 #ifndef _KLFU_HANDLE_H
 #define _KLFU_HANDLE_H
 
-#include "../engine/cache.h"
+#include "../cache/life.h"
 
 /* Constant. Behind a cache descriptor, and the opaque type of the kernel API. */
 struct klfu {

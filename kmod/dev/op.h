@@ -3,7 +3,7 @@
 #ifndef _KLFU_OP_H
 #define _KLFU_OP_H
 
-#include "../engine/lease.h"
+#include "../cache/load.h"
 #include "handle.h"
 
 int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, enum klfu_lease_wait how);

@@ -33,11 +33,32 @@ struct klfu_node {
 	u8 host;
 };
 
-#ifdef __KERNEL__
-struct klfu_host;
+#ifdef KLFU_POLICY_HOST
+#include KLFU_POLICY_HOST
+#elif defined(__KERNEL__)
+#include "../base/handle.h"
 
-struct klfu_node *klfu_host_node(const struct klfu_host *host, u32 handle);
-u32 klfu_host_cost(const struct klfu_host *host, const struct klfu_node *node);
+/* In the module, a node is the start of a struct klfu_store_entry. */
+struct klfu_host {
+	const unsigned long *origins;
+	enum klfu_unit unit;
+};
+
+static __always_inline struct klfu_node *klfu_host_node(const struct klfu_host *host, u32 handle)
+{
+	return klfu_address(host->origins, handle);
+}
+
+static __always_inline u32 klfu_host_cost(const struct klfu_host *host,
+					  const struct klfu_node *node)
+{
+	const struct klfu_store_entry *entry = (const void *)node;
+
+	if (host->unit == KLFU_UNIT_ENTRIES)
+		return 1;
+	return klfu_store_extra(entry, entry->key_len, entry->value_len, entry->state, host->unit)
+		.cost;
+}
 #else
 #include "../../userspace/sim/host.h"
 #endif

@@ -14,11 +14,8 @@ extern const struct backend redis_backend;
 
 /* kernel.c: the sides of the benchmark module, and loops that run inside it. */
 extern const struct backend kernel_klfu, kernel_rhashtable, kernel_mbcache;
-extern const struct backend kernel_table, kernel_rhashtable_same_hash;
 extern const struct backend hash_klfu, hash_klfu_chained, hash_xxh64, hash_siphash, hash_jhash;
 extern const struct loop kernel_get_loop, kernel_set_loop, kernel_evict_loop;
-/* Nanoseconds per key to fill an empty store. */
-extern const struct method fill_time;
 
 /* scaling.c: nanoseconds per operation of one process, and of two together. */
 extern const struct method cpu_scaling;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* The device keeps to <linux/klfu.h>: sizes, flags, errors and batches. */
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -275,14 +276,15 @@ TEST(malformed_operation_changes_nothing)
 TEST(each_operation_takes_only_its_own_flags)
 {
 	const int get = KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE;
-	const int write = KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL;
+	const int touch = KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL;
+	const int write = touch | KLFU_F_STALE;
 	const int allowed[] = {
 		[KLFU_OP_GET] = get,
 		[KLFU_OP_SET] = write,
 		[KLFU_OP_ADD] = write,
 		[KLFU_OP_REPLACE] = write,
 		[KLFU_OP_CAS] = write,
-		[KLFU_OP_TOUCH] = write,
+		[KLFU_OP_TOUCH] = touch,
 		[KLFU_OP_INCR] = KLFU_F_META | KLFU_F_TTL,
 		[KLFU_OP_LEASE] = get | KLFU_F_REFRESH | KLFU_F_THIS_THREAD,
 		[KLFU_OP_FILL] = write,
@@ -335,7 +337,7 @@ TEST(get_reaches_untouched_pages_but_not_forbidden_ones)
 	struct klfu_op op;
 
 	set_up();
-	for (uint64_t len = 100; len < 3 * PAGE; len *= 3) {
+	for (uint64_t len = 100; len < 3ULL * PAGE; len *= 3) {
 		OK(put(cache, len, len, NULL));
 		SYS(madvise(buffer, 3 * PAGE, MADV_DONTNEED));
 		klfu_op_init(&op, KLFU_OP_GET, VAR(len), buffer, len);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 arm64-16k debug */
 /* What libklfu adds to the device. */
 #include <sys/mman.h>
 
@@ -104,17 +105,17 @@ static void read_hot_keys(long unused UNUSED)
 		fetch(cache, rnd_below(HOT_KEYS));
 }
 
-TEST(threads_read_on_while_tables_are_retired)
+TEST(threads_share_one_mapping_through_resizes)
 {
 	pthread_t readers[3];
 
-	cache = CACHE(ROOMY);
+	cache = CACHE(BYTES(8 * MIB));
 	for (size_t i = 0; i < ARRAY_SIZE(readers); i++)
 		readers[i] = start_thread(read_hot_keys, 0);
 	for (int round = 0; round < 6; round++) {
 		uint64_t mapped;
 
-		OK(klfu_resize(cache, round % 2 ? 128 * MIB : 1 * MIB, 0));
+		OK(klfu_resize(cache, round % 2 ? 128 * MIB : 256 * PAGE, 0));
 		put_range(cache, 0, HOT_KEYS, 64, 0);
 		mapped = stats(cache).mapped_hits;
 		EVENTUALLY(stats(cache).mapped_hits > mapped + 100);
@@ -122,8 +123,8 @@ TEST(threads_read_on_while_tables_are_retired)
 	done = true;
 	for (size_t i = 0; i < ARRAY_SIZE(readers); i++)
 		pthread_join(readers[i], NULL);
-	/* One table and its lanes. */
-	CHECK_EQ(mappings(), 2);
+	/* The roots, the rings and one heap. */
+	CHECK_EQ(mappings(), 3);
 	klfu_close(cache);
 	CHECK_EQ(mappings(), 0);
 }

@@ -123,7 +123,8 @@ int klfu_list(uint32_t after, struct klfu_info *info, size_t size);
  * @buf_len: its length
  * @value_len: reply: the value's length, also with -ERANGE; may be NULL
  *
- * On a handle in steady use, hot small entries come without a system call.
+ * On a handle in steady use, misses and values of up to 16 KiB take no system call. The
+ * same goes for the other reads here, and for the gets with which a batch begins.
  *
  * Return: 0, -ENOENT for a miss, or -ERANGE if @buf is too small.
  */

@@ -3,61 +3,66 @@
 #include <stdlib.h>
 
 #include "internal.h"
-#include "map.h"
+#include "lookup.h"
 
 /* A value up to this long takes one system call, even if its length is not known. */
-#define FIRST_TRY_LEN 4096
+#define FIRST_TRY_LEN 8192
 
-static inline int get_by_ioctl(struct klfu *cache, const void *key, size_t key_len, void *buf,
-			       size_t buf_len, size_t *value_len, unsigned int flags)
+/* Out of line, so that a mapped get does not pay for its stack frame. */
+static __attribute__((noinline)) int get_by_ioctl(struct klfu *cache, const void *key,
+						  size_t key_len, void *buf, size_t buf_len,
+						  size_t *value_len)
 {
 	struct klfu_op op;
 	int ret;
 
 	klfu_op_init(&op, KLFU_OP_GET, key, key_len, buf, buf_len);
-	op.flags = flags;
 	ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
 	if (value_len)
 		*value_len = op.found_len;
 	return ret;
 }
 
-/* After a read by system call: give up a retired table, or come closer to mapping one. */
-static inline void tend_mapping(struct klfu *cache, bool hit)
-{
-	struct klfu_view *view = __atomic_load_n(&cache->view, __ATOMIC_ACQUIRE);
-
-	if (view) {
-		if (unlikely(load_once(view->header->retired)))
-			klfu__map_retire(cache, view);
-	} else if (hit && load_once(cache->may_map)) {
-		klfu__map_count_hit(cache);
-	}
-}
-
-/* Out of line, so that a mapped hit does not pay for its stack frame. */
-static __attribute__((noinline)) int get_unmapped(struct klfu *cache, const void *key,
-						  size_t key_len, void *buf, size_t buf_len,
-						  size_t *value_len)
-{
-	int ret = get_by_ioctl(cache, key, key_len, buf, buf_len, value_len, 0);
-
-	tend_mapping(cache, !ret);
-	return ret;
-}
-
 int klfu_get(struct klfu *cache, const void *key, size_t key_len, void *buf, size_t buf_len,
 	     size_t *value_len)
 {
-	if (map_get(cache, key, key_len, buf, buf_len, value_len))
-		return 0;
-	return get_unmapped(cache, key, key_len, buf, buf_len, value_len);
+	struct lookup lookup = { .key = key, .key_len = key_len, .buf = buf, .buf_len = buf_len };
+	int ret = map_get(cache, &lookup);
+
+	if (unlikely(ret == ASK_THE_KERNEL))
+		return get_by_ioctl(cache, key, key_len, buf, buf_len, value_len);
+	if (value_len)
+		*value_len = lookup.value_len;
+	return ret;
+}
+
+/* Run a get or a lease, from the mapping if that can be done. */
+static int run_read(struct klfu *cache, struct klfu_op *op)
+{
+	int ret = klfu__map_op(cache, op);
+
+	if (ret != ASK_THE_KERNEL)
+		return ret;
+	ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+	if (ret != -EINVAL || !(op->flags & KLFU_F_THIS_THREAD))
+		return ret;
+	/* After an upgrade, a module that does not know the flag may still be loaded. */
+	op->flags &= ~KLFU_F_THIS_THREAD;
+	return klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
 }
 
 int klfu_peek(struct klfu *cache, const void *key, size_t key_len, void *buf, size_t buf_len,
 	      size_t *value_len)
 {
-	return get_by_ioctl(cache, key, key_len, buf, buf_len, value_len, KLFU_F_PEEK);
+	struct klfu_op op;
+	int ret;
+
+	klfu_op_init(&op, KLFU_OP_GET, key, key_len, buf, buf_len);
+	op.flags = KLFU_F_PEEK;
+	ret = run_read(cache, &op);
+	if (value_len)
+		*value_len = op.found_len;
+	return ret;
 }
 
 /*
@@ -88,7 +93,7 @@ static int finish_read(struct klfu *cache, struct klfu_op *op, int ret, const ch
 		op->flags |= KLFU_F_PEEK;
 		op->value = (uintptr_t)copy;
 		op->value_len = op->found_len;
-		ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+		ret = run_read(cache, op);
 	}
 	if (ret) {
 		free(copy);
@@ -129,17 +134,34 @@ static inline int reply_meta(struct klfu_meta *meta, const struct klfu_op *op, i
 	return ret;
 }
 
-int klfu_read(struct klfu *cache, const void *key, size_t key_len, unsigned int flags, void *buf,
-	      size_t buf_len, struct klfu_meta *meta)
+static __attribute__((noinline)) int read_by_ioctl(struct klfu *cache, const void *key,
+						   size_t key_len, unsigned int flags, void *buf,
+						   size_t buf_len, struct klfu_meta *meta)
 {
 	struct klfu_op op;
-	int ret = -EINVAL;
 
 	klfu_op_init(&op, KLFU_OP_GET, key, key_len, buf, buf_len);
 	op.flags = flags | KLFU_F_META;
+	return reply_meta(meta, &op, klfu__ioctl(cache->fd, KLFU_IOC_OP, &op));
+}
+
+int klfu_read(struct klfu *cache, const void *key, size_t key_len, unsigned int flags, void *buf,
+	      size_t buf_len, struct klfu_meta *meta)
+{
+	struct lookup lookup = { .key = key,
+				 .key_len = key_len,
+				 .buf = buf,
+				 .buf_len = buf_len,
+				 .flags = flags,
+				 .with_meta = true };
+	int ret = -EINVAL;
+
 	if (!(flags & ~(KLFU_F_PEEK | KLFU_F_NO_VALUE)))
-		ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
-	return reply_meta(meta, &op, ret);
+		ret = map_get(cache, &lookup);
+	if (unlikely(ret == ASK_THE_KERNEL))
+		return read_by_ioctl(cache, key, key_len, flags, buf, buf_len, meta);
+	*meta = ret && ret != -ERANGE ? (struct klfu_meta){ 0 } : lookup.meta;
+	return ret;
 }
 
 int klfu_get_meta(struct klfu *cache, const void *key, size_t key_len, unsigned int flags,
@@ -152,7 +174,7 @@ int klfu_get_meta(struct klfu *cache, const void *key, size_t key_len, unsigned 
 	klfu_op_init(&op, KLFU_OP_GET, key, key_len, first_try, sizeof(first_try));
 	op.flags = flags | KLFU_F_META | (value ? 0 : KLFU_F_NO_VALUE);
 	if (!(flags & ~KLFU_F_PEEK))
-		ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
+		ret = run_read(cache, &op);
 	if (value)
 		ret = finish_read(cache, &op, ret, first_try, value);
 	return reply_meta(meta, &op, ret);
@@ -187,40 +209,12 @@ static int apply_load_opts(struct klfu_op *op, const struct klfu_load_opts *opts
 	return 0;
 }
 
-static int run_lease(struct klfu *cache, struct klfu_op *op)
-{
-	int ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
-
-	if (ret != -EINVAL || !(op->flags & KLFU_F_THIS_THREAD))
-		return ret;
-	/* After an upgrade, a module that does not know the flag may still be loaded. */
-	op->flags &= ~KLFU_F_THIS_THREAD;
-	return klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
-}
-
 /* The token that came with @ret, the result of @op, or 0. */
 static uint64_t token_of(const struct klfu_op *op, int ret)
 {
 	if (ret == -ENOENT)
 		return op->version;
 	return !ret && op->number > 0 ? op->number : 0;
-}
-
-/* Run a KLFU_OP_LEASE, unless the mapping has the value. */
-static int get_or_lease(struct klfu *cache, struct klfu_op *op, const void *key, char *buf)
-{
-	size_t len;
-	int ret;
-
-	if (op->flags & KLFU_F_REFRESH)
-		return run_lease(cache, op);
-	if (map_get(cache, key, op->key_len, buf, op->value_len, &len)) {
-		op->found_len = len;
-		return 0;
-	}
-	ret = run_lease(cache, op);
-	tend_mapping(cache, !ret);
-	return ret;
 }
 
 int klfu_read_or_lease(struct klfu *cache, const void *key, size_t key_len,
@@ -234,7 +228,7 @@ int klfu_read_or_lease(struct klfu *cache, const void *key, size_t key_len,
 	op.flags = KLFU_F_META;
 	ret = apply_load_opts(&op, opts);
 	if (!ret)
-		ret = run_lease(cache, &op);
+		ret = run_read(cache, &op);
 	*token = token_of(&op, ret);
 	return reply_meta(meta, &op, ret);
 }
@@ -251,7 +245,7 @@ int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
 		klfu_op_init(&op, KLFU_OP_LEASE, key, key_len, first_try, sizeof(first_try));
 		lease_ret = apply_load_opts(&op, opts);
 		if (!lease_ret)
-			lease_ret = get_or_lease(cache, &op, key, first_try);
+			lease_ret = run_read(cache, &op);
 		ret = finish_read(cache, &op, lease_ret, first_try, value);
 	} while (op.opcode == KLFU_OP_GET && ret == -ENOENT);
 

@@ -7,20 +7,19 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "../../../kmod/engine/key.h"
-#include "../../../kmod/engine/quota.h"
+#include "../../../kmod/base/key.h"
 #include "abi.h"
 #include "side.h"
 
 #define MAX_BLOCKS 32
 
 static const struct side *const sides[] = {
-	&klfu_side,    &table_side,	&stock_rhashtable_side,	 &same_hash_side,
+	&klfu_side,    &rhashtable_side,
 	&mbcache_side, &klfu_hash_side, &klfu_hash_chained_side, &xxh64_side,
 	&siphash_side, &jhash_side,
 };
 
-struct klfu_secret bench_secret;
+struct klfu_store_secret bench_secret;
 
 struct store {
 	const struct side *side;
@@ -218,7 +217,6 @@ static struct miscdevice bench_device = {
 static int __init bench_init(void)
 {
 	get_random_bytes(&bench_secret, sizeof(bench_secret));
-	klfu_quota_init();
 	return misc_register(&bench_device);
 }
 module_init(bench_init);
@@ -227,7 +225,6 @@ static void __exit bench_exit(void)
 {
 	misc_deregister(&bench_device);
 	rcu_barrier();
-	klfu_quota_exit();
 }
 module_exit(bench_exit);
 

@@ -4,7 +4,7 @@
 #include <linux/rhashtable.h>
 #include <linux/sched.h>
 
-#include "../../../kmod/engine/key.h"
+#include "../../../kmod/base/key.h"
 #include "side.h"
 
 struct item {
@@ -48,7 +48,7 @@ static void peer_close(void *state)
 
 static __always_inline bool has_key(const struct item *item, const struct record_key *key)
 {
-	return klfu_bytes_equal(&item->key, key, sizeof(*key));
+	return klfu_store_same_key(&item->key, key, sizeof(*key));
 }
 
 static __always_inline int compare_item(struct rhashtable_compare_arg *arg, const void *item)
@@ -58,50 +58,48 @@ static __always_inline int compare_item(struct rhashtable_compare_arg *arg, cons
 
 static __always_inline u32 hash_as_klfu(const void *key, u32 len, u32 seed)
 {
-	return klfu_hash(&bench_secret, key, sizeof(struct record_key));
+	return klfu_store_hash(&bench_secret, key, sizeof(struct record_key));
 }
 
-#define ITEM_PARAMS(hash)                                                                       \
-	{                                                                                       \
-		.key_len = sizeof(struct record_key), .key_offset = offsetof(struct item, key), \
-		.head_offset = offsetof(struct item, head), .obj_cmpfn = compare_item,          \
-		.hashfn = (hash)                                                                \
-	}
+static const struct rhashtable_params params = {
+	.key_len = sizeof(struct record_key),
+	.key_offset = offsetof(struct item, key),
+	.head_offset = offsetof(struct item, head),
+	.obj_cmpfn = compare_item,
+};
 
-static const struct rhashtable_params stock_params = ITEM_PARAMS(NULL);
-static const struct rhashtable_params same_hash_params = ITEM_PARAMS(hash_as_klfu);
-
-static int open_table(struct peer *peer, u32 nr_keys, const struct rhashtable_params *params)
+static int table_open(void *state, u32 nr_keys, u32 room)
 {
-	int err = rhashtable_init(&peer->table, params);
+	struct peer *peer = state;
+	int err = rhashtable_init(&peer->table, &params);
 
 	peer->has_table = !err;
 	return err ?: make_items(peer, nr_keys);
 }
 
-/* A worker grows the table, and its time counts. */
-static __always_inline int fill_table(struct peer *peer, const struct rhashtable_params params)
+/* A worker grows the table, and has finished before any get is timed. */
+static int table_fill(void *state, u32 nr_keys)
 {
+	struct peer *peer = state;
 	int err = 0;
 	u32 i;
 
-	for (i = 0; !err && i < peer->items.count; i++) {
+	for (i = 0; !err && i < nr_keys; i++) {
 		struct item *item = peer->items.each[i];
 
 		do {
 			err = rhashtable_lookup_insert_fast(&peer->table, &item->head, params);
 		} while ((err == -EBUSY || err == -ENOMEM) && flush_work(&peer->table.run_work));
-		if (!(i % STRIDE))
-			cond_resched();
+		cond_resched();
 	}
 	while (flush_work(&peer->table.run_work))
 		;
 	return err;
 }
 
-static __always_inline int copy_from_table(struct peer *peer, const struct record_key *key,
-					   u64 *value, const struct rhashtable_params params)
+static __always_inline int table_copy(void *state, const struct record_key *key, u64 *value)
 {
+	struct peer *peer = state;
 	struct item *item;
 
 	rcu_read_lock();
@@ -112,35 +110,19 @@ static __always_inline int copy_from_table(struct peer *peer, const struct recor
 	return item ? 0 : -ENOENT;
 }
 
-/* The parameters must be constants where they are used, or nothing is inlined. */
-#define DEFINE_RHASHTABLE_SIDE(kind, side_name, params)                                            \
-	static int kind##_open(void *state, u32 nr_keys, u32 room)                                 \
-	{                                                                                          \
-		return open_table(state, nr_keys, &(params));                                      \
-	}                                                                                          \
-	static int kind##_fill(void *state, u32 nr_keys)                                           \
-	{                                                                                          \
-		return fill_table(state, params);                                                  \
-	}                                                                                          \
-	static __always_inline int kind##_copy(void *state, const struct record_key *key, u64 *to) \
-	{                                                                                          \
-		return copy_from_table(state, key, to, params);                                    \
-	}                                                                                          \
-	static int kind##_get(void *state, const struct record_key *keys)                          \
-	{                                                                                          \
-		return get_each(state, keys, kind##_copy);                                         \
-	}                                                                                          \
-	const struct side kind##_side = {                                                          \
-		.name = (side_name),                                                               \
-		.state_size = sizeof(struct peer),                                                 \
-		.open = kind##_open,                                                               \
-		.close = peer_close,                                                               \
-		.fill = kind##_fill,                                                               \
-		.get = kind##_get,                                                                 \
-	}
+static int table_get(void *state, const struct record_key *keys)
+{
+	return get_each(state, keys, table_copy);
+}
 
-DEFINE_RHASHTABLE_SIDE(stock_rhashtable, "rhashtable", stock_params);
-DEFINE_RHASHTABLE_SIDE(same_hash, "rhashtable_same_hash", same_hash_params);
+const struct side rhashtable_side = {
+	.name = "rhashtable",
+	.state_size = sizeof(struct peer),
+	.open = table_open,
+	.close = peer_close,
+	.fill = table_fill,
+	.get = table_get,
+};
 
 /* mbcache maps a 32-bit hash to numbers, here the addresses of items. */
 static int mbcache_open(void *state, u32 nr_keys, u32 room)

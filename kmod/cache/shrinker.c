@@ -1,0 +1,215 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Giving memory back, to the host and to a cgroup at its limit. The shrinker's
+ * objects are pages' worth of entries, taken from the cold end of the largest cache.
+ *
+ * Each cache has an anchor for each node on a list_lru, where it is never reclaimed. So
+ * reclaim finds just the caches of the cgroup that it has chosen, and passes over those
+ * of a protected one; and a removed cgroup's caches move to its parent.
+ */
+#include <linux/memcontrol.h>
+
+#include "reaper.h"
+#include "shrinker.h"
+#include "trim.h"
+
+#define SCAN_BATCH_PAGES (SZ_1M / PAGE_SIZE)
+/* Reclaim goes on evicting while less than this part of a cache waits to be freed. */
+#define LEAVING_SHARE 16
+
+struct klfu_anchor {
+	struct list_head link;
+	struct klfu_cache *cache;
+	struct klfu_anchor *next; /* the same cache's */
+};
+
+static struct shrinker *shrinker;
+static struct kmem_cache *anchor_slab;
+static struct list_lru anchors;
+
+struct census {
+	int node;
+	bool choosing;
+	unsigned long total;
+	unsigned long most;
+	struct klfu_cache *largest; /* a reference, if @choosing */
+};
+
+static unsigned long bytes_on_node(struct klfu_cache *cache, int node)
+{
+	struct klfu_survey survey = klfu_survey(cache);
+	unsigned long here = READ_ONCE(cache->memory->on_node[node]);
+	unsigned long all = READ_ONCE(cache->memory->charged);
+
+	if (nr_node_ids == 1)
+		return survey.footprint + survey.leaving;
+	return mul_u64_u64_div_u64(survey.footprint + survey.leaving, min(here, all), all ?: 1);
+}
+
+/* The list's lock keeps the cache from being freed. */
+static enum lru_status count_cache(struct list_head *link, struct census *census)
+{
+	struct klfu_cache *cache = container_of(link, struct klfu_anchor, link)->cache;
+	unsigned long bytes;
+
+	/* Evicting frees nothing while one of its clients holds up the unmapping. */
+	if (klfu_reaper_stalled(cache))
+		return LRU_SKIP;
+	bytes = bytes_on_node(cache, census->node);
+	census->total += bytes;
+	if (census->choosing && bytes > census->most && refcount_inc_not_zero(&cache->refs)) {
+		if (census->largest)
+			klfu_cache_put_later(census->largest);
+		census->largest = cache;
+		census->most = bytes;
+	}
+	return LRU_SKIP;
+}
+
+KLFU_LRU_WALKER(visit_anchor, count_cache)
+
+static struct census take_census(struct shrink_control *sc, bool choosing)
+{
+	struct census census = { .node = sc->nid, .choosing = choosing };
+	unsigned long all = ULONG_MAX;
+
+	list_lru_walk_one(&anchors, sc->nid, sc->memcg, visit_anchor, &census, &all);
+	return census;
+}
+
+static unsigned long count_pages(struct shrinker *unused, struct shrink_control *sc)
+{
+	if (!list_lru_shrink_count(&anchors, sc))
+		return SHRINK_EMPTY;
+	return take_census(sc, false).total >> PAGE_SHIFT;
+}
+
+/* How far the cgroup, or one above it, is from having room under its limits. */
+static unsigned long shortfall(struct mem_cgroup *memcg)
+{
+	long most = 0;
+
+#ifdef CONFIG_MEMCG
+	for (; memcg && parent_mem_cgroup(memcg); memcg = parent_mem_cgroup(memcg)) {
+		long limit = min(READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high));
+
+		most = max_t(long, most,
+			     page_counter_read(&memcg->memory) + 2 * MEMCG_CHARGE_BATCH - limit);
+	}
+#endif
+	return most << PAGE_SHIFT;
+}
+
+/*
+ * A cgroup's reclaim does not count what shrinkers free, and so would go on until the
+ * cache is empty. Whoever found the cgroup at its limit gets no more once it has room.
+ */
+static bool is_satisfied(struct klfu_cache *cache, unsigned long short_by)
+{
+	if (short_by) {
+		WRITE_ONCE(cache->reclaimer, current);
+		WRITE_ONCE(cache->reclaimed_at, jiffies);
+		return false;
+	}
+	return READ_ONCE(cache->reclaimer) == current &&
+	       time_before(jiffies, READ_ONCE(cache->reclaimed_at) + HZ / 4);
+}
+
+static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
+{
+	unsigned long wanted = sc->nr_to_scan << PAGE_SHIFT, freed = 0, enough;
+	struct klfu_cache *cache = take_census(sc, true).largest;
+	unsigned long short_by = shortfall(sc->memcg);
+	struct klfu_survey before;
+
+	if (!cache)
+		return SHRINK_STOP;
+	if (is_satisfied(cache, short_by)) {
+		klfu_cache_put_later(cache);
+		return SHRINK_STOP;
+	}
+	before = klfu_survey(cache);
+	enough = max(min(before.footprint / LEAVING_SHARE, short_by ?: ULONG_MAX), wanted);
+	if (before.leaving < enough)
+		freed = klfu_give_back(cache, wanted, nr_node_ids > 1 ? sc->nid : NUMA_NO_NODE);
+	/* Without the wait, reclaim would see no page come, and empty the cache or kill. */
+	if (klfu_survey(cache).leaving >= (freed < wanted ? 1 : enough))
+		klfu_reaper_wait(cache);
+	else
+		klfu_reaper_kick(cache, true);
+	/* Again, as the wait may have been long. */
+	is_satisfied(cache, short_by);
+	klfu_cache_put_later(cache);
+
+	mm_account_reclaimed_pages(freed >> PAGE_SHIFT);
+	if (!freed && !before.leaving)
+		return SHRINK_STOP;
+	return DIV_ROUND_UP(freed, PAGE_SIZE);
+}
+
+static int add_anchor(struct klfu_cache *cache, struct klfu_anchor *anchor)
+{
+	if (!anchor)
+		return -ENOMEM;
+	*anchor = (struct klfu_anchor){ LIST_HEAD_INIT(anchor->link), cache, cache->anchors };
+	cache->anchors = anchor;
+	list_lru_add_obj(&anchors, &anchor->link);
+	return 0;
+}
+
+/* A list_lru files an object under the node that it is on, and the cgroup that it is charged to. */
+int klfu_shrinker_add(struct klfu_cache *cache)
+{
+	gfp_t gfp = GFP_KERNEL;
+	struct mem_cgroup *saved = klfu_memory_enter(cache->memory, &gfp);
+	struct klfu_anchor *first = kmem_cache_alloc_lru(anchor_slab, &anchors, gfp);
+	int node, err = add_anchor(cache, first);
+
+	/* A node that has no room for an anchor has little of the cache either. */
+	for_each_node_state(node, N_MEMORY)
+		if (!err && node != page_to_nid(virt_to_page(first)))
+			add_anchor(cache,
+				   kmem_cache_alloc_node(anchor_slab, gfp | __GFP_THISNODE, node));
+	klfu_memory_leave(cache->memory, saved);
+	return err;
+}
+
+void klfu_shrinker_remove(struct klfu_cache *cache)
+{
+	struct klfu_anchor *anchor;
+
+	while ((anchor = cache->anchors)) {
+		cache->anchors = anchor->next;
+		list_lru_del_obj(&anchors, &anchor->link);
+		kmem_cache_free(anchor_slab, anchor);
+	}
+}
+
+int __init klfu_shrinker_init(void)
+{
+	static const struct shrinker model __initconst = {
+		.count_objects = count_pages,
+		.scan_objects = scan_pages,
+		.batch = SCAN_BATCH_PAGES,
+		.seeks = 2 * DEFAULT_SEEKS, /* the same pressure as on the page cache */
+		.flags = SHRINKER_MEMCG_AWARE | SHRINKER_NUMA_AWARE,
+	};
+
+	anchor_slab = KMEM_CACHE(klfu_anchor, 0);
+	if (!anchor_slab)
+		return -ENOMEM;
+	shrinker = klfu_shrinker_start(&model, &anchors);
+	if (shrinker)
+		return 0;
+	kmem_cache_destroy(anchor_slab);
+	return -ENOMEM;
+}
+
+void klfu_shrinker_exit(void)
+{
+	shrinker_free(shrinker);
+	/* The last reference that reclaim held may still be ending its cache. */
+	drain_workqueue(klfu_workqueue);
+	list_lru_destroy(&anchors);
+	kmem_cache_destroy(anchor_slab);
+}

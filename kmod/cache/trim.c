@@ -1,0 +1,211 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/sched/signal.h>
+
+#include "../upkeep/space.h"
+#include "../upkeep/workspace.h"
+#include "errand.h"
+#include "trim.h"
+
+/* More than the times that a heap passes over a chunk which it could not empty. */
+#define MAX_STUCK 12
+
+struct klfu_survey klfu_survey(struct klfu_cache *cache)
+{
+	long peak = atomic_long_read(&cache->peak_entries);
+	struct klfu_partition *partition;
+	struct klfu_survey sum = {};
+
+	if (READ_ONCE(cache->budget.rising))
+		WRITE_ONCE(cache->budget.rising, false);
+	/* Writers go on meanwhile, and nothing here has to agree with anything else. */
+	klfu_for_each_partition(cache, partition) {
+		sum.usage.cost += klfu_estimate(partition->usage.cost);
+		sum.usage.bytes += klfu_estimate(partition->usage.bytes);
+		sum.usage.entries += klfu_estimate(partition->usage.entries);
+		sum.demand += klfu_estimate(klfu_partition_demand(partition));
+		sum.footprint += klfu_estimate(klfu_partition_footprint(partition));
+		sum.workspaces += klfu_estimate(partition->workspace.bytes);
+		sum.leaving += READ_ONCE(klfu_heap_of(partition)->chunks.leaving);
+	}
+	while ((long)sum.usage.entries > peak &&
+	       !atomic_long_try_cmpxchg(&cache->peak_entries, &peak, sum.usage.entries))
+		;
+	return sum;
+}
+
+/* One run of klfu_trim() or klfu_give_back(). */
+struct trimming {
+	struct klfu_cache *cache;
+	struct klfu_trim *trim;
+	struct klfu_squeeze squeeze;
+	unsigned long ceiling; /* with @squeeze.passing */
+	u64 stuck; /* a bit for each partition that can give no more pages */
+	unsigned int failures;
+};
+
+static struct klfu_partition *fullest(struct klfu_cache *cache, const struct klfu_partition *spared)
+{
+	struct klfu_partition *partition, *best = cache->partitions;
+	unsigned long most = 0;
+
+	klfu_for_each_partition(cache, partition) {
+		unsigned long entries = klfu_estimate(partition->usage.entries);
+
+		if (entries && 2 * entries - (partition == spared) > most) {
+			most = 2 * entries - (partition == spared);
+			best = partition;
+		}
+	}
+	return best;
+}
+
+/* The heap with the most free space that it has no use for; with no excess, only if loose. */
+static struct klfu_partition *loosest(const struct trimming *run)
+{
+	struct klfu_partition *partition, *best = NULL;
+	long most = LONG_MIN;
+
+	klfu_for_each_partition(run->cache, partition) {
+		const struct klfu_heap *heap = klfu_heap_of(partition);
+		long free =
+			klfu_estimate(heap->isolated ? LONG_MAX : heap->free - partition->waste);
+
+		if (run->stuck & BIT_ULL(partition->store.index) || !klfu_estimate(heap->size) ||
+		    (!run->squeeze.excess && !klfu_space_is_loose(partition)))
+			continue;
+		if (free > most) {
+			most = free;
+			best = partition;
+		}
+	}
+	return best;
+}
+
+static unsigned long shed(struct klfu_cache *cache, struct klfu_partition *partition, u64 cost,
+			  unsigned long bytes, bool coldest, bool may_sleep)
+{
+	unsigned long flags;
+
+	klfu_partition_lock(partition, flags);
+	bytes = klfu_partition_shed(partition, cost, bytes, coldest);
+	klfu_run_errands(cache, partition, klfu_partition_unlock(partition, flags), may_sleep);
+	return bytes;
+}
+
+static void squeeze(struct trimming *run, struct klfu_partition *partition)
+{
+	enum klfu_squeezed result;
+	unsigned long flags;
+	bool may_grow = true;
+
+	do {
+		klfu_partition_lock(partition, flags);
+		result = klfu_space_squeeze(partition, &run->squeeze, may_grow);
+		klfu_run_errands(run->cache, partition, klfu_partition_unlock(partition, flags),
+				 run->trim->may_sleep);
+		may_grow = false;
+	} while (result == KLFU_SQUEEZE_NEEDS_CHUNK &&
+		 klfu_space_grow(partition, run->squeeze.chunk_size, run->squeeze.chunk_size,
+				 run->trim->gfp));
+
+	if (result == KLFU_SQUEEZE_STUCK && !(++run->failures % MAX_STUCK))
+		run->stuck |= BIT_ULL(partition->store.index);
+}
+
+static u64 over(u64 used, u64 limit, bool exact)
+{
+	if (!exact)
+		limit += limit >> (KLFU_SLACK_SHIFT + 1);
+	return used - min(used, limit);
+}
+
+/* Entries go until the rest could fit, and then pages until they do. Returns false when done. */
+static bool step(struct trimming *run)
+{
+	const struct klfu_budget *budget = &run->cache->budget;
+	unsigned long ceiling = run->squeeze.passing ? run->ceiling : READ_ONCE(budget->max_bytes);
+	struct klfu_survey now = klfu_survey(run->cache);
+	bool exact = run->trim->exact;
+	u64 cost = over(now.usage.cost, READ_ONCE(budget->capacity), exact);
+	unsigned long bytes = over(now.demand, ceiling, exact);
+	struct klfu_partition *partition;
+
+	if ((cost || bytes) && shed(run->cache, fullest(run->cache, run->trim->spared), cost, bytes,
+				    run->squeeze.passing, run->trim->may_sleep))
+		return true;
+	run->squeeze.excess = over(now.footprint, ceiling, exact);
+	if (!run->squeeze.excess && (!exact || run->squeeze.passing))
+		return false;
+	partition = loosest(run);
+	if (partition)
+		squeeze(run, partition);
+	return partition;
+}
+
+static bool run_steps(struct trimming *run)
+{
+	struct klfu_trim *trim = run->trim;
+
+	run->squeeze.exact = trim->exact;
+	for (; trim->steps; trim->steps--) {
+		if (!step(run))
+			return true;
+		if (!trim->may_sleep)
+			continue;
+		/* A task that is killed still has to end the cache that it was the last to hold. */
+		if (fatal_signal_pending(current) && !klfu_cache_dead(run->cache))
+			break;
+		cond_resched();
+	}
+	return false;
+}
+
+bool klfu_trim(struct klfu_cache *cache, struct klfu_trim *trim)
+{
+	struct trimming run = { .cache = cache, .trim = trim, .squeeze.node = NUMA_NO_NODE };
+
+	return run_steps(&run);
+}
+
+/* Make holes in one heap, which take no time to become usable. */
+unsigned long klfu_evict_coldest(struct klfu_cache *cache, struct klfu_partition *partition,
+				 unsigned long bytes)
+{
+	unsigned long freed = 0, more;
+
+	do {
+		more = shed(cache, partition, 0, bytes - freed, true, true);
+		freed += more;
+		cond_resched();
+	} while (more && freed < bytes);
+	return freed;
+}
+
+/* Take the coldest entries, and so pages of @node, to about @bytes; lastly the workspaces. */
+unsigned long klfu_give_back(struct klfu_cache *cache, unsigned long bytes, int node)
+{
+	unsigned long before = klfu_survey(cache).footprint, flags;
+	struct klfu_trim trim = {
+		.gfp = GFP_NOWAIT,
+		.may_sleep = true,
+		.exact = true,
+		/* A step takes a batch of the smallest entries, or moves one. */
+		.steps = bytes / SZ_256 + SZ_1K,
+	};
+	struct trimming run = {
+		.cache = cache,
+		.trim = &trim,
+		.squeeze = { .node = node, .passing = true },
+		.ceiling = before - min(before, bytes),
+	};
+	struct klfu_partition *partition;
+
+	run_steps(&run);
+	if (!klfu_survey(cache).usage.entries) {
+		klfu_for_each_partition(cache, partition) {
+			klfu_partition_lock(partition, flags);
+			klfu_workspace_surrender(partition, flags);
+		}
+	}
+	return before - min(before, klfu_survey(cache).footprint);
+}

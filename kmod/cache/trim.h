@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Keeping a whole cache within its limits, by whichever partitions have the most to give. */
+#ifndef _KLFU_TRIM_H
+#define _KLFU_TRIM_H
+
+#include "cache.h"
+
+/* The sums over all partitions, each as it was at some moment. */
+struct klfu_survey {
+	struct klfu_usage usage;
+	unsigned long demand; /* see klfu_partition_demand() */
+	unsigned long footprint; /* see klfu_partition_footprint() */
+	unsigned long workspaces;
+	unsigned long leaving; /* the bytes of chunks that are given up and not yet freed */
+};
+
+/* Takes no lock. */
+struct klfu_survey klfu_survey(struct klfu_cache *cache);
+
+/* Before anything that lowers the count, so that the statistics have seen its peak. */
+static inline void klfu_note_peak(struct klfu_cache *cache)
+{
+	if (unlikely(READ_ONCE(cache->budget.rising)))
+		klfu_survey(cache);
+}
+
+/**
+ * struct klfu_trim - how far to go, and by what means
+ * @gfp: for the smaller chunks that compaction may need
+ * @may_sleep: whatever @gfp says
+ * @exact: down to the limits, not just to within the slack; and give back loose pages
+ * @steps: how many holds of a lock are left
+ * @spared: its newest entry is the one that room is being made for; or NULL
+ */
+struct klfu_trim {
+	gfp_t gfp;
+	bool may_sleep;
+	bool exact;
+	unsigned long steps;
+	const struct klfu_partition *spared;
+};
+
+/* Returns false if the steps ran out, or the caller is being killed. */
+bool klfu_trim(struct klfu_cache *cache, struct klfu_trim *trim);
+
+/* These sleep, but not for memory or for a client. Both return the bytes given up. */
+unsigned long klfu_evict_coldest(struct klfu_cache *cache, struct klfu_partition *partition,
+				 unsigned long bytes);
+unsigned long klfu_give_back(struct klfu_cache *cache, unsigned long bytes, int node);
+
+#endif /* _KLFU_TRIM_H */

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/jiffies.h>
+
+#include "entry.h"
+
+#define assert_shown(field)                                 \
+	static_assert(offsetof(struct klfu_entry, field) == \
+		      offsetof(struct klfu_store_entry, field))
+
+static_assert(sizeof(struct klfu_entry) == sizeof(struct klfu_store_entry));
+static_assert(offsetof(struct klfu_entry, node.host) == offsetof(struct klfu_entry, state));
+static_assert(offsetof(struct klfu_entry, node.hash) == offsetof(struct klfu_entry, hash));
+assert_shown(hash);
+assert_shown(state);
+assert_shown(version);
+assert_shown(key_len);
+assert_shown(value_len);
+
+/*
+ * Whoever sees the idle deadline pass makes that final, so that a reader who
+ * looked at the clock earlier cannot revive the entry after a miss. An extension
+ * adds a tick, which spares a hot entry's cache line for that long.
+ */
+bool klfu_timer_expired(const struct klfu_entry *entry, u64 idle_ns)
+{
+	struct klfu_timer *timer = klfu_entry_timer(entry);
+	u64 now = ktime_get_boottime_ns();
+	s64 old, new;
+
+	if (now >= atomic64_read(&timer->deadline))
+		return true;
+	if (!(klfu_entry_state(entry) & KLFU_STORE_IDLE))
+		return false;
+	old = atomic64_read(timer->idle_deadline);
+	do {
+		if (!old)
+			return true;
+		if (now + idle_ns < old)
+			return false;
+		new = now < old ? now + idle_ns + TICK_NSEC : 0;
+	} while (!atomic64_try_cmpxchg(timer->idle_deadline, &old, new));
+	return !new;
+}
+
+/* When an entry with a timer expires, unless it is read before. */
+u64 klfu_entry_expires(const struct klfu_entry *entry)
+{
+	const struct klfu_timer *timer = klfu_entry_timer(entry);
+	u64 deadline = atomic64_read(&timer->deadline);
+
+	if (!(klfu_entry_state(entry) & KLFU_STORE_IDLE))
+		return deadline;
+	return min_t(u64, deadline, atomic64_read(timer->idle_deadline));
+}

@@ -1,0 +1,286 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * One partition's hash table: extendible hashing over small open-addressed segments,
+ * all of it in the heap. <uapi/linux/klfu_store.h> has the layout and the barriers.
+ *
+ * A segment of depth d holds the hashes whose low d bits are its index, and has that one
+ * slot in the directory. A crowded segment splits in two, so the table grows in small
+ * steps that any writer can take, and no probe is longer than a segment.
+ */
+#ifndef _KLFU_TABLE_H
+#define _KLFU_TABLE_H
+
+#include <linux/bitrev.h>
+
+#include "heap.h"
+
+#define KLFU_SEGMENT_SLOTS (KLFU_STORE_BUCKETS * KLFU_STORE_SLOTS)
+#define KLFU_MAX_DEPTH 20
+
+/* Where a walk ends: past every position. */
+#define KLFU_TABLE_END BIT_ULL(32)
+
+struct klfu_table {
+	struct klfu_store_root *root;
+	struct klfu_heap heap;
+
+	/* Under the lock. */
+	unsigned long bytes; /* of the segments and leaves; an estimate without the lock */
+	u32 nr_segments;
+	u32 at_depth[KLFU_MAX_DEPTH + 1];
+};
+
+/* A segment or a leaf. To the heap it is an entry with no key. */
+struct klfu_table_part {
+	u32 index; /* in the directory, or among the leaves */
+	u32 count; /* of its slots in use */
+	u32 depth;
+};
+
+/* Where an entry is, or its segment if it is absent; good while the lock is held. */
+struct klfu_place {
+	struct klfu_table_part *segment; /* NULL in an empty table */
+	struct klfu_store_bucket *buckets;
+	struct klfu_store_bucket *bucket;
+	u32 *slot;
+};
+
+/* What a reader without the lock found, and how to tell that it is still there. */
+struct klfu_sighting {
+	const struct klfu_entry *entry;
+	const struct klfu_store_bucket *bucket;
+	u32 handle;
+	u32 generation;
+	u32 seq;
+	u32 value_len;
+	u8 state;
+};
+
+u32 klfu_table_far_segment(const struct klfu_table *table, u32 hash, u32 generation);
+
+/* The handle of the hash's segment or KLFU_STORE_ABSENT, if @generation still holds. */
+static __always_inline u32 klfu_table_segment(const struct klfu_table *table, u32 hash,
+					      u32 generation)
+{
+	/* All three pair with the release stores of table.c. */
+	u32 mask = smp_load_acquire(&table->root->mask), segment;
+
+	if (likely((hash & mask) < KLFU_STORE_DIRECT)) {
+		segment = smp_load_acquire(&table->root->segments[hash & mask]); /* as above */
+		if (segment == KLFU_STORE_ABSENT) /* as above */
+			segment = smp_load_acquire(&table->root->segments[hash & mask / 2]);
+		if (likely(segment != KLFU_STORE_ABSENT))
+			return segment;
+	}
+	return klfu_table_far_segment(table, hash, generation);
+}
+
+static __always_inline bool klfu_table_holds(const struct klfu_table *table, u32 generation)
+{
+	/* The reader's fence (C). */
+	smp_rmb();
+	return likely(READ_ONCE(table->root->generation) == generation);
+}
+
+/* Whether all that the reader has read of the entry since was the entry's. */
+static __always_inline bool klfu_sighting_holds(const struct klfu_table *table,
+						const struct klfu_sighting *seen)
+{
+	/* The reader's fence (C), and one more as the bucket itself may have been reused. */
+	smp_rmb();
+	return likely(READ_ONCE(seen->bucket->seq) == seen->seq) &&
+	       klfu_table_holds(table, seen->generation);
+}
+
+#define klfu_for_each_match(slot, matches, bucket, mark)                                       \
+	for (matches = klfu_store_match(bucket, mark);                                         \
+	     matches && (slot = &(bucket)->slots[klfu_store_match_slot(__ffs64(matches))], 1); \
+	     matches &= matches - 1)
+
+static __always_inline unsigned int klfu_next_bucket(unsigned int index)
+{
+	return index == KLFU_STORE_BUCKETS - 1 ? 0 : index + 1;
+}
+
+/*
+ * Look for a key under RCU alone. Returns 0, -ENOENT, or -EAGAIN if a writer got in the
+ * way. The key's bytes, and whatever the caller reads next, are proved by
+ * klfu_sighting_holds(); the lengths and the state are proved already.
+ */
+static __always_inline int klfu_table_sight(const struct klfu_table *table,
+					    const struct klfu_key *key, struct klfu_sighting *seen)
+{
+	unsigned int index = klfu_store_home(key->hash), left = KLFU_STORE_BUCKETS;
+	const struct klfu_store_bucket *buckets;
+	const u32 *slot;
+	u32 segment, len;
+	u64 matches;
+
+	/* The reader's (A). */
+	seen->generation = smp_load_acquire(&table->root->generation);
+	segment = klfu_table_segment(table, key->hash, seen->generation);
+	if (unlikely(segment == KLFU_STORE_ABSENT))
+		goto absent;
+	buckets = klfu_heap_at(&table->heap, klfu_store_buckets(segment));
+	do {
+		seen->bucket = &buckets[index];
+		/* The reader's (B). */
+		seen->seq = smp_load_acquire(&seen->bucket->seq);
+		klfu_for_each_match(slot, matches, seen->bucket, klfu_store_mark(key->hash)) {
+			seen->handle = READ_ONCE(*slot);
+			if (!klfu_table_holds(table, seen->generation))
+				return -EAGAIN;
+			if (unlikely(!seen->handle))
+				continue;
+			seen->entry = klfu_heap_at(&table->heap, seen->handle);
+			len = READ_ONCE(seen->entry->key_len);
+			seen->value_len = READ_ONCE(seen->entry->value_len);
+			seen->state = klfu_entry_state(seen->entry);
+			if (!klfu_sighting_holds(table, seen))
+				return -EAGAIN;
+			if (likely(len == key->len &&
+				   klfu_store_same_key(seen->entry->key, key->data, len)))
+				return 0;
+			if (!klfu_sighting_holds(table, seen))
+				return -EAGAIN;
+		}
+		index = klfu_next_bucket(index);
+	} while (READ_ONCE(seen->bucket->overflow) && --left);
+absent:
+	return klfu_table_holds(table, seen->generation) ? -ENOENT : -EAGAIN;
+}
+
+struct klfu_entry *klfu_table_pin(const struct klfu_table *table, const struct klfu_sighting *seen);
+
+/* Under the lock: the first entry with @hash that is @wanted, or has @key, or with neither, any. */
+static __always_inline struct klfu_entry *klfu_table_probe(const struct klfu_table *table, u32 hash,
+							   const struct klfu_key *key, u32 wanted,
+							   struct klfu_place *place)
+{
+	u32 segment = klfu_table_segment(table, hash, table->root->generation);
+	unsigned int index = klfu_store_home(hash), left = KLFU_STORE_BUCKETS;
+	struct klfu_store_bucket *bucket;
+	struct klfu_entry *entry;
+	u64 matches;
+	u32 *slot;
+
+	klfu_heap_assert_locked(&table->heap);
+	if (unlikely(segment == KLFU_STORE_ABSENT)) {
+		place->segment = NULL;
+		return NULL;
+	}
+	place->segment = klfu_heap_at(&table->heap, segment);
+	place->buckets = PTR_ALIGN((void *)place->segment + sizeof(*entry), sizeof(*bucket));
+	do {
+		bucket = &place->buckets[index];
+		klfu_for_each_match(slot, matches, bucket, klfu_store_mark(hash)) {
+			if (wanted ? *slot != wanted : !*slot)
+				continue;
+			entry = klfu_heap_at(&table->heap, *slot);
+			if (!wanted && entry->hash != hash)
+				continue;
+			if (key && (entry->key_len != key->len ||
+				    !klfu_store_same_key(entry->key, key->data, key->len)))
+				continue;
+			place->bucket = bucket;
+			place->slot = slot;
+			return entry;
+		}
+		index = klfu_next_bucket(index);
+	} while (bucket->overflow && --left);
+	return NULL;
+}
+
+static __always_inline struct klfu_entry *klfu_table_find(const struct klfu_table *table,
+							  const struct klfu_key *key,
+							  struct klfu_place *place)
+{
+	return klfu_table_probe(table, key->hash, key, 0, place);
+}
+
+/* The old entry's block must not be written before a barrier. */
+static __always_inline void klfu_table_replace(const struct klfu_place *place, u32 handle)
+{
+	/* Pairs with the reader's load of the slot. */
+	smp_store_release(place->slot, handle);
+	/* Pairs with the reader's (B). */
+	smp_store_release(&place->bucket->seq, place->bucket->seq + 1);
+}
+
+/* The key is absent, and its segment is not full. */
+static __always_inline void klfu_table_insert(const struct klfu_place *place, u32 hash, u32 handle)
+{
+	unsigned int index = klfu_store_home(hash), slot;
+	struct klfu_store_bucket *bucket;
+	u64 free;
+
+	for (;; index = klfu_next_bucket(index)) {
+		bucket = &place->buckets[index];
+		/* The first match in a word is never a false one, nor the lowest bit here. */
+		free = klfu_store_match(bucket, 0);
+		if (free)
+			break;
+		WRITE_ONCE(bucket->overflow, bucket->overflow + 1);
+	}
+	slot = klfu_store_match_slot(__ffs64(free));
+	/* Pairs with the reader's load of the slot. */
+	smp_store_release(&bucket->slots[slot], handle);
+	WRITE_ONCE(bucket->marks[slot], klfu_store_mark(hash));
+	place->segment->count++;
+}
+
+/* The entry's block must not be written before a barrier. */
+static __always_inline void klfu_table_remove(const struct klfu_place *place, u32 hash)
+{
+	struct klfu_store_bucket *buckets = place->buckets;
+	unsigned int index;
+
+	WRITE_ONCE(place->bucket->marks[place->slot - place->bucket->slots], 0);
+	klfu_table_replace(place, 0);
+	for (index = klfu_store_home(hash); &buckets[index] != place->bucket;
+	     index = klfu_next_bucket(index))
+		WRITE_ONCE(buckets[index].overflow, buckets[index].overflow - 1);
+	place->segment->count--;
+}
+
+/* Split at 82% full, past which probes lengthen quickly. */
+#define KLFU_SPLIT_COUNT 280
+
+static inline bool klfu_table_crowded(const struct klfu_place *place)
+{
+	return !place->segment || place->segment->count >= KLFU_SPLIT_COUNT;
+}
+
+static inline bool klfu_table_full(const struct klfu_place *place)
+{
+	return !place->segment || place->segment->count == KLFU_SEGMENT_SLOTS;
+}
+
+/* Two segments merge if they make one that is well short of its next split. */
+#define KLFU_MERGE_COUNT (KLFU_SPLIT_COUNT * 3 / 4)
+
+static inline bool klfu_table_sparse(const struct klfu_place *place)
+{
+	return place->segment->count <= (place->segment->depth ? KLFU_MERGE_COUNT / 2 : 0);
+}
+
+/* A walk is in this order, in which each segment is one range. */
+static inline u32 klfu_table_position(u32 hash)
+{
+	return bitrev32(hash);
+}
+
+/* Returns false to stop. It may remove the entry that it is given. */
+typedef bool (*klfu_table_visit_fn)(struct klfu_entry *entry, const struct klfu_place *place,
+				    void *arg);
+
+void klfu_table_init(struct klfu_table *table, struct klfu_store_root *root,
+		     struct klfu_memory *memory);
+
+/* Under the lock. All but the first void every place. */
+u64 klfu_table_walk(struct klfu_table *table, u32 from, klfu_table_visit_fn visit, void *arg);
+int klfu_table_grow(struct klfu_table *table, u32 hash);
+void klfu_table_shrink(struct klfu_table *table, u32 hash);
+void klfu_table_move_part(struct klfu_table *table, u32 from, u32 to);
+
+#endif /* _KLFU_TABLE_H */
