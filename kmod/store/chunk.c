@@ -117,6 +117,7 @@ int klfu_chunks_widen(struct klfu_chunks *chunks, gfp_t gfp)
 			memcpy(directory->chunks, old->chunks, old->size * sizeof(*old->chunks));
 		}
 		rcu_assign_pointer(chunks->directory, directory);
+		chunks->host.origins = directory->origins;
 	}
 	spin_unlock_irqrestore(&chunks->lock, flags);
 

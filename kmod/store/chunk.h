@@ -17,6 +17,7 @@
 
 #include "../base/handle.h"
 #include "../base/memory.h"
+#include "../policy/host.h"
 
 struct klfu_chunk {
 	/* Constant once it has a number. */
@@ -48,6 +49,7 @@ struct klfu_chunks {
 
 	/* The lock of a whole partition. Taken with interrupts off; off the readers' line. */
 	spinlock_t lock ____cacheline_aligned_in_smp;
+	struct klfu_host host; /* the directory, as the policy sees it */
 	u32 extent; /* numbers from here on have never been used */
 	u32 first_free; /* 0 for none */
 	struct list_head dying; /* empty, and all zeroes */

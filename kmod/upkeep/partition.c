@@ -24,10 +24,10 @@ void klfu_partition_init(struct klfu_partition *partition, const struct klfu_con
 		.expected_entries = config->expected_entries >> partition->budget->shift,
 		.tuning = config->tuning,
 		.seed = get_random_u32(),
-		.host = &partition->host,
+		.host = &partition->store.table.heap.chunks.host,
 	};
 
-	partition->host.unit = config->unit;
+	klfu_heap_of(partition)->chunks.host.unit = config->unit;
 	partition->limit = policy.capacity;
 	klfu_policy_init(partition->policy, &policy);
 	partition->tuning = klfu_policy_tuning(partition->policy);
@@ -91,7 +91,7 @@ static __always_inline s64 spare(struct klfu_partition *partition)
 {
 	long bytes = spare_bytes(partition);
 
-	if (partition->host.unit == KLFU_UNIT_BYTES)
+	if (partition->budget->unit == KLFU_UNIT_BYTES)
 		return bytes;
 	if (likely(bytes >= 0 && !partition->cramped))
 		return spare_cost(partition);
@@ -148,7 +148,7 @@ static __always_inline void count_write(struct klfu_partition *partition)
 static __always_inline u32 cost_of(const struct klfu_partition *partition,
 				   const struct klfu_entry *entry)
 {
-	return klfu_host_cost(&partition->host, &entry->node);
+	return klfu_host_cost(&partition->store.table.heap.chunks.host, &entry->node);
 }
 
 static __always_inline void count_in(struct klfu_partition *partition, u32 handle,

@@ -83,7 +83,6 @@ struct klfu_partition {
 	struct klfu_store store;
 
 	/* Under the store's lock. Surveys read the usage and the counters without it. */
-	struct klfu_host host;
 	struct klfu_usage usage; /* of the listed entries */
 	struct klfu_usage published; /* never more than is used; its bytes are the demand */
 	u64 limit; /* the policy's capacity */

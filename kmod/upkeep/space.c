@@ -59,7 +59,6 @@ static bool add_chunk(struct klfu_partition *partition, struct klfu_chunk *chunk
 
 	if (!chunk->first && !klfu_chunk_number(&heap->chunks, chunk))
 		return false;
-	partition->host.origins = klfu_directory(&heap->chunks)->origins;
 	WRITE_ONCE(partition->store.table.root->extent,
 		   min_t(u64, (u64)heap->chunks.extent << KLFU_CHUNK_SHIFT, U32_MAX));
 	klfu_heap_add(heap, chunk);
@@ -184,7 +183,7 @@ static enum klfu_squeezed end_evacuation(struct klfu_partition *partition)
 	struct klfu_evacuation *evacuation = &partition->evacuation;
 	struct klfu_heap *heap = klfu_heap_of(partition);
 
-	heap->isolated->skips = SKIPS;
+	heap->isolated->skips = heap->isolated->used ? SKIPS : 0;
 	if (!klfu_heap_release(heap))
 		return KLFU_SQUEEZE_STUCK;
 	partition->store.todo |= KLFU_TODO_REAP;
