@@ -6,8 +6,77 @@
 #include <sys/mman.h>
 
 #include <linux/klfu_map.h>
+#include <linux/klfu_store.h>
 
 #include "cache.h"
+
+/* The store */
+
+struct store {
+	struct klfu_store_args args;
+	int fd;
+	struct klfu_store_root *roots;
+	struct klfu_store_ring *rings;
+};
+
+/* As much of a partition's heap as had been used when it was mapped. */
+struct heap {
+	char *bytes;
+	size_t len;
+};
+
+static inline void *map_shared(int fd, size_t len, int protection, uint64_t offset)
+{
+	void *memory = mmap64(NULL, len, protection, MAP_SHARED, fd, offset);
+
+	CHECK(memory != MAP_FAILED);
+	return memory;
+}
+
+static inline struct store map_store(struct klfu *cache)
+{
+	struct store store = { .args = { sizeof(store.args), KLFU_STORE_LAYOUT } };
+
+	store.fd = SYS(ioctl(klfu_fd(cache), KLFU_IOC_MAP, &store.args));
+	store.roots = map_shared(store.fd, store.args.roots_len, PROT_READ, 0);
+	store.rings = map_shared(store.fd, store.args.rings_len, PROT_READ | PROT_WRITE,
+				 store.args.roots_len);
+	return store;
+}
+
+static inline void unmap_store(struct store *store)
+{
+	SYS(munmap(store->roots, store->args.roots_len));
+	SYS(munmap(store->rings, store->args.rings_len));
+	SYS(close(store->fd));
+}
+
+static inline uint32_t nr_rings(const struct store *store)
+{
+	return store->args.nr_partitions * store->args.nr_cpus;
+}
+
+static inline uint64_t heap_offset(uint32_t partition)
+{
+	return (partition + 1ULL) << KLFU_STORE_HEAP_SHIFT;
+}
+
+static inline struct heap map_heap(const struct store *store, uint32_t partition)
+{
+	size_t len = (size_t)store->roots[partition].extent * KLFU_STORE_GRANULE ?: (size_t)PAGE;
+
+	return (struct heap){ map_shared(store->fd, len, PROT_READ, heap_offset(partition)), len };
+}
+
+static inline uint32_t count_partitions(struct klfu *cache)
+{
+	struct store store = map_store(cache);
+
+	unmap_store(&store);
+	return store.args.nr_partitions;
+}
+
+/* The table of the first layout */
 
 struct table {
 	struct klfu_map_args args;
@@ -28,10 +97,9 @@ static inline struct table map_table(struct klfu *cache)
 	struct table table;
 
 	table.fd = OK(ask_for_table(cache, KLFU_MAP_LAYOUT, &table.args));
-	table.memory = mmap(NULL, table.args.table_len, PROT_READ, MAP_SHARED, table.fd, 0);
-	table.lanes = mmap(NULL, table.args.lanes_len, PROT_READ | PROT_WRITE, MAP_SHARED, table.fd,
-			   table.args.table_len);
-	CHECK(table.memory != MAP_FAILED && table.lanes != MAP_FAILED);
+	table.memory = map_shared(table.fd, table.args.table_len, PROT_READ, 0);
+	table.lanes = map_shared(table.fd, table.args.lanes_len, PROT_READ | PROT_WRITE,
+				 table.args.table_len);
 	return table;
 }
 
