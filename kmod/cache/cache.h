@@ -81,8 +81,10 @@ struct klfu_cache {
 	struct work_struct callback_work;
 	wait_queue_head_t callback_progress;
 
-	const void *reclaimer; /* the shrinker's; only ever compared */
+	/* The shrinker's hints, about its last scan. */
+	const void *reclaimer; /* only ever compared */
 	unsigned long reclaimed_at;
+	unsigned long reclaim_stride;
 
 	atomic64_t sets_dropped;
 	atomic64_t wakeups;

@@ -14,8 +14,9 @@
 #include "trim.h"
 
 #define SCAN_BATCH_PAGES (SZ_1M / PAGE_SIZE)
-/* Reclaim goes on evicting while less than this part of a cache waits to be freed. */
-#define LEAVING_SHARE 16
+/* The most that reclaim evicts ahead of a grace period: this part of a cache, or this much. */
+#define LEAVING_SHARE 64
+#define LEAVING_BYTES SZ_4M
 
 struct klfu_anchor {
 	struct list_head link;
@@ -104,14 +105,9 @@ static unsigned long shortfall(struct mem_cgroup *memcg)
  * A cgroup's reclaim does not count what shrinkers free, and so would go on until the
  * cache is empty. Whoever found the cgroup at its limit gets no more once it has room.
  */
-static bool is_satisfied(struct klfu_cache *cache, unsigned long short_by)
+static bool is_satisfied(const struct klfu_cache *cache, unsigned long short_by)
 {
-	if (short_by) {
-		WRITE_ONCE(cache->reclaimer, current);
-		WRITE_ONCE(cache->reclaimed_at, jiffies);
-		return false;
-	}
-	return READ_ONCE(cache->reclaimer) == current &&
+	return !short_by && READ_ONCE(cache->reclaimer) == current &&
 	       time_before(jiffies, READ_ONCE(cache->reclaimed_at) + HZ / 4);
 }
 
@@ -129,16 +125,24 @@ static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *
 		return SHRINK_STOP;
 	}
 	before = klfu_survey(cache);
-	enough = max(min(before.footprint / LEAVING_SHARE, short_by ?: ULONG_MAX), wanted);
+	/* Twice as much for each wait in a row, so that light pressure takes little. */
+	if (time_after(jiffies, READ_ONCE(cache->reclaimed_at) + HZ / 20))
+		WRITE_ONCE(cache->reclaim_stride, 0);
+	enough = short_by ?: READ_ONCE(cache->reclaim_stride);
+	enough = max(min(max_t(unsigned long, before.footprint / LEAVING_SHARE, LEAVING_BYTES),
+			 enough),
+		     wanted);
 	if (before.leaving < enough)
 		freed = klfu_give_back(cache, wanted, nr_node_ids > 1 ? sc->nid : NUMA_NO_NODE);
 	/* Without the wait, reclaim would see no page come, and empty the cache or kill. */
-	if (klfu_survey(cache).leaving >= (freed < wanted ? 1 : enough))
+	if (klfu_survey(cache).leaving >= (freed < wanted ? 1 : enough)) {
 		klfu_reaper_wait(cache);
-	else
+		WRITE_ONCE(cache->reclaim_stride, 2 * enough);
+	} else {
 		klfu_reaper_kick(cache, true);
-	/* Again, as the wait may have been long. */
-	is_satisfied(cache, short_by);
+	}
+	WRITE_ONCE(cache->reclaimer, short_by ? current : NULL);
+	WRITE_ONCE(cache->reclaimed_at, jiffies);
 	klfu_cache_put_later(cache);
 
 	mm_account_reclaimed_pages(freed >> PAGE_SHIFT);

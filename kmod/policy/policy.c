@@ -15,6 +15,8 @@
 /* A popularity is a frequency, and above it a segment. */
 #define POPULARITY_SEGMENT_SHIFT 4
 
+#define MAX_SPARED 64
+
 static const struct klfu_policy_ops *const policies[] = {
 	[KLFU_POLICY_DEFAULT] = &klfu_adaptive_ops,
 	[KLFU_POLICY_WTINYLFU] = &klfu_wtinylfu_ops,
@@ -190,10 +192,37 @@ u32 klfu_policy_evict(struct klfu_policy *policy, bool *rejected)
 	return take_out(policy, node);
 }
 
+/*
+ * The capacity stays as it was, so no window comes to overflow. With probation used up,
+ * the longest of the other queues gives way, or the windows would outlast the hottest keys.
+ */
+static struct klfu_node *coldest(const struct klfu_queues *queues)
+{
+	struct klfu_node *node = klfu_segments_coldest(queues);
+	unsigned int id = KLFU_PROTECTED;
+
+	if (!node || klfu_queue_of(node) != KLFU_PROTECTED)
+		return node;
+	if (queues->by_id[KLFU_WRITTEN].cost > queues->by_id[id].cost)
+		id = KLFU_WRITTEN;
+	if (queues->by_id[KLFU_WINDOW].cost > queues->by_id[id].cost)
+		id = KLFU_WINDOW;
+	return klfu_queues_oldest(queues, id);
+}
+
+/* No newcomer is weighed against the victim, so one that has been read again is spared. */
 u32 klfu_policy_evict_coldest(struct klfu_policy *policy)
 {
-	struct klfu_node *node = klfu_segments_coldest(&policy->queues);
+	struct klfu_node *node = coldest(&policy->queues);
+	unsigned int spared;
 
+	for (spared = 0; node && spared < MAX_SPARED; spared++) {
+		if (policy->ops != &klfu_adaptive_ops || klfu_queue_of(node) == KLFU_PROTECTED ||
+		    klfu_node_count(node) < 2)
+			break;
+		klfu_queues_move(&policy->queues, node, KLFU_PROTECTED);
+		node = coldest(&policy->queues);
+	}
 	return node ? take_out(policy, node) : 0;
 }
 

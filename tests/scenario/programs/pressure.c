@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* For a guest of 512 MiB: the cache gives way to a process that needs the memory. */
+/* For a guest of 528 MiB: the cache gives way to a process that needs the memory. */
 #include "../../guest/lib/cache.h"
 
 #define CAPACITY (400 * MIB)
@@ -37,7 +37,7 @@ static void check_gives_way(size_t len)
 	     read_field("/proc/meminfo", "MemFree") / KIB);
 	CHECK_GE(stats(cache).bytes, CAPACITY * 95 / 100);
 
-	in_child(allocate_and_touch, 300 * MIB);
+	in_child(allocate_and_touch, 316 * MIB);
 	note("%lld MiB after the pressure", settled(cache).bytes / MIB);
 	CHECK_EQ(read_field("/proc/vmstat", "oom_kill"), 0);
 	CHECK_GE(count_range(cache, count / 10, HOT_KEYS), HOT_KEYS * 9 / 10);
