@@ -115,7 +115,7 @@ static __always_inline unsigned long klfu_partition_demand(const struct klfu_par
 	const struct klfu_table *table = &partition->store.table;
 
 	return partition->usage.bytes + table->bytes + partition->workspace.bytes +
-	       min(partition->waste, (table->heap.size - table->heap.free) / 4);
+	       min(partition->waste, (table->heap.size - table->heap.free) / 8);
 }
 
 /* The bytes that it does take, but for entries that are on their way in or out. */

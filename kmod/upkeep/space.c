@@ -5,6 +5,9 @@
 #define MOVE_BATCH 32
 #define MOVE_BYTES SZ_32K
 
+/* Under this a heap is cheap to repack, and has no room to keep back for holes. */
+#define SMALL_HEAP SZ_1M
+
 #define MAX_FUTILE 8
 /* How often a chunk that could not be emptied is passed over before it is tried again. */
 #define SKIPS 8
@@ -235,7 +238,8 @@ enum klfu_squeezed klfu_space_squeeze(struct klfu_partition *partition,
 
 	if (may_grow && deserves_chunk(partition, squeeze)) {
 		/* Writers are copying for want of large holes: hold fewer entries, to have some. */
-		if (squeeze->excess && !squeeze->exact && partition->waste < heap->size / 10)
+		if (squeeze->excess && !squeeze->exact && heap->size >= SMALL_HEAP &&
+		    partition->waste < heap->size / 10)
 			partition->waste += chunk->used / 2;
 		return KLFU_SQUEEZE_NEEDS_CHUNK;
 	}
@@ -243,8 +247,8 @@ enum klfu_squeezed klfu_space_squeeze(struct klfu_partition *partition,
 		evicted = klfu_partition_shed(
 			partition, 0, min_t(long, chunk->used, squeeze->excess), squeeze->passing);
 	if (evicted) {
-		if (!squeeze->passing)
-			partition->waste = min(partition->waste + evicted, heap->size / 4);
+		if (!squeeze->passing && heap->size >= SMALL_HEAP)
+			partition->waste = min(partition->waste + evicted, heap->size / 8);
 		return KLFU_SQUEEZE_GOING;
 	}
 	evacuation->tolerated = heap->free;
