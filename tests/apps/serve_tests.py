@@ -167,6 +167,14 @@ class Protocol(WithServer):
         self.assertEqual(talk(b"get small large absent small\r\n" * 3).count(b"VALUE"), 9)
         self.assertIn(b"STAT get_hits 9\r\nSTAT get_misses 3\r\n", talk(b"stats\r\n"))
 
+    def test_gets_use_the_mapping(self):
+        self.cache["k"] = b"v"
+        talk(b"get k\r\n" * 8000)
+        for request in b"get k\r\n", b"mg k v R9\r\n":
+            talk(b"stats reset\r\n" + request * 100)
+            self.assertGreater(int(re.search(rb"mapped_hits\W+(\d+)",
+                                             tool("stats", "test", "--json"))[1]), 50)
+
 
 class Leases(WithServer):
     def test_a_local_process_waits_for_the_client_that_won(self):
@@ -191,6 +199,14 @@ class Leases(WithServer):
         self.assertEqual(talk(b"mg k R9000\r\n", second), b"HD Z\r\n")
         self.cache.set("k", b"w", ttl=5000)
         self.assertEqual(talk(b"mg k R9000\r\n", second), b"HD W\r\n")
+
+    def test_a_value_stays_stale_until_it_is_written(self):
+        self.expect(("ms k 1|v", "HD"), ("md k I", "HD"), ("mg k N9000 v", "VA 1 X W|v"))
+        self.restart()
+        self.expect(("mg k N9000", "HD X W"), ("mg k", "HD Z X"))
+        self.assertEqual(self.cache["k"], b"v")
+        self.cache["k"] = b"w"
+        self.expect(("mg k v", "VA 1|w"))
 
     def test_a_win_lapses_and_a_delete_voids_it(self):
         self.expect(("mg k N1", "HD W"), ("mg j N9000", "HD W"), ("md j", "NF"),

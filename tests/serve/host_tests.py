@@ -72,8 +72,6 @@ class Differences(WithMock):
 
     def test_flags_that_cannot_be_honoured(self):
         self.expect("mg k h q|mg k v l|", "CLIENT_ERROR flags h and l are not supported|" * 2)
-        self.expect("ms k 1 I|v|md k I|", "CLIENT_ERROR flag I is not supported|"
-                    "CLIENT_ERROR invalid or duplicate flag|")
 
     def test_a_won_miss_is_a_miss_to_other_commands(self):
         self.expect("mg k N0 t v|get k|mg k v|me k|md k|", "VA 0 t30 W||END|EN|EN|NF|")

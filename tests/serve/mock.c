@@ -89,7 +89,7 @@ static struct slot *slot_for(const struct klfu_op *op)
 
 static uint64_t next_version(void)
 {
-	return ++last_version;
+	return last_version += 2 * KLFU_VERSION_STALE;
 }
 
 static int describe(const struct slot *slot, struct klfu_op *op)
@@ -129,7 +129,7 @@ static int store(struct slot *slot, struct klfu_op *op)
 	slot->value = memcpy(malloc(op->value_len), (void *)(uintptr_t)op->value, op->value_len);
 	slot->value_len = op->value_len;
 	slot->tag = op->tag;
-	slot->version = next_version();
+	slot->version = next_version() | (op->flags & KLFU_F_STALE ? KLFU_VERSION_STALE : 0);
 	slot->token = 0;
 	return retime(slot, op);
 }

@@ -77,6 +77,12 @@ DIALOGUES = {
         ms k 1 T2000|v|mg k R1000 v|mg k R3000 v c|mg k R3000 v|mg k R3000 N1000 t|gets k
         ms k 1 T2000 C{CAS}|w|mg k R3000 v|mg absent R3000|mg absent N1000
         ms j 1|v|mg j R3000|mg j R3000 T2000|ms j 1|v|mg j T2000 R3000""",
+    "stale values": f"""
+        ms k 1 F7 T5000|v|gets k
+        md k I T2000|mg k v f t c|mg k v|get k|touch k 3000|mg k t|ms k 1 C{CAS}|w|md k I C1
+        md k I q|mg k c
+        ms k 1 C{CAS} T4000|x|mg k v t|ms k 1 I C{CAS} F2 T9000 c|y|mg k v f t
+        ms k 1 I C{2**63}|z|ms k 1 I|z|mg k v|md absent I|ms absent 1 I C1|v""",
 }
 
 
@@ -177,7 +183,7 @@ class Text(Writer):
                           "M" + self.choice("SEAPR"), length=len(text(value))), value]
 
     def meta_delete(self):
-        return [self.meta("md", self.key(), f"C{self.cas()}", f"T{self.exptime()}")]
+        return [self.meta("md", self.key(), f"C{self.cas()}", "I", f"T{self.exptime()}")]
 
     def meta_count(self):
         """No T: memcached loses it if the number gains a digit."""

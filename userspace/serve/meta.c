@@ -61,6 +61,8 @@ static char *put_flags(char *to, const struct request *request, const struct res
 		return to;
 	if (result->claim == CLAIM_LOST)
 		to = put_text(to, " Z");
+	if (result->stale)
+		to = put_text(to, " X");
 	if (result->claim == CLAIM_WON)
 		to = put_text(to, " W");
 	return to;
@@ -167,7 +169,8 @@ static const char *parse_flag(struct request *request, struct choices *choices, 
 			request->options |= OPT_VALUE;
 		return NULL;
 	case 'I':
-		return "CLIENT_ERROR flag I is not supported";
+		request->options |= OPT_INVALIDATE;
+		return NULL;
 	case 'C':
 		request->options |= OPT_COMPARE;
 		return word_to_number(token, UINT64_MAX, &request->cas) ? NULL : BAD_TOKEN;
@@ -326,6 +329,7 @@ enum sequel meta_parse(struct request *request, struct word name, struct word ar
 	switch (name.text[1]) {
 	case 'g':
 		request->verb = VERB_GET;
+		request->options = OPT_RECACHE_STALE;
 		break;
 	case 's':
 		request->verb = VERB_SET;

@@ -30,10 +30,12 @@ enum verb {
 
 /* What to do. */
 #define OPT_COMPARE (1 << 0) /* only if the entry has @cas */
-#define OPT_RETIME (1 << 1) /* a get or a count also sets @exptime */
+#define OPT_RETIME (1 << 1) /* a get, a count or an invalidation also sets @exptime */
 #define OPT_CREATE (1 << 2) /* on a miss, lease the key or start the counter */
 #define OPT_RECACHE (1 << 3) /* lease an entry that ends before @recache_exptime */
 #define OPT_RETIME_FIRST (1 << 4) /* and judge that by its new lifetime */
+#define OPT_RECACHE_STALE (1 << 5) /* lease an entry that is stale */
+#define OPT_INVALIDATE (1 << 6) /* leave the entry stale, not deleted or refused */
 #define OPT_PEEK (1 << 7)
 /* What to reply. */
 #define OPT_VALUE (1 << 8)
@@ -98,6 +100,7 @@ struct result {
 	uint32_t flags;
 	uint32_t cost;
 	enum claim claim;
+	bool stale;
 	bool created;
 	struct word value;
 	uint64_t cas;

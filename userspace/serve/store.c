@@ -89,6 +89,7 @@ static int collect_read(const struct klfu_op *op, struct result *result)
 	note_entry(op, result);
 	result->value = (struct word){ (const char *)(uintptr_t)op->value, op->found_len };
 	result->old_ttl_ns = op->ttl_ns;
+	result->stale = op->version & KLFU_VERSION_STALE;
 	return op->result;
 }
 
@@ -144,6 +145,8 @@ static int claim_miss(struct store *store, const struct request *request, struct
 
 static bool is_due(const struct request *request, const struct result *result)
 {
+	if (result->stale && request->options & OPT_RECACHE_STALE)
+		return true;
 	return request->options & OPT_RECACHE && result->ttl_ns &&
 	       result->ttl_ns + KLFU_SEC <= lifetime_of(request->recache_exptime);
 }
@@ -251,6 +254,21 @@ static int read_to_edit(struct store *store, const struct request *request, stru
 										       err;
 }
 
+/* A loader that has been overtaken still leaves its value, as a stale one. */
+static int put_stale(struct store *store, const struct request *request, struct result *result)
+{
+	int err = read_entry(store, request, KLFU_F_PEEK | KLFU_F_NO_VALUE, result);
+	struct klfu_op op;
+
+	if (err || request->cas > result->cas)
+		return err ?: -ESTALE;
+	result->value = request->value;
+	result->flags = request->flags;
+	describe_edit(request, &op, result);
+	op.flags |= KLFU_F_STALE;
+	return commit_edit(store, request, &op, result);
+}
+
 static int put(struct store *store, const struct request *request, struct result *result)
 {
 	struct klfu_op op;
@@ -260,6 +278,8 @@ static int put(struct store *store, const struct request *request, struct result
 	err = commit(store, request, &op, result);
 	if (!(request->options & OPT_COMPARE))
 		return err;
+	if (err == -ESTALE && request->options & OPT_INVALIDATE)
+		return put_stale(store, request, result);
 	if (err != -ENOENT)
 		return err;
 
@@ -343,6 +363,20 @@ static int count(struct store *store, const struct request *request, struct resu
 	return commit_edit(store, request, &op, result);
 }
 
+static int invalidate(struct store *store, const struct request *request, struct result *result)
+{
+	int err = read_to_edit(store, request, result);
+	struct klfu_op op;
+
+	if (err)
+		return err;
+	describe_edit(request, &op, result);
+	op.flags |= KLFU_F_STALE;
+	if (request->options & OPT_RETIME)
+		set_lifetime(&op, request->exptime);
+	return commit_edit(store, request, &op, result);
+}
+
 static void describe_delete(const struct request *request, struct klfu_op *op)
 {
 	begin(op, request->options & OPT_COMPARE ? KLFU_OP_CAD : KLFU_OP_DELETE, request,
@@ -355,6 +389,12 @@ static int delete_entry(struct store *store, const struct request *request, stru
 	struct klfu_op op;
 	int err;
 
+	/* A load that is under way is voided even if there is no entry to mark. */
+	if (request->options & OPT_INVALIDATE) {
+		err = invalidate(store, request, result);
+		if (err != -ENOENT)
+			return err;
+	}
 	describe_delete(request, &op);
 	err = klfu_exec(store->cache, &op);
 	if (err == -ENOENT && request->options & OPT_COMPARE &&
@@ -410,7 +450,7 @@ void store_run(struct store *store, const struct request *request, struct result
 
 bool store_describe(const struct request *request, struct klfu_op *op, char *room, size_t room_len)
 {
-	if (request->refusal || request->options & OPT_COMPARE)
+	if (request->refusal || request->options & (OPT_COMPARE | OPT_INVALIDATE))
 		return false;
 	switch (request->verb) {
 	case VERB_GET:
@@ -438,5 +478,5 @@ bool store_collect(const struct request *request, const struct klfu_op *op, stru
 		return true;
 	}
 	result->error = collect_read(op, result);
-	return result->error != -ERANGE;
+	return result->error ? result->error != -ERANGE : !is_due(request, result);
 }
