@@ -24,7 +24,6 @@ Found = bytes | Lease | None
 
 _THREADS_MAX = 64  # further waiters poll until one is free
 _POLL_SECONDS = 0.05
-_SLICE_NS = 10**9  # how long a thread may outlast a cancelled task
 
 _threads = threading.Semaphore(_THREADS_MAX)
 
@@ -46,19 +45,18 @@ def _hand_on(outcome: "concurrent.futures.Future[Found]") -> None:
         found.abandon()
 
 
-async def _wait_in_thread(handle: Handle, key: Key, terms: Terms, deadline_ns: int) -> Found:
-    """The caller has taken one of _threads."""
+async def _wait_in_thread(handle: Handle, key: Key, terms: Terms, wait_ns: int) -> Found:
+    """The caller has taken one of _threads.
+
+    The wait is one call, even if that outlasts a cancelled task: between two calls, the word to
+    load side by side would be missed.
+    """
     outcome: concurrent.futures.Future[Found] = concurrent.futures.Future()
     outcome.set_running_or_notify_cancel()
-    wanted = True
 
     def wait() -> None:
-        found = None
         try:
-            while wanted and found is None and (left := deadline_ns - time.monotonic_ns()) > 0:
-                found = handle.lease(key, min(left, _SLICE_NS), terms.lease_ns, terms.refresh_ns,
-                                     False)
-            outcome.set_result(found)
+            outcome.set_result(handle.lease(key, wait_ns, terms.lease_ns, terms.refresh_ns, False))
         except Exception as failure:
             outcome.set_exception(failure)
         finally:
@@ -73,7 +71,6 @@ async def _wait_in_thread(handle: Handle, key: Key, terms: Terms, deadline_ns: i
     try:
         return await asyncio.wrap_future(outcome)
     except BaseException:
-        wanted = False
         outcome.add_done_callback(_hand_on)
         raise
 
@@ -82,7 +79,7 @@ async def _wait(handle: Handle, key: Key, terms: Terms) -> bytes | Lease:
     deadline_ns = time.monotonic_ns() + terms.wait_ns
     while (left_ns := deadline_ns - time.monotonic_ns()) > 0:
         if _threads.acquire(blocking=False):
-            found = await _wait_in_thread(handle, key, terms, deadline_ns)
+            found = await _wait_in_thread(handle, key, terms, left_ns)
         else:
             await asyncio.sleep(min(left_ns / 1e9, _POLL_SECONDS))
             found = handle.lease(key, 0, terms.lease_ns, terms.refresh_ns, False)
