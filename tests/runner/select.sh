@@ -34,7 +34,7 @@ is_quick() {
 kernels_of() {
 	local named
 
-	named=$(said_by "$1" test-kernels)
+	named=$(said_by "$1" test-kernels | xargs -n1 | sort -u | xargs)
 	if [[ $1 != @(guest|kunit)/* ]]; then
 		echo "$named"
 	elif [ ${#kernels[@]} -gt 0 ]; then
