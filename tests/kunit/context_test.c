@@ -7,7 +7,7 @@
 #include <linux/sched/mm.h>
 #include <linux/timer.h>
 
-#include "../../kmod/upkeep/partition.h"
+#include "../../kmod/dev/handle.h"
 #include "owner.h"
 
 /* Steps to take in a context. They cannot use KUnit's checks, which may sleep. */
@@ -329,6 +329,42 @@ static void overshoot_is_bounded(struct kunit *test)
 	KUNIT_EXPECT_TRUE(test, eventually(stat_of(job->klfu, entries) == capacity));
 }
 
+static void write_until_refused(struct job *job)
+{
+	struct klfu_value value = { .data = job->buffer, .len = 500 };
+	int err;
+
+	while (!(err = klfu_set(job->klfu, &job->next_key, sizeof(u32), &value, job->gfp)))
+		job->next_key++;
+	STEP(job, err, -EDQUOT);
+}
+
+static void the_reserve_serves_when_memory_fails(struct kunit *test)
+{
+	struct klfu *klfu = fixture_create(test, &(struct klfu_params){ .capacity = SZ_4M });
+	struct klfu_heap *heap = klfu_heap_of(klfu->cache->partitions);
+	struct klfu_memory *memory = klfu->cache->memory;
+	unsigned long limit = memory->limit, room;
+	struct job *job = job_on(test, klfu);
+
+	job->buffer = fixture_alloc(test, 500);
+	run(test, job, write_new_keys);
+	KUNIT_ASSERT_TRUE(test, eventually(READ_ONCE(heap->chunks.reserve)));
+	room = heap->chunks.reserve->size;
+
+	/* From here on every allocation of this cache's fails. */
+	WRITE_ONCE(memory->limit, 0);
+	run(test, job, write_until_refused);
+	KUNIT_EXPECT_NULL(test, READ_ONCE(heap->chunks.reserve));
+	KUNIT_EXPECT_GT(test, (job->next_key - 100) * 500, room * 3 / 4);
+	KUNIT_EXPECT_EQ(test, stat_of(klfu, entries), job->next_key);
+	KUNIT_EXPECT_EQ(test, stat_of(klfu, sets_dropped), 1);
+
+	WRITE_ONCE(memory->limit, limit);
+	run(test, job, write_new_keys);
+	KUNIT_EXPECT_TRUE(test, eventually(READ_ONCE(heap->chunks.reserve)));
+}
+
 static struct kunit_case context_cases[] = {
 	KUNIT_CASE_PARAM(every_call_works, any_gen_params),
 	KUNIT_CASE_PARAM(a_cache_fills_and_evicts, any_gen_params),
@@ -337,6 +373,7 @@ static struct kunit_case context_cases[] = {
 	KUNIT_CASE_PARAM(callbacks_run_elsewhere, any_gen_params),
 	KUNIT_CASE_PARAM(loads_work, sleeping_gen_params),
 	KUNIT_CASE_PARAM(overshoot_is_bounded, atomic_gen_params),
+	KUNIT_CASE_PARAM(the_reserve_serves_when_memory_fails, atomic_gen_params),
 	{}
 };
 

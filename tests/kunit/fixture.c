@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/module.h>
+#include <linux/prandom.h>
 #include <linux/slab.h>
 #include <linux/workqueue.h>
 
@@ -15,6 +16,35 @@ void *fixture_alloc(struct kunit *test, size_t size)
 	KUNIT_ASSERT_NOT_NULL(test, memory);
 	KUNIT_ASSERT_EQ(test, kunit_add_action_or_reset(test, free_memory, memory), 0);
 	return memory;
+}
+
+static unsigned int seed = 1;
+module_param(seed, uint, 0444);
+MODULE_PARM_DESC(seed, "Picks the operations of the tests that have a model");
+
+static struct rnd_state stream;
+
+void seed_random(void)
+{
+	prandom_seed_state(&stream, seed);
+}
+
+u32 random_word(void)
+{
+	return prandom_u32_state(&stream);
+}
+
+u32 random_below(u32 limit)
+{
+	return reciprocal_scale(random_word(), limit);
+}
+
+u64 random_span(unsigned int bits)
+{
+	u64 word = random_word();
+
+	word = word << 32 | random_word();
+	return 1 + (word >> (63 - random_below(bits)));
 }
 
 static struct klfu *manage(struct kunit *test, struct klfu *klfu)

@@ -12,6 +12,13 @@
 /* Zeroed memory that lasts until the test ends. */
 void *fixture_alloc(struct kunit *test, size_t size);
 
+/* One stream of numbers, which restarts from the module's seed. It is for one thread. */
+void seed_random(void);
+u32 random_word(void);
+u32 random_below(u32 limit);
+/* From 1 to 2^@bits, with every order of magnitude as likely. */
+u64 random_span(unsigned int bits);
+
 /* A cache that is released when the test ends, unless fixture_release() comes first. */
 struct klfu *fixture_create(struct kunit *test, const struct klfu_params *params);
 struct klfu *fixture_open(struct kunit *test, const char *name, unsigned int flags);
