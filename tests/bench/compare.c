@@ -18,8 +18,37 @@ static const struct bench_workload million = RESIDENT_WORKLOAD(MILLION, RECORD_V
 static const struct bench_workload tenth = RESIDENT_WORKLOAD(MILLION / 10, RECORD_VALUE_LEN);
 static const struct bench_workload full_million = { MILLION, MILLION, USUAL_KEYS,
 						    RECORD_VALUE_LEN };
+static const struct bench_workload full_tenth = { MILLION / 10, MILLION / 10, USUAL_KEYS,
+						  RECORD_VALUE_LEN };
 static const struct bench_workload one_key = { USUAL_KEYS, ROOM_FOR(USUAL_KEYS), 1,
 					       RECORD_VALUE_LEN };
+
+/* A small cache that evicts as it is read. */
+#define CHURNING(value_len)                  \
+	{                                    \
+		5000, 5000, 50000, value_len \
+	}
+
+static const struct bench_workload churning_64 = CHURNING(RECORD_VALUE_LEN);
+static const struct bench_workload churning_1k = CHURNING(1024);
+static const struct bench_workload churning_8k = CHURNING(8000);
+
+/* mapped_backend, but with a lifetime that no run outlasts. */
+static struct backend lifetime_backend;
+
+static void open_with_lifetime(struct store *store)
+{
+	struct klfu_config config = {
+		.size = sizeof(config),
+		.unit = KLFU_UNIT_ENTRIES,
+		.capacity = store->workload->room,
+		.ttl_ns = 24 * 3600 * KLFU_SEC,
+	};
+	struct klfu *cache;
+
+	store_check(store, "create", klfu_create(NULL, &config, &cache));
+	store->handle = cache;
+}
 
 void fail_errno(const char *what)
 {
@@ -57,9 +86,17 @@ static const struct method mapped_share = { sample_mapped_share, { "percent" }, 
 static const struct measure table[] = {
 	PROBE("klfu_memory", mapped_backend, full_million, klfu_memory),
 	PROBE("klfu_cgroup_memory", mapped_backend, full_million, klfu_memory_in_cgroup),
+	PROBE("klfu_lifetime_memory", lifetime_backend, full_million, klfu_memory),
+	PROBE("klfu_100k_memory", mapped_backend, full_tenth, klfu_memory),
 	PROBE("bpf_memory", bpf_backend, full_million, peer_memory),
 	PROBE("klfu_ttl_100k", ioctl_backend, tenth, expiry_time),
 	PROBE("klfu_ttl_1m", ioctl_backend, million, expiry_time),
+	PROBE("drift", mapped_backend, usual_workload, drifting_memory),
+	PROBE("deletes", mapped_backend, usual_workload, memory_after_deletes),
+	PROBE("pause", mapped_backend, million, longest_pause),
+	PROBE("bpf_1m", bpf_backend, million, uniform_and_zipf),
+	PROBE("mapped_1m", mapped_backend, million, uniform_and_zipf),
+	PROBE("lmdb_1m", lmdb_backend, million, uniform_and_zipf),
 
 	MEASURE("nop", ioctl_backend, usual_workload, nop_loop, mean_time),
 	MEASURE("klfu_get_10x", ioctl_backend, large, get_loop, mean_time),
@@ -69,7 +106,10 @@ static const struct measure table[] = {
 	MEASURE("klfu_batch", ioctl_backend, usual_workload, batch_loop, mean_time),
 	MEASURE("mapped_get", mapped_backend, usual_workload, get_loop, mean_time),
 	MEASURE("lmdb_get", lmdb_backend, usual_workload, get_loop, mean_time),
-	MEASURE("mapped_share", mapped_backend, usual_workload, get_loop, mapped_share),
+	MEASURE("lifetime_get", lifetime_backend, usual_workload, get_loop, mean_time),
+	MEASURE("mapped_get_10x", mapped_backend, large, get_loop, mean_time),
+	MEASURE("bpf_miss", bpf_backend, usual_workload, miss_loop, mean_time),
+	MEASURE("mapped_miss", mapped_backend, usual_workload, miss_loop, mean_time),
 	MEASURE("memcached_get", memcached_backend, usual_workload, get_loop, mean_time),
 	MEASURE("redis_get", redis_backend, usual_workload, get_loop, mean_time),
 	MEASURE("memcached_batch", memcached_backend, usual_workload, batch_loop, mean_time),
@@ -89,9 +129,14 @@ static const struct measure table[] = {
 
 	MEASURE("klfu_evict", ioctl_backend, usual_workload, evict_loop, mean_time),
 	MEASURE("bpf_evict", bpf_backend, usual_workload, evict_loop, mean_time),
+	MEASURE("mapped_evict", mapped_backend, usual_workload, evict_loop, mean_time),
+	MEASURE("mapped_evict_10x", mapped_backend, large, evict_loop, mean_time),
 	MEASURE("klfu_fetch", ioctl_backend, missing_workload, fetch_loop, mean_time),
 	MEASURE("bpf_fetch", bpf_backend, missing_workload, fetch_loop, mean_time),
 	MEASURE("mapped_fetch", mapped_backend, missing_workload, fetch_loop, mean_time),
+	MEASURE("share_64", mapped_backend, churning_64, fetch_loop, mapped_share),
+	MEASURE("share_1k", mapped_backend, churning_1k, fetch_loop, mapped_share),
+	MEASURE("share_8k", mapped_backend, churning_8k, fetch_loop, mapped_share),
 
 	MEASURE("klfu_get_1k", ioctl_backend, workload_1k, get_loop, mean_time),
 	MEASURE("bpf_get_1k", bpf_backend, workload_1k, get_loop, mean_time),
@@ -118,6 +163,8 @@ static const struct measure table[] = {
 
 	MEASURE("scaling_nop", ioctl_backend, one_key, nop_loop, cpu_scaling),
 	MEASURE("scaling_get", ioctl_backend, one_key, get_loop, cpu_scaling),
+	MEASURE("scaling_evict", mapped_backend, usual_workload, evict_loop, cpu_scaling),
+	MEASURE("scaling_bpf_evict", bpf_backend, usual_workload, evict_loop, cpu_scaling),
 
 	MEASURE("mbcache_get", kernel_mbcache, usual_workload, kernel_get_loop, mean_time),
 	MEASURE("kernel_get", kernel_klfu, usual_workload, kernel_get_loop, mean_time),
@@ -158,6 +205,8 @@ int main(int argc, char **argv)
 		return cli_error("this is for a throw-away guest; on a host, use klfu bench");
 
 	workloads_init(USUAL_KEYS);
+	lifetime_backend = mapped_backend;
+	lifetime_backend.open = open_with_lifetime;
 
 	/* First, while no other store can use memory or time. */
 	while (probes < chosen.count && !chosen.list[probes].loop)

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* LMDB on tmpfs, renewing one read transaction for each get. */
 #include <stdlib.h>
+#include <unistd.h>
 
 #include <lmdb.h>
 
 #include "peers.h"
 
+#define PATH "/dev/shm/lmdb"
 #define MAP_BYTES (256 << 20)
 
 struct lmdb {
@@ -23,13 +25,12 @@ static void check(int error)
 static void open_database(struct store *store)
 {
 	struct lmdb *lmdb = cli_realloc(NULL, sizeof(*lmdb));
-	char path[] = "/dev/shm/lmdb.XXXXXX";
 
-	if (!mkdtemp(path))
-		fail_errno(path);
 	check(mdb_env_create(&lmdb->env));
 	check(mdb_env_set_mapsize(lmdb->env, MAP_BYTES));
-	check(mdb_env_open(lmdb->env, path, MDB_NOSYNC | MDB_NOTLS, 0600));
+	check(mdb_env_open(lmdb->env, PATH, MDB_NOSUBDIR | MDB_NOSYNC | MDB_NOTLS, 0600));
+	if (unlink(PATH) || unlink(PATH "-lock"))
+		fail_errno(PATH);
 	check(mdb_txn_begin(lmdb->env, NULL, MDB_RDONLY, &lmdb->reader));
 	check(mdb_dbi_open(lmdb->reader, NULL, 0, &lmdb->dbi));
 	mdb_txn_reset(lmdb->reader);

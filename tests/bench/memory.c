@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* Memory per entry as the fall in the guest's free pages, which nothing can hide from. */
+/* Memory as the fall in the guest's free pages, which nothing can hide from. */
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "peers.h"
+#include "drift.h"
 
 #define CGROUP_ROOT "/sys/fs/cgroup"
 #define CGROUP CGROUP_ROOT "/bench"
@@ -15,6 +15,8 @@
 #define SETTLED_READINGS 4
 #define SETTLED_PAGES 8
 #define READING_GAP_US 60000
+
+#define DELETES_BYTES (32 << 20)
 
 /* Free pages are in the zones, or on a CPU's list, which MemFree leaves out. */
 static long free_pages(void)
@@ -104,6 +106,56 @@ static void sample_klfu_in_cgroup(struct measure *measure, double *figures)
 	write_file(CGROUP_ROOT "/cgroup.procs", "0");
 }
 
+static double peak_percent(const struct drift *drift)
+{
+	long before = settled_free_pages(), least = before, now;
+	struct klfu *cache = create_by_bytes(DRIFT_LIMIT);
+
+	for (unsigned int phase = 0; drift->value_lens[phase]; phase++) {
+		drift_phase(cache, drift, phase);
+		now = settled_free_pages();
+		if (now < least)
+			least = now;
+	}
+	klfu_close(cache);
+	return 100.0 * (before - least) * getpagesize() / DRIFT_LIMIT;
+}
+
+static void sample_drift(struct measure *measure __attribute__((unused)), double *figures)
+{
+	figures[0] = peak_percent(&quick_drift);
+	figures[1] = peak_percent(&lingering_drift);
+}
+
+/* The pages that a tenth of the entries take, 2 s after the last call. */
+static long pages_of_a_tenth(uint32_t value_len, bool by_deleting)
+{
+	uint32_t count = DELETES_BYTES / (value_len + RECORD_VALUE_LEN);
+	long before = settled_free_pages(), pages;
+	struct klfu *cache = create_by_bytes(2 * DELETES_BYTES);
+
+	for (uint32_t i = 0; i < count; i += by_deleting ? 1 : 10)
+		set_zeroes(cache, i, value_len);
+	for (uint32_t i = 0; by_deleting && i < count; i++) {
+		struct record_key key = record_key(i);
+
+		if (i % 10 && klfu_delete(cache, &key, sizeof(key)))
+			exit(cli_error("a key that was stored is gone; is memory short?"));
+	}
+	sleep(2);
+	pages = before - free_pages();
+	klfu_close(cache);
+	return pages;
+}
+
+static void sample_deletes(struct measure *measure __attribute__((unused)), double *figures)
+{
+	figures[0] = (double)pages_of_a_tenth(100, true) / pages_of_a_tenth(100, false);
+	figures[1] = (double)pages_of_a_tenth(4000, true) / pages_of_a_tenth(4000, false);
+}
+
+const struct method drifting_memory = { sample_drift, { "quick", "lingering" }, 1 };
+const struct method memory_after_deletes = { sample_deletes, { "short", "long" }, 1 };
 const struct method peer_memory = { sample_peer, { "bytes" }, 1 };
-const struct method klfu_memory = { sample_klfu, { "bytes", "mapped" }, 5 };
+const struct method klfu_memory = { sample_klfu, { "bytes", "mapped" }, 3 };
 const struct method klfu_memory_in_cgroup = { sample_klfu_in_cgroup, { "bytes", "mapped" }, 1 };

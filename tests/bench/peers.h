@@ -17,11 +17,22 @@ extern const struct backend kernel_klfu, kernel_rhashtable, kernel_mbcache;
 extern const struct backend hash_klfu, hash_klfu_chained, hash_xxh64, hash_siphash, hash_jhash;
 extern const struct loop kernel_get_loop, kernel_set_loop, kernel_evict_loop;
 
+/* reads.c: gets of absent keys; and nanoseconds per hit, by each spread of the keys. */
+extern const struct loop miss_loop;
+extern const struct method uniform_and_zipf;
+
+/* pause.c: nanoseconds of the slowest set while a table grows, and while sizes drift. */
+extern const struct method longest_pause;
+
 /* scaling.c: nanoseconds per operation of one process, and of two together. */
 extern const struct method cpu_scaling;
 
 /* memory.c: bytes per entry; for klfu also once its mapping is in use. */
 extern const struct method peer_memory, klfu_memory, klfu_memory_in_cgroup;
+/* The peak in percent of the limit, under each drift. */
+extern const struct method drifting_memory;
+/* What is left after deletes over the same entries freshly stored, for short and long values. */
+extern const struct method memory_after_deletes;
 
 /* expiry.c: nanoseconds per entry to set it with a lifetime, and to expire it. */
 extern const struct method expiry_time;

@@ -42,25 +42,14 @@ ONE_CPU = [
         at_least=8),
     Row("growth_10x", "a get among 655,360 entries against one among 65,536",
         over("klfu_get", "klfu_get_10x"), at_least=0.6),
-    Row("bytes_per_entry", "kernel memory per entry at a million entries",
-        plain("klfu_memory.bytes"), at_most=176),
-    Row("bytes_per_entry_cgroup", "the same, charged to a memory cgroup",
-        plain("klfu_cgroup_memory.bytes"), at_most=176),
-    Row("bytes_per_entry_bpf", "the same for a BPF LRU map", plain("bpf_memory.bytes")),
 
     Row("mapped_vs_ioctl", "klfu_get with the mapping against without",
         over("klfu_get", "mapped_get"), at_least=2.5),
     Row("mapped_vs_lmdb", "klfu_get with the mapping against LMDB",
         over("lmdb_get", "mapped_get"), at_least=1.2),
-    Row("mapped_percent", "the share of those gets that the mapping serves",
-        plain("mapped_share.percent")),
     Row("set_vs_bpf_mapped", "set_vs_bpf with the mapping in use", vs_bpf("set", "mapped")),
     Row("set_mapped_vs_unmapped", "that against set_vs_bpf", over("klfu_set", "mapped_set"),
         at_least=0.9),
-    Row("bytes_per_entry_mapped", "bytes_per_entry with the mapping in use",
-        plain("klfu_memory.mapped")),
-    Row("bytes_mapped_vs_unmapped", "that over bytes_per_entry",
-        over("klfu_memory.mapped", "klfu_memory.bytes"), at_most=1.1),
 
     Row("ttl_set_growth", "time per entry to set a million with a TTL, over 100,000",
         over("klfu_ttl_1m.set", "klfu_ttl_100k.set"), at_most=1.5),
@@ -120,11 +109,17 @@ TWO_CPUS = [
                 lambda get1, get2, nop1, nop2: (get1 / get2) / (nop1 / nop2)), at_least=0.9),
     Row("nop_scaling", "empty ioctls on two CPUs against one; near 2 on an idle host",
         over("scaling_nop.one", "scaling_nop.two")),
+    Row("evict_scaling", "sets that evict, on two CPUs against one",
+        over("scaling_evict.one", "scaling_evict.two")),
+    Row("evict_scaling_bpf", "the same in a BPF LRU map",
+        over("scaling_bpf_evict.one", "scaling_bpf_evict.two")),
+    Row("evict_two_cpus_vs_bpf", "sets that evict, on two CPUs, against the BPF map's",
+        over("scaling_bpf_evict.two", "scaling_evict.two")),
 ]
 
 NATIVE = [
     Row("kernel_get_vs_rhashtable", "a copying get against a bare rhashtable with the same copy",
-        over("rhashtable_get", "kernel_get"), at_least=0.6),
+        over("rhashtable_get", "kernel_get"), at_least=0.8),
     Row("kernel_get_vs_mbcache", "the same against mbcache", over("mbcache_get", "kernel_get")),
     *times(("kernel_get", "a copying get"),
            ("kernel_set", "an overwrite"),
@@ -146,19 +141,105 @@ def counted(*names: str) -> list[Row]:
             for name in names]
 
 
-COUNTED = counted(
-    "get_vs_bpf", "set_vs_bpf", "set_vs_bpf_mapped", "evict_vs_bpf", "fetch_vs_bpf",
-    "fetch_vs_bpf_mapped", "mixed_vs_bpf", "batch_vs_single", "uring_vs_single", "mapped_vs_ioctl",
-    "mapped_vs_lmdb", "get_vs_daemon", "batch_vs_daemon", "set_vs_daemon",
-    "nop_ns", "klfu_get_ns", "mapped_get_ns", "klfu_batch_ns", "klfu_set_ns", "klfu_evict_ns",
-    "klfu_fetch_ns", "bpf_get_ns", "bpf_set_ns")
+def spreads(prefix: str, *peers: tuple[str, str]) -> list[Row]:
+    return [row for spread, keys in (("zipf", "Zipf"), ("uniform", "uniform")) for row in (
+        Row(f"{prefix}_hit_1m_{spread}", f"ns of a hit among a million entries, {keys} keys",
+            plain(f"mapped_1m.{spread}")),
+        *(Row(f"{prefix}_hit_1m_{spread}_vs_{peer}",
+              f"a hit among a million entries, {keys} keys, against {name}",
+              over(f"{peer}_1m.{spread}", f"mapped_1m.{spread}")) for peer, name in peers))]
+
+
+NATIVE_MAPPED = [
+    Row("native_hit_ns", "a hit with the default handle", plain("mapped_get")),
+    Row("native_hit_vs_lmdb", "a hit against LMDB", over("lmdb_get", "mapped_get")),
+    Row("native_miss_ns", "a miss", plain("mapped_miss")),
+    *spreads("native", ("lmdb", "LMDB")),
+]
+
+COUNTED = [
+    Row("count_hit_vs_bpf", "a hit against a BPF LRU lookup", vs_bpf("get", "mapped"), at_least=7),
+    Row("count_hit_ttl_vs_bpf", "a hit on an entry with a lifetime, against the same",
+        vs_bpf("get", "lifetime"), at_least=6),
+    Row("count_miss_vs_bpf", "a miss against the map's", vs_bpf("miss", "mapped"), at_least=5),
+    Row("count_fetch_vs_bpf", "get, and set on a miss, over ten times the keys that fit",
+        vs_bpf("fetch", "mapped"), at_least=2.6),
+    Row("count_set_vs_bpf", "an overwrite against the map's", vs_bpf("set", "mapped"),
+        at_least=1.3),
+    Row("count_evict_vs_bpf", "a set that evicts against the map's", vs_bpf("evict", "mapped"),
+        at_least=1.0),
+    Row("count_get_vs_bpf", "a hit by ioctl against a BPF LRU lookup", vs_bpf("get"), at_least=1.9),
+    Row("count_set_mapped_vs_unmapped", "an overwrite with a reader mapped against one with none",
+        over("klfu_set", "mapped_set"), at_least=0.97),
+    Row("count_hit_vs_lmdb", "a hit against LMDB", over("lmdb_get", "mapped_get")),
+    *spreads("count", ("bpf", "BPF"), ("lmdb", "LMDB")),
+    Row("count_hit_10x", "a hit among 655,360 entries against one among 65,536",
+        over("mapped_get", "mapped_get_10x")),
+    Row("count_evict_10x", "a set that evicts in ten times the entries, against the usual",
+        over("mapped_evict", "mapped_evict_10x")),
+    Row("count_pause_growth", "the slowest set from empty to a million entries",
+        plain("pause.growth")),
+    Row("count_pause_compaction", "the slowest set while sizes drift in seven steps",
+        plain("pause.compaction")),
+    *(Row(f"mapped_percent_{size}", f"the share of hits with no system call, values of {text}",
+          plain(f"share_{size}.percent"), at_least=95)
+      for size, text in (("64", "64 B"), ("1k", "1 KiB"), ("8k", "8,000 B"))),
+    *(Row(f"count_{name}", meaning, plain(measure)) for name, measure, meaning in (
+        ("hit", "mapped_get", "a hit"),
+        ("hit_ttl", "lifetime_get", "a hit on an entry with a lifetime"),
+        ("miss", "mapped_miss", "a miss"),
+        ("fetch", "mapped_fetch", "a get, and a set if it misses"),
+        ("set", "mapped_set", "an overwrite"),
+        ("evict", "mapped_evict", "a set that evicts"),
+        ("bpf_miss", "bpf_miss", "a BPF LRU lookup that misses"),
+        ("bpf_evict", "bpf_evict", "a BPF LRU update that evicts"))),
+    *counted("mixed_vs_bpf", "batch_vs_single", "uring_vs_single", "mapped_vs_ioctl",
+             "get_vs_daemon", "batch_vs_daemon", "set_vs_daemon",
+             "nop_ns", "klfu_get_ns", "klfu_batch_ns", "bpf_get_ns", "bpf_set_ns"),
+]
+
+MEMORY = [
+    Row("bytes_per_entry", "memory per entry of 16 + 64 B, at a million entries",
+        plain("klfu_memory.bytes"), at_most=136),
+    Row("bytes_per_entry_ttl", "the same with a lifetime", plain("klfu_lifetime_memory.bytes"),
+        at_most=152),
+    Row("bytes_per_entry_bpf", "the same in a BPF LRU map, with none", plain("bpf_memory.bytes")),
+    Row("bytes_per_entry_cgroup", "bytes_per_entry, charged to a memory cgroup",
+        plain("klfu_cgroup_memory.bytes"), at_most=136),
+    Row("bytes_per_entry_mapped", "bytes_per_entry with a reader mapped",
+        plain("klfu_memory.mapped")),
+    Row("bytes_per_entry_100k", "bytes_per_entry at a tenth of the entries",
+        plain("klfu_100k_memory.bytes")),
+    Row("drift_percent", "peak memory, in percent of a limit of 16 MiB, as values go from 100 B"
+        " to 1,000 B and 4,000 B", plain("drift.quick"), at_most=115),
+    Row("drift_lingering_percent", "the same in seven steps, with 2% of each size staying in use",
+        plain("drift.lingering"), at_most=115),
+    Row("memory_after_deletes", "memory 2 s after nine entries in ten are deleted, over the rest"
+        " freshly stored; the worse of 100 B and 4,000 B",
+        Formula(("deletes.short", "deletes.long"), max), at_most=1.5),
+]
+
+# Those that make bench-docs copies to docs/performance.md.
+FOR_DOCS = (
+    "count_hit_vs_bpf", "count_hit_ttl_vs_bpf", "count_miss_vs_bpf", "count_fetch_vs_bpf",
+    "count_set_vs_bpf", "count_evict_vs_bpf", "count_get_vs_bpf", "count_hit_vs_lmdb",
+    "count_hit_1m_uniform_vs_bpf", "count_get_vs_daemon", "count_pause_growth",
+    "count_pause_compaction", "mapped_percent_8k", "bytes_per_entry", "bytes_per_entry_ttl",
+    "drift_percent", "drift_lingering_percent", "memory_after_deletes", "evict_two_cpus_vs_bpf",
+    "native_hit_1m_uniform_vs_lmdb", "kernel_get_vs_rhashtable",
+)
 
 SUITES = [
     Suite(f"QEMU guest, Linux 6.12, one CPU ({accelerator()})", ONE_CPU,
           compare("--cpus 1 --mem 3072")),
     Suite(f"QEMU guest, Linux 6.12, two CPUs ({accelerator()})", TWO_CPUS,
           compare("--cpus 2 --mem 512")),
-    Suite("QEMU guest, Linux 6.12, one CPU (instructions)", COUNTED, compare("--count --mem 3072")),
+    Suite("QEMU guest, Linux 6.12, one CPU (instructions; the default handle unless said)", COUNTED,
+          compare("--count --mem 3072")),
+    Suite("QEMU guest, Linux 6.12 (the fall in free memory)", MEMORY,
+          compare("--cpus 1 --mem 1024")),
+    Suite("From a process, User-mode Linux 6.12 (native)", NATIVE_MAPPED,
+          compare("--kernel uml --mem 1024")),
     Suite("Inside the kernel, User-mode Linux 6.12 (native)", NATIVE,
           compare("--kernel uml --mem 1024", first="insmod /modules/klfu_bench.ko")),
 ]

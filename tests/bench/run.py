@@ -111,7 +111,7 @@ def as_markdown(title: str, results: list[Result]) -> str:
 
 
 def run(patterns: list[str], rounds: int) -> None:
-    chosen = choose(patterns or ["*"])
+    chosen = choose(list(rows.FOR_DOCS) if patterns == ["docs"] else patterns or ["*"])
     host = describe_host(rounds)
     markdown, tsv = host + "\n", ""
     print(host)
@@ -119,28 +119,30 @@ def run(patterns: list[str], rounds: int) -> None:
         print(f"\n{suite.title}", flush=True)
         results = measure(suite, rounds)
         print(as_text(results), flush=True)
-        markdown += as_markdown(suite.title, results)
+        if shown := [result for result in results if result.row.name in rows.FOR_DOCS]:
+            markdown += as_markdown(suite.title, shown)
         tsv += "".join("\t".join([result.row.name, *result.numbers()]) + "\n" for result in results)
     (BUILD / "bench.tsv").write_text(tsv)
-    if not patterns:
+    if {row.name for suite in chosen for row in suite.rows}.issuperset(rows.FOR_DOCS):
         (BUILD / "bench.md").write_text(markdown)
-    print("\nWrote build/bench.tsv. Ratios are of rates; docs/performance.md explains each row.")
+    print("\nWrote build/bench.tsv. Ratios are of rates; tests/bench/rows.py explains each row.")
 
 
 def update_docs() -> None:
     results = BUILD / "bench.md"
     if not results.exists():
-        sys.exit("bench: first run make bench, with all rows")
+        sys.exit("bench: first run make bench, with all rows or with ROWS=docs")
     before, rest = DOCS.read_text().split(DOCS_START)
     DOCS.write_text(before + DOCS_START + results.read_text() + DOCS_END + rest.split(DOCS_END)[1])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Measure klfu beside its peers.")
-    parser.add_argument("rows", nargs="*", help="names or shell patterns; by default all rows")
+    parser.add_argument("rows", nargs="*",
+                        help="names or shell patterns, or docs for the manual's; by default all")
     parser.add_argument("--rounds", type=int, default=5, choices=range(1, 101), metavar="N")
     parser.add_argument("--update-docs", action="store_true",
-                        help="only copy the last full results to docs/performance.md")
+                        help="only copy the last results to docs/performance.md")
     args = parser.parse_args()
     os.chdir(ROOT)
     if args.update_docs:

@@ -30,6 +30,8 @@ static double time_on_cpus(struct measure *measure, int cpus)
 	if (pipe(reports))
 		fail_errno("pipe");
 	for (int cpu = 0; cpu < cpus; cpu++) {
+		/* No worker's new keys are another's. */
+		measure->store->next_new_key += 1ULL << 32;
 		workers[cpu] = fork();
 		if (workers[cpu] < 0)
 			fail_errno("fork");

@@ -14,9 +14,8 @@
 #define MAX_BLOCKS 32
 
 static const struct side *const sides[] = {
-	&klfu_side,    &rhashtable_side,
-	&mbcache_side, &klfu_hash_side, &klfu_hash_chained_side, &xxh64_side,
-	&siphash_side, &jhash_side,
+	&klfu_side,  &rhashtable_side, &mbcache_side, &klfu_hash_side, &klfu_hash_chained_side,
+	&xxh64_side, &siphash_side,    &jhash_side,
 };
 
 struct klfu_store_secret bench_secret;
