@@ -212,8 +212,9 @@ int __init klfu_shrinker_init(void)
 void klfu_shrinker_exit(void)
 {
 	shrinker_free(shrinker);
-	/* The last reference that reclaim held may still be ending its cache. */
-	drain_workqueue(klfu_workqueue);
+	/* A work item may hold a cache's last reference, and then queues another to end it. */
+	flush_workqueue(klfu_workqueue);
+	flush_workqueue(klfu_workqueue);
 	list_lru_destroy(&anchors);
 	kmem_cache_destroy(anchor_slab);
 }

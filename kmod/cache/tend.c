@@ -129,10 +129,15 @@ int klfu_cache_sync(struct klfu_cache *cache, bool has_rights)
 {
 	u64 now = ktime_get_boottime_ns();
 	struct klfu_partition *partition;
+	unsigned long flags;
 	int round;
 
 	klfu_note_peak(cache);
 	klfu_for_each_partition(cache, partition) {
+		/* A reference that kept a chunk may be gone. */
+		klfu_partition_lock(partition, flags);
+		partition->evacuation.failures = 0;
+		klfu_partition_unlock(partition, flags);
 		klfu_reads_sweep(partition, U32_MAX);
 		expire(cache, partition, now, ULONG_MAX);
 	}
@@ -188,6 +193,8 @@ void klfu_flush_callbacks(struct klfu_cache *cache)
 {
 	if (!cache->notifier.calls_back)
 		return;
+	/* Whoever announced the last of them may not have queued the work yet. */
+	queue_work(klfu_workqueue, &cache->callback_work);
 	/* A callback that drops the last reference to an entry queues the next. */
 	while (flush_work(&cache->callback_work) && klfu_cache_dead(cache))
 		;

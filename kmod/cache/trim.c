@@ -6,9 +6,6 @@
 #include "errand.h"
 #include "trim.h"
 
-/* More than the times that a heap passes over a chunk which it could not empty. */
-#define MAX_STUCK 12
-
 struct klfu_survey klfu_survey(struct klfu_cache *cache)
 {
 	long peak = atomic_long_read(&cache->peak_entries);
@@ -39,8 +36,6 @@ struct trimming {
 	struct klfu_trim *trim;
 	struct klfu_squeeze squeeze;
 	unsigned long ceiling; /* with @squeeze.passing */
-	u64 stuck; /* a bit for each partition that can give no more pages */
-	unsigned int failures;
 };
 
 static struct klfu_partition *fullest(struct klfu_cache *cache, const struct klfu_partition *spared)
@@ -70,7 +65,7 @@ static struct klfu_partition *loosest(const struct trimming *run)
 		long free =
 			klfu_estimate(heap->isolated ? LONG_MAX : heap->free - partition->waste);
 
-		if (run->stuck & BIT_ULL(partition->store.index) || !klfu_estimate(heap->size) ||
+		if (klfu_space_is_stuck(partition) || !klfu_estimate(heap->size) ||
 		    (!run->squeeze.excess && !klfu_space_is_loose(partition)))
 			continue;
 		if (free > most) {
@@ -107,9 +102,6 @@ static void squeeze(struct trimming *run, struct klfu_partition *partition)
 	} while (result == KLFU_SQUEEZE_NEEDS_CHUNK &&
 		 klfu_space_grow(partition, run->squeeze.chunk_size, run->squeeze.chunk_size,
 				 run->trim->gfp));
-
-	if (result == KLFU_SQUEEZE_STUCK && !(++run->failures % MAX_STUCK))
-		run->stuck |= BIT_ULL(partition->store.index);
 }
 
 static u64 over(u64 used, u64 limit, bool exact)

@@ -28,6 +28,8 @@ int klfu_blob_alloc(struct klfu_memory *memory, struct klfu_blob *blob, u32 len,
 	err = __xa_alloc(&blobs, &blob->id, data, xa_limit_31b, klfu_gfp_mayfail(gfp));
 	xa_unlock_irqrestore(&blobs, flags);
 	if (err) {
+		/* It has been set to the number that was tried. */
+		blob->id = 0;
 		klfu_block_free(memory, data, len);
 		return -ENOMEM;
 	}

@@ -3,7 +3,8 @@
 
 /* Removals are announced in batches of this much, or else by a drainer. */
 #define NOTICE_BATCH_BYTES SZ_4K
-#define CONTESTED_BATCH 64
+/* More than a write can add, so that writers keep the list short. */
+#define CONTESTED_BATCH 4
 
 void klfu_store_init(struct klfu_store *store, u16 index, struct klfu_store_root *root,
 		     struct klfu_memory *memory)

@@ -132,6 +132,7 @@ static noinline void do_chores(struct klfu_partition *partition)
 		partition->waste -= DIV_ROUND_UP(partition->waste, 64);
 		partition->churn = 0;
 	}
+	partition->evacuation.failures = 0;
 	follow_budget(partition);
 	if (klfu_workspace_wanted(partition) != partition->workspace.size)
 		partition->store.todo |= KLFU_TODO_WORKSPACE;
@@ -141,6 +142,8 @@ static __always_inline void count_write(struct klfu_partition *partition)
 {
 	if (unlikely(!(partition->writes % WRITES_PER_CHORE)))
 		do_chores(partition);
+	if (unlikely(partition->store.contested.first))
+		klfu_store_free_contested(&partition->store);
 	partition->writes++;
 	publish_if_due(partition);
 }
@@ -246,6 +249,8 @@ bool klfu_partition_expire(struct klfu_partition *partition, u64 now)
 	u32 handle;
 
 	klfu_store_assert_locked(&partition->store);
+	/* Or a timer that the wheel holds to be due would go round and round. */
+	now = max(now, partition->wheel.now << KLFU_WHEEL_TICK_SHIFT);
 	for (work = 0; work < REMOVAL_BATCH; work++) {
 		handle = klfu_wheel_pop(&partition->wheel, now);
 		if (!handle)

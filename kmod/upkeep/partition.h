@@ -71,6 +71,9 @@ struct klfu_evacuation {
 	bool pinned; /* it has met an entry that cannot move */
 	unsigned int futile; /* evacuations in a row that gave nothing back */
 	unsigned long heap_size; /* at the start */
+	unsigned long evicted; /* bytes, for this one's sake */
+	unsigned int failures; /* evacuations in a row that were given up */
+	unsigned long free_at_failure;
 	unsigned long tolerated; /* free bytes that could not be given back */
 };
 

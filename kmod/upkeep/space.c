@@ -11,6 +11,7 @@
 #define MAX_FUTILE 8
 /* How often a chunk that could not be emptied is passed over before it is tried again. */
 #define SKIPS 8
+#define MAX_FAILURES (SKIPS + 4)
 
 /* Any block fits, but a leaf together with two segments. */
 #define RESERVE_BYTES (KLFU_INLINE_MAX + SZ_8K)
@@ -133,6 +134,25 @@ bool klfu_space_is_loose(struct klfu_partition *partition)
 	       free > SZ_32K;
 }
 
+/* Whether there is no point in trying again before the heap changes, or a write or a sync comes. */
+bool klfu_space_is_stuck(struct klfu_partition *partition)
+{
+	return klfu_estimate(partition->evacuation.failures >= MAX_FAILURES &&
+			     partition->evacuation.free_at_failure ==
+				     klfu_heap_of(partition)->free);
+}
+
+static enum klfu_squeezed fail(struct klfu_partition *partition)
+{
+	struct klfu_evacuation *evacuation = &partition->evacuation;
+
+	if (evacuation->failures >= MAX_FAILURES)
+		evacuation->failures = 0;
+	evacuation->failures++;
+	evacuation->free_at_failure = klfu_heap_of(partition)->free;
+	return KLFU_SQUEEZE_STUCK;
+}
+
 /* Returns whether the block has moved. */
 static bool move_block(struct klfu_partition *partition, u32 from, u32 size)
 {
@@ -188,7 +208,8 @@ static enum klfu_squeezed end_evacuation(struct klfu_partition *partition)
 
 	heap->isolated->skips = heap->isolated->used ? SKIPS : 0;
 	if (!klfu_heap_release(heap))
-		return KLFU_SQUEEZE_STUCK;
+		return fail(partition);
+	evacuation->failures = 0;
 	partition->store.todo |= KLFU_TODO_REAP;
 	evacuation->futile = heap->size < evacuation->heap_size ? 0 : evacuation->futile + 1;
 	evacuation->tolerated = 0;
@@ -224,10 +245,11 @@ enum klfu_squeezed klfu_space_squeeze(struct klfu_partition *partition,
 	if (!chunk) {
 		chunk = klfu_heap_sparsest(heap, squeeze->node);
 		if (!chunk)
-			return KLFU_SQUEEZE_STUCK;
+			return fail(partition);
 		klfu_heap_isolate(heap, chunk);
 		evacuation->offset = 0;
 		evacuation->pinned = false;
+		evacuation->evicted = 0;
 		evacuation->heap_size = heap->size;
 	}
 	if (chunk->used && move_some(partition))
@@ -243,10 +265,12 @@ enum klfu_squeezed klfu_space_squeeze(struct klfu_partition *partition,
 			partition->waste += chunk->used / 2;
 		return KLFU_SQUEEZE_NEEDS_CHUNK;
 	}
-	if (squeeze->excess)
+	/* Evicting here and there may never make the one large hole that a block needs. */
+	if (squeeze->excess && evacuation->evicted < 2 * chunk->size)
 		evicted = klfu_partition_shed(
 			partition, 0, min_t(long, chunk->used, squeeze->excess), squeeze->passing);
 	if (evicted) {
+		evacuation->evicted += evicted;
 		if (!squeeze->passing && heap->size >= SMALL_HEAP)
 			partition->waste = min(partition->waste + evicted, heap->size / 8);
 		return KLFU_SQUEEZE_GOING;

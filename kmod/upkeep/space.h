@@ -10,6 +10,7 @@ u32 klfu_space_chunk_size(struct klfu_partition *partition, u32 need, long room,
 int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t gfp);
 int klfu_space_stock(struct klfu_partition *partition, gfp_t gfp);
 bool klfu_space_is_loose(struct klfu_partition *partition);
+bool klfu_space_is_stuck(struct klfu_partition *partition);
 
 /**
  * struct klfu_squeeze - a step toward giving back a chunk
