@@ -100,8 +100,7 @@ static void squeeze(struct trimming *run, struct klfu_partition *partition)
 				 run->trim->may_sleep);
 		may_grow = false;
 	} while (result == KLFU_SQUEEZE_NEEDS_CHUNK &&
-		 klfu_space_grow(partition, run->squeeze.chunk_size, run->squeeze.chunk_size,
-				 run->trim->gfp));
+		 !klfu_space_supply(partition, run->squeeze.chunk_size, run->trim->gfp));
 }
 
 static u64 over(u64 used, u64 limit, bool exact)

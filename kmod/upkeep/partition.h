@@ -68,6 +68,7 @@ struct klfu_workspace {
 /* The emptying of the heap's isolated chunk. */
 struct klfu_evacuation {
 	u32 offset; /* how far this pass has come */
+	bool wants_chunk; /* and nobody has added one yet */
 	bool pinned; /* it has met an entry that cannot move */
 	unsigned int futile; /* evacuations in a row that gave nothing back */
 	unsigned long heap_size; /* at the start */
@@ -112,13 +113,20 @@ static __always_inline struct klfu_heap *klfu_heap_of(struct klfu_partition *par
 	return &partition->store.table.heap;
 }
 
+/* A partition's first 4 KiB of table and holes are a part of the cache itself, not of its ceiling. */
+static __always_inline unsigned long klfu_overhead(unsigned long bytes)
+{
+	return bytes - min_t(unsigned long, bytes, SZ_4K);
+}
+
 /* The bytes that the partition would take, were its heap as compact as can be expected. */
 static __always_inline unsigned long klfu_partition_demand(const struct klfu_partition *partition)
 {
 	const struct klfu_table *table = &partition->store.table;
+	unsigned long waste = min(partition->waste, (table->heap.size - table->heap.free) / 8);
 
-	return partition->usage.bytes + table->bytes + partition->workspace.bytes +
-	       min(partition->waste, (table->heap.size - table->heap.free) / 8);
+	return partition->usage.bytes + partition->workspace.bytes +
+	       klfu_overhead(table->bytes + waste);
 }
 
 /* The bytes that it does take, but for entries that are on their way in or out. */
@@ -126,8 +134,8 @@ static inline unsigned long klfu_partition_footprint(const struct klfu_partition
 {
 	const struct klfu_table *table = &partition->store.table;
 
-	return partition->usage.bytes + table->bytes + partition->workspace.bytes +
-	       table->heap.free;
+	return partition->usage.bytes + partition->workspace.bytes +
+	       klfu_overhead(table->bytes + table->heap.free);
 }
 
 /* The partition is zeroed but for its constant fields, and its store is initialised. */

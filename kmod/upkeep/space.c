@@ -112,6 +112,35 @@ int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t 
 	return err;
 }
 
+/* Answer %KLFU_SQUEEZE_NEEDS_CHUNK, unless another has meanwhile. Returns false for no memory. */
+bool klfu_space_supply(struct klfu_partition *partition, u32 size, gfp_t gfp)
+{
+	struct klfu_chunks *chunks = &klfu_heap_of(partition)->chunks;
+	struct klfu_chunk *chunk = NULL, *revived;
+	unsigned long flags;
+	bool wanted;
+
+	for (;;) {
+		spin_lock_irqsave(&chunks->lock, flags);
+		if (partition->evacuation.wants_chunk) {
+			revived = chunk ? NULL : klfu_chunk_revive(chunks, size, size);
+			if ((revived || chunk) && add_chunk(partition, revived ?: chunk)) {
+				partition->evacuation.wants_chunk = false;
+				chunk = NULL;
+			}
+		}
+		wanted = partition->evacuation.wants_chunk;
+		spin_unlock_irqrestore(&chunks->lock, flags);
+		if (!wanted || chunk || klfu_chunks_widen(chunks, gfp))
+			break;
+		chunk = klfu_chunk_alloc(chunks->memory, size, gfp);
+		if (IS_ERR(chunk))
+			return false;
+	}
+	klfu_chunk_free(chunks->memory, chunk);
+	return !wanted;
+}
+
 /* Get now what a writer that cannot sleep may need later. */
 int klfu_space_stock(struct klfu_partition *partition, gfp_t gfp)
 {
@@ -137,9 +166,11 @@ bool klfu_space_is_loose(struct klfu_partition *partition)
 /* Whether there is no point in trying again before the heap changes, or a write or a sync comes. */
 bool klfu_space_is_stuck(struct klfu_partition *partition)
 {
+	const struct klfu_heap *heap = klfu_heap_of(partition);
+
 	return klfu_estimate(partition->evacuation.failures >= MAX_FAILURES &&
-			     partition->evacuation.free_at_failure ==
-				     klfu_heap_of(partition)->free);
+			     partition->evacuation.free_at_failure == heap->free &&
+			     heap->free < heap->size);
 }
 
 static enum klfu_squeezed fail(struct klfu_partition *partition)
@@ -206,6 +237,7 @@ static enum klfu_squeezed end_evacuation(struct klfu_partition *partition)
 	struct klfu_evacuation *evacuation = &partition->evacuation;
 	struct klfu_heap *heap = klfu_heap_of(partition);
 
+	evacuation->wants_chunk = false;
 	heap->isolated->skips = heap->isolated->used ? SKIPS : 0;
 	if (!klfu_heap_release(heap))
 		return fail(partition);
@@ -263,12 +295,19 @@ enum klfu_squeezed klfu_space_squeeze(struct klfu_partition *partition,
 		if (squeeze->excess && !squeeze->exact && heap->size >= SMALL_HEAP &&
 		    partition->waste < heap->size / 10)
 			partition->waste += chunk->used / 2;
+		evacuation->wants_chunk = true;
 		return KLFU_SQUEEZE_NEEDS_CHUNK;
 	}
-	/* Evicting here and there may never make the one large hole that a block needs. */
-	if (squeeze->excess && evacuation->evicted < 2 * chunk->size)
+	/*
+	 * Evicting here and there may never make the one large hole that a block needs. In a
+	 * small heap each entry counts, and a cache's last fits once the other chunks shrink.
+	 */
+	if (squeeze->excess && evacuation->evicted < 2 * chunk->size &&
+	    (partition->usage.entries > 1 || partition->budget->shift || squeeze->passing))
 		evicted = klfu_partition_shed(
-			partition, 0, min_t(long, chunk->used, squeeze->excess), squeeze->passing);
+			partition, 0,
+			heap->size < SMALL_HEAP ? 1 : min_t(long, chunk->used, squeeze->excess),
+			squeeze->passing);
 	if (evicted) {
 		evacuation->evicted += evicted;
 		if (!squeeze->passing && heap->size >= SMALL_HEAP)

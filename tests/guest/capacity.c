@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* A cache stays within its limits, and uses them for the right entries. */
 #include <sched.h>
 
@@ -81,7 +82,7 @@ TEST(reported_bytes_are_the_bytes_really_used)
 
 		context("values of %zu bytes", lens[i]);
 		cache = CACHE(ROOMY);
-		put_range(cache, 0, 6 * MIB / (lens[i] + 100), lens[i], 0);
+		put_range(cache, 0, 7 * MIB / (lens[i] + 100), lens[i], 0);
 		reported = settled(cache).bytes;
 		CHECK_GE(reported, 4 * MIB);
 		EVENTUALLY(kernel_memory() - before <= reported * 9 / 8 + MIB);

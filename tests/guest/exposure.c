@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* A mapping shows a client the live entries of one cache, and gives it no power over them. */
 #include <fcntl.h>
 #include <sys/uio.h>

@@ -184,7 +184,7 @@ static uint64_t entries_held(uint64_t limit, size_t len)
 
 TEST(bytes_hold_as_many_entries_as_in_the_first_release)
 {
-	/* As this function finds them with the module of commit 6efd3bf, on Linux 6.12. */
+	/* What entries_held() finds with entries in slabs, as released, on Linux 6.12. */
 	static const struct {
 		uint64_t limit, len, released;
 	} rows[] = {
@@ -194,11 +194,11 @@ TEST(bytes_hold_as_many_entries_as_in_the_first_release)
 		{ 256 * KIB, 500, 383 },   { 256 * KIB, 1000, 198 },  { 256 * KIB, 2000, 99 },
 		{ 256 * KIB, 4000, 62 },   { 256 * KIB, 8000, 31 },   { 256 * KIB, 12000, 20 },
 		{ 256 * KIB, 16000, 15 },  { 256 * KIB, 20000, 12 },  { 256 * KIB, 70000, 3 },
-		{ 256 * KIB, MIXED, 41 },  { 16 * MIB, 64, 100752 },  { 16 * MIB, 200, 57520 },
-		{ 16 * MIB, 500, 24822 },  { 16 * MIB, 1000, 12739 }, { 16 * MIB, 2000, 6461 },
-		{ 16 * MIB, 4000, 4063 },  { 16 * MIB, 8000, 2039 },  { 16 * MIB, 12000, 1351 },
-		{ 16 * MIB, 16000, 1016 }, { 16 * MIB, 20000, 813 },  { 16 * MIB, 70000, 227 },
-		{ 16 * MIB, MIXED, 1525 },
+		{ 16 * KIB, MIXED, 20 },   { 256 * KIB, MIXED, 41 },  { 16 * MIB, 64, 100752 },
+		{ 16 * MIB, 200, 57520 },  { 16 * MIB, 500, 24822 },  { 16 * MIB, 1000, 12739 },
+		{ 16 * MIB, 2000, 6461 },  { 16 * MIB, 4000, 4063 },  { 16 * MIB, 8000, 2039 },
+		{ 16 * MIB, 12000, 1351 }, { 16 * MIB, 16000, 1016 }, { 16 * MIB, 20000, 813 },
+		{ 16 * MIB, 70000, 227 },  { 16 * MIB, MIXED, 1525 },
 	};
 	int shortfalls = 0;
 
@@ -216,4 +216,19 @@ TEST(bytes_hold_as_many_entries_as_in_the_first_release)
 		shortfalls++;
 	}
 	CHECK_EQ(shortfalls, 0);
+}
+
+TEST(smallest_cache_takes_mixed_sizes)
+{
+	cache = CACHE(BYTES(KLFU_BYTES_MIN), .policy = KLFU_POLICY_LRU);
+	for (int i = 0; i < effort(3000); i++) {
+		size_t len = VALUE_MIN + rnd_below(32 << rnd_below(8));
+		uint64_t key = rnd_below(200);
+
+		context("set %d, of %zu bytes", i, len);
+		OK(put(cache, key, len, one_in(2) ? TTL(HOUR) : NULL));
+		CHECK_LE(settled(cache).bytes, KLFU_BYTES_MIN);
+		CHECK(fetch(cache, key));
+		fetch(cache, rnd_below(200));
+	}
 }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* Memory and leases that no eviction frees: nobody can hold them without bound, or for good. */
 #include <signal.h>
 #include <sys/mman.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+/* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* Gets without a system call keep every promise. exposure.c has what else a mapping allows. */
 #include <sched.h>
 #include <sys/prctl.h>

@@ -23,7 +23,7 @@
  * writes to the block. A reader that saw the new number at (A) or (B) therefore
  * cannot see the old handle; one that saw any write to the block sees, after (C),
  * the new number. No number is ever "in progress", so no reader waits for a writer.
- * (C) also keeps one get ahead of the next. tests/model/ checks all of this.
+ * (C) also keeps one get ahead of the next. tests/model/ checks the barriers.
  *
  * Whatever is not in use reads as zeroes, and never raises a signal. A @seq or a
  * @key_len of 0 proves nothing: ask KLFU_IOC_OP, as after a few tries that fail.
