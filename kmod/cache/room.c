@@ -13,11 +13,10 @@
 /* A larger workspace would make one write take long, so a work item moves it. */
 #define WRITERS_WORKSPACE SZ_256K
 
-/* Whether a block of so many bytes would fit, were it alone. */
+/* Whether an entry of so many bytes would fit, were it alone. */
 bool klfu_room_suffices(struct klfu_cache *cache, unsigned long bytes)
 {
-	return ALIGN(bytes, SZ_4K) + klfu_survey(cache).workspaces <=
-	       READ_ONCE(cache->budget.max_bytes);
+	return bytes + klfu_survey(cache).workspaces <= READ_ONCE(cache->budget.max_bytes);
 }
 
 /* Grow the heap, so that it has a hole of @need bytes; see klfu_space_chunk_size(). */

@@ -82,7 +82,7 @@ static __always_inline int plan_entry(struct klfu_cache *cache, const struct klf
 	if (likely(spec->size + blob_bytes <= KLFU_BYTES_MIN / 2))
 		return 0;
 	return spec->size + blob_bytes <= READ_ONCE(cache->budget.max_bytes) / 2 ||
-			       klfu_room_suffices(cache, blob_bytes ?: spec->size) ?
+			       klfu_room_suffices(cache, spec->size + blob_bytes) ?
 		       0 :
 		       -EFBIG;
 }

@@ -28,6 +28,8 @@ static void check_gives_way(size_t len)
 {
 	const uint64_t count = CAPACITY / len;
 
+	/* The last test's cache is freed in the background. */
+	EVENTUALLY(read_field("/proc/meminfo", "MemFree") * KIB >= CAPACITY * 9 / 10);
 	cache = CACHE(BYTES(CAPACITY));
 	put_range(cache, 0, count / 2, len, 0);
 	/* Old enough to be among the first to go, were they not read. */
