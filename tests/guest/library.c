@@ -204,6 +204,24 @@ TEST(length_does_not_wrap)
 	CHECK(lacks(cache, "k"));
 }
 
+TEST(stale_value_does_not_come_back_fresh_from_a_dump)
+{
+	struct klfu_op op = text_op(KLFU_OP_SET, "stale", "old");
+	struct klfu *copy = CACHE(ROOMY);
+	int fd = SYS(memfd_create("dump", 0));
+
+	cache = CACHE(ROOMY);
+	set(cache, "fresh", "new");
+	op.flags |= KLFU_F_STALE;
+	OK(klfu_exec(cache, &op));
+	CHECK(holds(cache, "stale", "old"));
+	OK(klfu_dump_fd(cache, fd, NULL));
+	SYS(lseek(fd, 0, SEEK_SET));
+	OK(klfu_restore_into(copy, fd, NULL));
+	CHECK(holds(copy, "fresh", "new"));
+	CHECK(lacks(copy, "stale"));
+}
+
 TEST(dump_carries_every_entry_to_another_cache)
 {
 	struct klfu *copy = CACHE(ROOMY);
