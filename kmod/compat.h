@@ -22,13 +22,13 @@
 #include <linux/workqueue.h>
 #include <uapi/linux/io_uring.h>
 
-#if __has_include(<linux/unaligned.h>)
+#ifdef KLFU_HAVE_LINUX_UNALIGNED
 #include <linux/unaligned.h>
 #else
 #include <asm/unaligned.h>
 #endif
 
-#if __has_include(<linux/io_uring/cmd.h>)
+#ifdef KLFU_HAVE_URING_CMD_H
 #include <linux/io_uring/cmd.h>
 #else
 #include <linux/io_uring.h>

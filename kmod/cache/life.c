@@ -57,8 +57,11 @@ static unsigned int partitions_for(const struct klfu_config *config, u64 max_byt
 					 min(config->expected_entries, config->capacity) /
 						 MIN_PARTITION_ENTRIES :
 					 config->capacity / MIN_PARTITION_BYTES);
-	return min(roundup_pow_of_two(min_t(u64, wanted, MAX_PARTITIONS)),
-		   rounddown_pow_of_two(clamp_t(u64, most, 1, MAX_PARTITIONS)));
+	wanted = min_t(u64, wanted, MAX_PARTITIONS);
+	most = clamp_t(u64, most, 1, MAX_PARTITIONS);
+	wanted = roundup_pow_of_two(wanted);
+	most = rounddown_pow_of_two(most);
+	return min(wanted, most);
 }
 
 static size_t policy_stride(void)

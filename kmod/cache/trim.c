@@ -175,7 +175,7 @@ unsigned long klfu_evict_coldest(struct klfu_cache *cache, struct klfu_partition
 /* Take the coldest entries, and so pages of @node, to about @bytes; lastly the workspaces. */
 unsigned long klfu_give_back(struct klfu_cache *cache, unsigned long bytes, int node)
 {
-	unsigned long before = klfu_survey(cache).footprint, flags;
+	unsigned long before = klfu_survey(cache).footprint;
 	struct klfu_trim trim = {
 		.gfp = GFP_NOWAIT,
 		.may_sleep = true,
@@ -193,10 +193,8 @@ unsigned long klfu_give_back(struct klfu_cache *cache, unsigned long bytes, int 
 
 	run_steps(&run);
 	if (!klfu_survey(cache).usage.entries) {
-		klfu_for_each_partition(cache, partition) {
-			klfu_partition_lock(partition, flags);
-			klfu_workspace_surrender(partition, flags);
-		}
+		klfu_for_each_partition(cache, partition)
+			klfu_workspace_surrender(partition);
 	}
 	return before - min(before, klfu_survey(cache).footprint);
 }

@@ -212,8 +212,9 @@ static __always_inline int store(struct klfu_cache *cache, struct klfu_partition
 		klfu_entry_blob(entry)->owned = true;
 	}
 
-	entry->version = renewal ? old->version :
-				   klfu_store_next_version(store) | !!(write->flags & KLFU_F_STALE);
+	entry->version = renewal ? old->version : klfu_store_next_version(store);
+	if (unlikely(write->flags & KLFU_F_STALE) && !renewal)
+		entry->version |= KLFU_VERSION_STALE;
 	if (entry->state & KLFU_TIMED) {
 		atomic64_set(&klfu_entry_timer(entry)->deadline, deadline);
 		if (entry->state & KLFU_STORE_IDLE)

@@ -28,7 +28,7 @@ size_t klfu_workspace_wanted(const struct klfu_partition *partition)
 
 /* Unlocks, and frees the workspace that the policy has left for this one. */
 static unsigned int finish_move(struct klfu_partition *partition, unsigned long flags, void *memory,
-				size_t size)
+				size_t size) __releases(klfu_store_spinlock(&partition->store))
 {
 	struct klfu_workspace *workspace = &partition->workspace, old = *workspace;
 	unsigned int todo;
@@ -80,9 +80,12 @@ unsigned int klfu_workspace_fit(struct klfu_partition *partition, size_t most, g
 	return todo | finish_move(partition, flags, memory, size);
 }
 
-/* Memory is short and no entry is left to evict. Takes over the lock. */
-unsigned int klfu_workspace_surrender(struct klfu_partition *partition, unsigned long flags)
+/* Memory is short and no entry is left to evict. */
+unsigned int klfu_workspace_surrender(struct klfu_partition *partition)
 {
+	unsigned long flags;
+
+	klfu_partition_lock(partition, flags);
 	if (partition->workspace.busy || !partition->workspace.size)
 		return klfu_partition_unlock(partition, flags);
 	partition->workspace.refused_at = jiffies ?: 1;

@@ -10,6 +10,6 @@ size_t klfu_workspace_wanted(const struct klfu_partition *partition);
 
 /* These sleep, and return what is to be done. */
 unsigned int klfu_workspace_fit(struct klfu_partition *partition, size_t most, gfp_t gfp);
-unsigned int klfu_workspace_surrender(struct klfu_partition *partition, unsigned long flags);
+unsigned int klfu_workspace_surrender(struct klfu_partition *partition);
 
 #endif /* _KLFU_WORKSPACE_H */
