@@ -34,15 +34,6 @@ static void set_up(unsigned int mode)
 	set(cache, "key", "1");
 }
 
-static int try_open(unsigned int flags)
-{
-	struct klfu *opened;
-	int result = klfu_open("owned", flags, &opened);
-
-	klfu_close(opened);
-	return result;
-}
-
 static int try_create(const struct klfu_config *config)
 {
 	struct klfu *created;
@@ -59,10 +50,10 @@ static void mend_as_owner(long unused UNUSED)
 	SYS(setgroups(1, &(gid_t){ SECOND_GROUP }));
 	SYS(setresgid(OWNER, OWNER, OWNER));
 	SYS(setresuid(OWNER, OWNER, OWNER));
-	CHECK_EQ(try_open(KLFU_OPEN_READ), -EACCES);
+	CHECK_EQ(try_open("owned", KLFU_OPEN_READ), -EACCES);
 	bare = open_cache("owned", 0);
 	OK(ALTER(bare, TO_MODE(0640)));
-	OK(try_open(KLFU_OPEN_RDWR));
+	OK(try_open("owned", KLFU_OPEN_RDWR));
 	OK(ALTER(bare, TO_USER(OWNER)));
 	OK(ALTER(bare, TO_GROUP(GROUP)));
 	OK(ALTER(bare, TO_GROUP(SECOND_GROUP)));
@@ -114,7 +105,7 @@ static void lose_the_cache(long unused UNUSED)
 	set(own, "key", "2");
 	CHECK_EQ(klfu_resize(own, 4 * MIB, 0), -EPERM);
 	CHECK_EQ(ALTER(own, TO_MODE(0666)), -EPERM);
-	CHECK_EQ(try_open(KLFU_OPEN_READ), -EACCES);
+	CHECK_EQ(try_open("owned", KLFU_OPEN_READ), -EACCES);
 	CHECK_EQ(klfu_destroy("owned"), -EPERM);
 }
 

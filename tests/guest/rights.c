@@ -26,15 +26,6 @@ static void create_owned(unsigned int mode)
 	set(cache, "key", "1");
 }
 
-static int try_open(unsigned int flags)
-{
-	struct klfu *opened;
-	int result = klfu_open("owned", flags, &opened);
-
-	klfu_close(opened);
-	return result;
-}
-
 static int try_create(const struct klfu_config *config)
 {
 	struct klfu *created;
@@ -57,7 +48,7 @@ static void be_turned_away(long unused UNUSED)
 {
 	become(OWNER, GROUP);
 	CHECK_EQ(try_create(CONFIG(ROOMY)), -EACCES);
-	CHECK_EQ(try_open(KLFU_OPEN_READ), -EACCES);
+	CHECK_EQ(try_open("owned", KLFU_OPEN_READ), -EACCES);
 }
 
 TEST(device_is_closed_to_ordinary_users)
@@ -78,7 +69,7 @@ static void check_what_the_mode_allows(long user)
 	SYS(setresgid(OTHER_GROUP, OTHER_GROUP, OTHER_GROUP));
 	SYS(setresuid(user, user, user));
 	for (unsigned int wanted = 0; wanted <= KLFU_OPEN_RDWR; wanted++)
-		CHECK_EQ(try_open(wanted), visible && !(wanted & ~rights) ? 0 : -EACCES);
+		CHECK_EQ(try_open("owned", wanted), visible && !(wanted & ~rights) ? 0 : -EACCES);
 	CHECK_EQ(visible ? listed_rights() & KLFU_OPEN_RDWR : listed_rights(),
 		 visible ? (int)rights : -ENOENT);
 	if (rights & KLFU_RIGHT_WRITE)
@@ -101,7 +92,7 @@ TEST(mode_decides_who_opens_lists_resizes_and_unlinks)
 	share_device();
 	for (size_t i = 0; i < ARRAY_SIZE(modes); i++) {
 		create_owned(modes[i]);
-		OK(try_open(KLFU_OPEN_RDWR));
+		OK(try_open("owned", KLFU_OPEN_RDWR));
 		for (long user = STRANGER; user >= OWNER; user--)
 			in_child(check_what_the_mode_allows, user);
 	}
@@ -223,7 +214,7 @@ static void become_root_of_a_user_namespace(void)
 static void act_as_root_of_a_user_namespace(long unused UNUSED)
 {
 	become_root_of_a_user_namespace();
-	CHECK_EQ(try_open(KLFU_OPEN_READ), -EACCES);
+	CHECK_EQ(try_open("owned", KLFU_OPEN_READ), -EACCES);
 	CHECK_EQ(klfu_open("roots", KLFU_OPEN_READ, &cache), -EACCES);
 	CHECK_EQ(listed_rights(), -ENOENT);
 	CHECK_EQ(klfu_destroy("owned"), -EPERM);

@@ -37,6 +37,15 @@ struct klfu *open_cache(const char *name, unsigned int flags)
 	return cache;
 }
 
+int try_open(const char *name, unsigned int flags)
+{
+	struct klfu *opened;
+	int result = klfu_open(name, flags, &opened);
+
+	klfu_close(opened);
+	return result;
+}
+
 int open_device(void)
 {
 	return SYS(open(KLFU_DEVICE, O_RDWR));

@@ -32,6 +32,8 @@
 /* A named cache is destroyed after the test. */
 struct klfu *create_cache(const char *name, const struct klfu_config *config);
 struct klfu *open_cache(const char *name, unsigned int flags);
+/* The result of opening it, with no handle kept. */
+int try_open(const char *name, unsigned int flags);
 void destroy_later(const char *name);
 int open_device(void);
 /* Let every user open the device, until the test ends. */
