@@ -8,6 +8,8 @@
  * what to admit, and guard.c keeps score against LRU. choice.c says what to evict.
  */
 #include "adaptive.h"
+#include "measures.h"
+#include "windows.h"
 
 #define BYTES_PER_ENTRY 12
 #define ENTRIES_PER_DUEL 8

@@ -1,60 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* What the files of the default policy share. adaptive.c has the overview. */
+/* The default policy. */
 #ifndef _KLFU_ADAPTIVE_H
 #define _KLFU_ADAPTIVE_H
 
-#include "internal.h"
+#include "choice.h"
 
-/* In &klfu_node.queue. */
-#define KLFU_NODE_WINDOW_HIT 0x08
+extern const struct klfu_policy_ops klfu_adaptive_ops;
 
-/* A count from which a key is clearly popular. */
-#define KLFU_WARM 8
-
-/* "Slightly" larger or smaller is by this fraction of the capacity. */
-#define KLFU_MARGIN 24
-/* The windows leave this fraction of the capacity to the main space. */
-#define KLFU_MIN_MAIN 16
-/* This fraction is always at the disposal of the written window. */
-#define KLFU_MIN_WRITTEN 32
-
-static inline bool klfu_much_written(const struct klfu_queues *queues)
-{
-	return queues->by_id[KLFU_WRITTEN].cost > queues->capacity / KLFU_MIN_WRITTEN;
-}
-
-static inline unsigned int klfu_idle(const struct klfu_policy *policy, const struct klfu_node *node)
-{
-	return klfu_age(&policy->adaptive.clock, node->stamp);
-}
-
-static inline unsigned int klfu_reads_of(const struct klfu_policy *policy,
-					 const struct klfu_node *node)
-{
-	return klfu_faded(&policy->adaptive.clock, klfu_node_count(node), node->stamp);
-}
-
-static inline void klfu_remember(struct klfu_policy *policy, const struct klfu_node *node,
-				 enum klfu_exit exit)
-{
-	struct klfu_adaptive *adaptive = &policy->adaptive;
-	struct klfu_ghost ghost = { .exit = exit,
-				    .count = klfu_node_count(node),
-				    .stamp = node->stamp };
-
-	klfu_history_add(&adaptive->history, &adaptive->clock, node->hash, ghost);
-}
-
-/* windows.c */
-void klfu_windows_init(struct klfu_policy *policy, u32 share);
-/* A key was missed that left the window @id, and was last used @age ticks ago. */
-void klfu_windows_grow(struct klfu_policy *policy, unsigned int id, unsigned int age,
-		       bool lru_would_hit);
-/* A hit that a slightly smaller main space would have lost. */
-void klfu_windows_shrink(struct klfu_policy *policy);
-
-/* choice.c, which has a tuning's high half. */
-void klfu_choice_init(struct klfu_policy *policy, u32 tuning);
-u32 klfu_choice_tuning(const struct klfu_policy *policy);
+/* Its hot paths, which are called directly, like klfu_adaptive_choose(). */
+void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			  enum klfu_write_kind kind);
+void klfu_adaptive_miss(struct klfu_policy *policy, u32 hash);
+void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
+			     enum klfu_write_kind kind);
+void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node);
 
 #endif /* _KLFU_ADAPTIVE_H */

@@ -4,8 +4,9 @@
  * or else a victim from the main space. A candidate has a kind, by how its frequency
  * and its reuse compare with its victim's, and duels.c learns which kinds to admit.
  */
-#include "adaptive.h"
 #include "admission.h"
+#include "choice.h"
+#include "measures.h"
 
 /* A victim idle for this many of the candidate's intervals has lost its popularity. */
 #define OVERDUE 8

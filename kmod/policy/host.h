@@ -13,6 +13,13 @@
 
 #include "platform.h"
 
+enum klfu_write_kind {
+	KLFU_WRITE_SET,
+	KLFU_WRITE_ADD,
+	KLFU_WRITE_UPDATE, /* replace, compare-and-swap, increment or touch */
+	KLFU_WRITE_FILL, /* of a lease */
+};
+
 /**
  * struct klfu_node - the policy's part of an entry
  * @prev: the policy's

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* What policy.c, which serves the host, shares with the policies behind it. */
+/* A policy's state and operations, and the helpers that several policies use. */
 #ifndef _KLFU_POLICY_INTERNAL_H
 #define _KLFU_POLICY_INTERNAL_H
 
@@ -9,6 +9,8 @@
 #include "history.h"
 #include "misses.h"
 #include "queues.h"
+
+struct klfu_policy;
 
 /**
  * struct klfu_policy_ops - one policy
@@ -123,19 +125,5 @@ static inline u32 klfu_tuning_to_share(u32 tuning)
 {
 	return (tuning & U16_MAX) << (KLFU_SHARE_BITS - 16);
 }
-
-extern const struct klfu_policy_ops klfu_adaptive_ops;
-extern const struct klfu_policy_ops klfu_wtinylfu_ops;
-extern const struct klfu_policy_ops klfu_sampled_ops;
-extern const struct klfu_policy_ops klfu_lru_ops;
-
-/* The default's hot paths, which policy.c calls directly. */
-void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			  enum klfu_write_kind kind);
-void klfu_adaptive_miss(struct klfu_policy *policy, u32 hash);
-void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
-			     enum klfu_write_kind kind);
-void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node);
-struct klfu_node *klfu_adaptive_choose(struct klfu_policy *policy, bool *rejected);
 
 #endif /* _KLFU_POLICY_INTERNAL_H */

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* LRU: one queue, and no key is refused. */
-#include "internal.h"
+#include "classics.h"
 
 static void lru_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 		       enum klfu_write_kind kind)

@@ -5,7 +5,6 @@
 
 #ifdef __KERNEL__
 #include <linux/bitops.h>
-#include <linux/build_bug.h>
 #include <linux/indirect_call_wrapper.h>
 #include <linux/kernel.h>
 #include <linux/limits.h>

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* The host's interface, and what is the same for every policy. */
-#include "internal.h"
+#include "adaptive.h"
+#include "classics.h"
+#include "policy.h"
 
 /*
  * A cache with room to spare has nothing to decide. It gets its workspace, sized

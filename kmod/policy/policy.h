@@ -15,13 +15,6 @@
 
 struct klfu_policy;
 
-enum klfu_write_kind {
-	KLFU_WRITE_SET,
-	KLFU_WRITE_ADD,
-	KLFU_WRITE_UPDATE, /* replace, compare-and-swap, increment or touch */
-	KLFU_WRITE_FILL, /* of a lease */
-};
-
 /**
  * struct klfu_policy_config - how a policy starts
  * @kind: which policy

@@ -14,7 +14,7 @@
 #ifndef _KLFU_QUEUES_H
 #define _KLFU_QUEUES_H
 
-#include "policy.h"
+#include "host.h"
 
 /* The low three bits of &klfu_node.queue. Dumps store them, so they must last. */
 enum klfu_queue_id {

@@ -8,6 +8,7 @@
  * in the window until it is judged.
  */
 #include "admission.h"
+#include "classics.h"
 
 #define SAMPLES 5
 #define MAX_DEALS 16

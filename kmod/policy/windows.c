@@ -5,7 +5,8 @@
  * would have lost shrinks it. Both are seen as they happen, so no experiment on the
  * hit ratio is needed.
  */
-#include "adaptive.h"
+#include "measures.h"
+#include "windows.h"
 
 #define MAX_WINDOW (KLFU_WHOLE - KLFU_WHOLE / KLFU_MIN_MAIN)
 #define MIN_WINDOW (KLFU_WHOLE / 256)

@@ -4,6 +4,7 @@
  * frequent than its victim, and the window's size climbs the hit ratio.
  */
 #include "admission.h"
+#include "classics.h"
 
 #define SKETCH_BYTES 8
 /* Both the sketch's period and the climber's sample, in accesses for each entry. */

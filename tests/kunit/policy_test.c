@@ -8,6 +8,7 @@
 #include <linux/prandom.h>
 
 #include "../../kmod/policy/internal.h"
+#include "../../kmod/policy/policy.h"
 
 #define KEYS 400
 #define CAPACITY 100

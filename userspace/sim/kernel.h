@@ -15,7 +15,6 @@ typedef uint8_t u8;
 typedef uint16_t u16;
 typedef uint32_t u32;
 typedef uint64_t u64;
-typedef int8_t s8;
 typedef int16_t s16;
 typedef int32_t s32;
 typedef int64_t s64;
@@ -44,7 +43,6 @@ typedef int64_t s64;
 	})
 #define clamp_t(type, value, low, high) min_t(type, max_t(type, value, low), high)
 
-#define likely(condition) __builtin_expect(!!(condition), 1)
 #define noinline __attribute__((__noinline__))
 #define prefetch(address) __builtin_prefetch(address)
 
