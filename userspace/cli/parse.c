@@ -5,7 +5,8 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "cli.h"
+#include <klfu.h>
+
 #include "parse.h"
 
 /* A decimal number, kept as text so that no digit is lost to floating point. */
@@ -138,7 +139,7 @@ static uint64_t take_time_unit(const char **text)
 		{ "w", 7 * 86400 * KLFU_SEC },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(units); i++) {
+	for (size_t i = 0; i < sizeof(units) / sizeof(*units); i++) {
 		size_t len = strlen(units[i].name);
 
 		if (!strncmp(*text, units[i].name, len)) {

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include <inttypes.h>
+#include <stdbool.h>
 #include <wchar.h>
 
-#include "cli.h"
+#include <klfu.h>
+
 #include "print.h"
 
 #define REPLACEMENT_CHARACTER 0xfffd
