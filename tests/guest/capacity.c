@@ -66,7 +66,7 @@ TEST(kernel_memory_levels_off_under_overwrites)
 	}
 	note("peak %lld MiB for a cache of %lld MiB", peak / MIB, limit / MIB);
 	CHECK_GE(peak, limit * 3 / 4);
-	/* Beyond the overshoot: frees that wait for RCU, and slabs that are partly empty. */
+	/* Beyond the overshoot: chunks that have been given up, and wait for RCU. */
 	CHECK_LE(peak, limit * 3 / 2);
 	CHECK_LE(settled(cache).bytes, limit);
 }

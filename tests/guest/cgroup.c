@@ -32,7 +32,7 @@ static void check_charged_to_creator(size_t len, long long count)
 	enter_cgroup(WRITER);
 	put_range(cache, 0, count, len, 0);
 	map_table(cache);
-	/* No sync, so that it is a drainer that grows the tables. */
+	/* No sync, so that the deferred work is done by the module's own threads. */
 	nap(100 * MSEC);
 	bytes = stats(cache).bytes;
 	EVENTUALLY(charged(CREATOR "/memory.stat") >= bytes - bytes / 50 - 128 * KIB);

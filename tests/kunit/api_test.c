@@ -123,11 +123,12 @@ static void the_mode_binds_other_modules(struct kunit *test)
 	KUNIT_EXPECT_STREQ(test, value_of_k(test, guest), "1");
 }
 
-/* Both sides of each limit between slabs, pages and vmalloc. */
+/* Both sides of each limit: a short copy, a copy under the lock, the heap, contiguous pages. */
 static void values_of_every_size_come_back(struct kunit *test)
 {
-	static const size_t sizes[] = { 0,   1,	    7,	  8,	9,     128,	129,	    200,
-					201, SZ_4K, 8136, 8137, SZ_8K, SZ_256K, SZ_256K + 1 };
+	static const size_t sizes[] = { 0,	   1,	   7,	       8,	  9,
+					128,	   129,	   SZ_1K,      SZ_1K + 1, SZ_4K,
+					SZ_4K + 1, SZ_16K, SZ_16K + 1, SZ_256K,	  SZ_256K + 1 };
 	u8 *in = fixture_alloc(test, SZ_512K), *out = fixture_alloc(test, SZ_512K);
 	struct klfu *klfu = roomy_cache(test);
 	struct klfu_value value = { in };
