@@ -20,4 +20,5 @@ klfu-y += $(addprefix kmod/base/, memory.o quota.o trace.o)
 
 # The example, test and benchmark modules.
 obj-$(KLFU_EXTRAS:y=m) += $(patsubst $(src)/%Kbuild,%, \
-	$(wildcard $(addprefix $(src)/, kmod/examples/Kbuild tests/kunit/Kbuild tests/bench/kmod/Kbuild)))
+	$(wildcard $(addprefix $(src)/, kmod/examples/Kbuild tests/kunit/Kbuild tests/bench/kmod/Kbuild \
+	tests/vm/kmod/Kbuild)))

@@ -13,7 +13,6 @@
 #define OTHER CGROUPS "other"
 #define TRACING "/sys/kernel/tracing/"
 #define GENERATIONS "/sys/kernel/mm/lru_gen/enabled"
-#define CPU1_ONLINE "/sys/devices/system/cpu/cpu1/online"
 #define USER 1000
 
 static struct klfu *cache;
@@ -25,24 +24,10 @@ static void lift_limits(const char *unused UNUSED)
 	OK(write_text(TENANT "/memory.high", "max"));
 }
 
-/*
- * The first CPU limit and the last patch the scheduler's text, and under QEMU's threaded
- * emulation the other CPU may then oops on int3. So one is set with that CPU off, and stays.
- */
-static void keep_a_cpu_limit(void)
-{
-	if (mkdir(CGROUPS "limited", 0755))
-		return;
-	OK(write_text(CPU1_ONLINE, "0"));
-	OK(write_text(CGROUPS "limited/cpu.max", "1000 1000000"));
-	OK(write_text(CPU1_ONLINE, "1"));
-}
-
 static void make_tenant(void)
 {
 	share_device();
 	OK(write_text(CGROUPS "cgroup.subtree_control", "+cpu"));
-	keep_a_cpu_limit();
 	make_cgroup(TENANT);
 	defer(lift_limits, "");
 	progress = shared(sizeof(*progress));

@@ -34,6 +34,8 @@ amd64_machine() {
 		machine+=(-cpu "qemu64,+arat,+rdtscp,+rdrand,+popcnt")
 		# The emulated TSC is the host's; only a busy host makes it look unsteady.
 		cmdline+=" tsc=reliable no_timer_check"
+		# See start_other_cpus() in init.
+		[ "${cpus:-1}" = 1 ] || cmdline+=" maxcpus=1"
 		if [ -n "$count" ]; then cmdline+=" tsc_early_khz=1000000"; else cmdline+=$(tsc_rate); fi
 	fi
 	# ACPI's interrupt routing and PCI hotplug take the debug kernel half a minute.
