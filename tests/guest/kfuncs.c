@@ -11,6 +11,7 @@
 
 #include "bpf/kfuncs.h"
 #include "lib/cache.h"
+#include "lib/kfuncs.h"
 #include "lib/module.h"
 
 extern const char _binary_kfuncs_bpf_o_start[], _binary_kfuncs_bpf_o_end[];
@@ -19,17 +20,9 @@ static struct bpf_object *object;
 static struct bpf_program *program;
 static char verifier_log[64 * KIB];
 
-/* By name and not by probing, so that kfuncs that fail to register are not a skip. */
-static bool kernel_is(const char *name)
-{
-	const char *kernel = getenv("KLFU_KERNEL");
-
-	return kernel && !strcmp(kernel, name);
-}
-
 static void need_kfuncs(void)
 {
-	if (kernel_is("6.1") || kernel_is("uml") || kernel_is("arm64-64k") || instrumented())
+	if (!kernel_has_kfuncs())
 		skip("this kernel has no kfuncs for modules");
 }
 
@@ -228,7 +221,7 @@ TEST(without_kfuncs_programs_are_refused_and_caches_work)
 {
 	struct klfu *cache;
 
-	if (!kernel_is("6.1"))
+	if (strcmp(getenv("KLFU_KERNEL"), "6.1"))
 		skip("only 6.1 has BPF but no kfuncs");
 	CHECK(load_program("from_xdp"));
 	cache = CACHE(ENTRIES(10));
