@@ -12,6 +12,7 @@ struct state {
 
 static struct state *state;
 static long nr_workers, steps_per_open;
+static bool shortage_allowed;
 
 static struct klfu *cache;
 static struct klfu_watch *watch;
@@ -128,7 +129,8 @@ static int step(long worker)
 static bool is_ordinary(int result)
 {
 	return !result || result == -ENOENT || result == -EEXIST || result == -ESTALE ||
-	       result == -ETIMEDOUT || result == -EINPROGRESS || result == -EFBIG;
+	       result == -ETIMEDOUT || result == -EINPROGRESS || result == -EFBIG ||
+	       (result == -ENOMEM && shortage_allowed);
 }
 
 static void work_on_open_cache(long worker)
@@ -161,6 +163,11 @@ static void work(long worker)
 		if (result || state->hold)
 			nap(rnd_below(20 * MSEC));
 	}
+}
+
+void churn_allow_shortage(void)
+{
+	shortage_allowed = true;
 }
 
 void churn_start(long workers, long ops_per_open)

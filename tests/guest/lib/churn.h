@@ -9,6 +9,8 @@
 
 /* The workers create the cache whenever it is missing, and reopen it after @ops_per_open steps. */
 void churn_start(long workers, long ops_per_open);
+/* Call first, if the machine may have no memory for a call. */
+void churn_allow_shortage(void);
 /* Wait until every worker has done some more. */
 void churn_wait_for_progress(void);
 /* Have the workers close the cache and wait, or go on. */
