@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/pid.h>
-#include <linux/sched/signal.h>
+#include <linux/sched.h>
 
 #include "errand.h"
 #include "load.h"
@@ -74,7 +74,7 @@ static struct klfu_entry *try_lease(struct klfu_cache *cache, const struct klfu_
 static int await_lease(struct klfu_lease *lease, struct klfu_lease_request *request, u64 give_up)
 {
 	u64 now = ktime_get_boottime_ns();
-	long timeout, left;
+	long timeout;
 
 	if (!request->wait_ns) {
 		request->token = lease->token;
@@ -91,11 +91,8 @@ static int await_lease(struct klfu_lease *lease, struct klfu_lease_request *requ
 	timeout = 1 + nsecs_to_jiffies(clamp_t(s64, min(give_up, lease->deadline) - now, 0,
 					       LIVENESS_POLL_NS));
 	if (request->how == KLFU_WAIT_KILLABLE)
-		left = wait_event_killable_timeout(lease->waiters, READ_ONCE(lease->over), timeout);
-	else
-		left = wait_event_freezable_timeout(lease->waiters, READ_ONCE(lease->over),
-						    timeout);
-	return left < 0 ? -EINTR : 0;
+		return klfu_lease_wait(lease, TASK_KILLABLE, timeout);
+	return klfu_lease_wait(lease, TASK_INTERRUPTIBLE | TASK_FREEZABLE, timeout);
 }
 
 /*

@@ -12,6 +12,9 @@
 /* A write ends all of a key's at once. Past this, a new one displaces the newest. */
 #define LEASES_PER_KEY 64
 
+/* How many waiters are woken with interrupts off. Each of them wakes as many more. */
+#define WAKE_AT_ONCE 16
+
 /* The limits span all caches, and so does the search for room. Inside a store's lock. */
 static DEFINE_SPINLOCK(all_lock);
 static LIST_HEAD(all_leases);
@@ -104,9 +107,24 @@ static void end_lease(struct klfu_lease *lease, struct klfu_entry *stored)
 	if (stored && lease->refs > 1)
 		lease->stored = klfu_entry_get(stored);
 	WRITE_ONCE(lease->over, true);
-	wake_up_all(&lease->waiters);
+	wake_up_nr(&lease->waiters, WAKE_AT_ONCE);
 	uncharge_lease(lease);
 	klfu_lease_put(lease);
+}
+
+/* Sleep in @state until the lease is over, or for @timeout. Returns 0 or -EINTR. */
+int klfu_lease_wait(struct klfu_lease *lease, unsigned int state, long timeout)
+{
+	DEFINE_WAIT(wait);
+
+	prepare_to_wait_exclusive(&lease->waiters, &wait, state);
+	if (!READ_ONCE(lease->over))
+		schedule_timeout(timeout);
+	finish_wait(&lease->waiters, &wait);
+	if (!READ_ONCE(lease->over))
+		return signal_pending_state(state, current) ? -EINTR : 0;
+	wake_up_nr(&lease->waiters, WAKE_AT_ONCE);
+	return 0;
 }
 
 static bool has_exited(struct pid *process)

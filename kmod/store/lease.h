@@ -51,6 +51,7 @@ struct klfu_lease {
 /* These sleep. With @may_reap, lapsed leases of any cache are ended to make room. */
 struct klfu_lease *klfu_lease_alloc(struct klfu_store *store, const struct klfu_key *key,
 				    const struct klfu_loader *loader, bool may_reap, gfp_t gfp);
+int klfu_lease_wait(struct klfu_lease *lease, unsigned int state, long timeout);
 void klfu_lease_void_prefix(struct klfu_store *store, const struct klfu_key *prefix);
 void klfu_lease_void_holder(struct klfu_store *store, const void *holder);
 
