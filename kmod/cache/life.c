@@ -3,6 +3,7 @@
 #include <linux/random.h>
 #include <linux/sched/signal.h>
 
+#include "../upkeep/turnover.h"
 #include "life.h"
 #include "reaper.h"
 #include "remove.h"

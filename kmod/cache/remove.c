@@ -2,6 +2,7 @@
 #include <linux/sched/signal.h>
 
 #include "../store/lease.h"
+#include "../upkeep/turnover.h"
 #include "errand.h"
 #include "remove.h"
 #include "room.h"

@@ -36,7 +36,7 @@ static void add_partition(struct klfu_stats *stats, const struct klfu_partition 
 
 		stats->mapped_hits += READ_ONCE(ring->gets[0]);
 		stats->misses += READ_ONCE(ring->gets[1]);
-		stats->gets_kept += klfu_ring_pending_hits(ring);
+		stats->gets_kept += klfu_ring_pending_hits(ring) + READ_ONCE(ring->saturated);
 	}
 }
 

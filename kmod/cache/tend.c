@@ -3,6 +3,7 @@
 
 #include "../upkeep/reads.h"
 #include "../upkeep/space.h"
+#include "../upkeep/turnover.h"
 #include "../upkeep/workspace.h"
 #include "errand.h"
 #include "tend.h"

@@ -2,6 +2,7 @@
 #include <linux/sched/signal.h>
 
 #include "../upkeep/space.h"
+#include "../upkeep/turnover.h"
 #include "../upkeep/workspace.h"
 #include "errand.h"
 #include "trim.h"

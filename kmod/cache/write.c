@@ -5,6 +5,7 @@
 
 #include "../store/lease.h"
 #include "../upkeep/reads.h"
+#include "../upkeep/turnover.h"
 #include "errand.h"
 #include "remove.h"
 #include "room.h"
@@ -88,13 +89,12 @@ static __always_inline int plan_entry(struct klfu_cache *cache, const struct klf
 }
 
 static __always_inline int check_condition(struct klfu_partition *partition,
-					   const struct klfu_write *write,
-					   const struct klfu_place *place, struct klfu_entry *old)
+					   const struct klfu_write *write, struct klfu_entry *old)
 {
 	switch (write->condition) {
 	case KLFU_IF_ABSENT:
 		if (old)
-			klfu_policy_access(partition->policy, *place->slot, &old->node);
+			klfu_policy_access(partition->policy, &old->node);
 		return old ? -EEXIST : 0;
 	case KLFU_IF_PRESENT:
 	case KLFU_TO_TOUCH:
@@ -304,9 +304,7 @@ static __always_inline int try_write(struct klfu_cache *cache, struct klfu_parti
 		remove_expired(partition, write->key, &place, old);
 		old = NULL;
 	}
-	err = likely(write->condition == KLFU_ALWAYS) ?
-		      0 :
-		      check_condition(partition, write, &place, old);
+	err = likely(write->condition == KLFU_ALWAYS) ? 0 : check_condition(partition, write, old);
 	if (err)
 		return err;
 	deadline = deadline_for(cache, write, old);

@@ -17,18 +17,31 @@ static __always_inline bool klfu_is_short(u32 len)
 	       len <= KLFU_SHORT_COPY;
 }
 
+/* Do @copy with @at the offset of each word: two to a round, and the last may overlap. */
+#define klfu_each_word(copy, at, len)                                             \
+	do {                                                                      \
+		for (at = 0; at + 2 * sizeof(long) < (len); at += sizeof(long)) { \
+			copy;                                                     \
+			at += sizeof(long);                                       \
+			copy;                                                     \
+		}                                                                 \
+		if (at + sizeof(long) < (len))                                    \
+			copy;                                                     \
+		at = (len) - sizeof(long);                                        \
+		copy;                                                             \
+	} while (0)
+
 static __always_inline int klfu_copy_in(void *to, const void __user *from, u32 len)
 {
-	u32 at, last = len - sizeof(long);
+	size_t at;
 
 	if (!klfu_is_short(len))
 		return copy_from_user(to, from, len) ? -EFAULT : 0;
 	might_fault();
 	if (!user_read_access_begin(from, len))
 		return -EFAULT;
-	for (at = 0; at < last; at += sizeof(long))
-		unsafe_get_user(*(long *)(to + at), (const long __user *)(from + at), fault);
-	unsafe_get_user(*(long *)(to + last), (const long __user *)(from + last), fault);
+	klfu_each_word(unsafe_get_user(*(long *)(to + at), (const long __user *)(from + at), fault),
+		       at, len);
 	user_read_access_end();
 	return 0;
 fault:
@@ -38,13 +51,12 @@ fault:
 
 static __always_inline int klfu_put_words(void __user *to, const void *from, u32 len)
 {
-	u32 at, last = len - sizeof(long);
+	size_t at;
 
 	if (!user_write_access_begin(to, len))
 		return -EFAULT;
-	for (at = 0; at < last; at += sizeof(long))
-		unsafe_put_user(*(const long *)(from + at), (long __user *)(to + at), fault);
-	unsafe_put_user(*(const long *)(from + last), (long __user *)(to + last), fault);
+	klfu_each_word(unsafe_put_user(*(const long *)(from + at), (long __user *)(to + at), fault),
+		       at, len);
 	user_write_access_end();
 	return 0;
 fault:

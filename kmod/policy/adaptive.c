@@ -110,6 +110,16 @@ static bool is_fill(const struct klfu_queues *queues, enum klfu_write_kind kind,
 	return kind == KLFU_WRITE_FILL;
 }
 
+static noinline void tick(struct klfu_policy *policy)
+{
+	struct klfu_adaptive *adaptive = &policy->adaptive;
+
+	klfu_guard_trim(&adaptive->guard, &adaptive->clock, policy->queues.capacity);
+	if (!(adaptive->clock.now % KLFU_SPELL))
+		klfu_saturation_begin(&policy->saturation, adaptive->clock.now,
+				      policy->queues.entries);
+}
+
 void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			  enum klfu_write_kind kind)
 {
@@ -131,7 +141,7 @@ void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_no
 	      (ghost ? recall(policy, ghost, cost) : 0) + read);
 	adaptive->wrote |= !fills;
 	if (klfu_clock_advance(&adaptive->clock, cost, queues->cost))
-		klfu_guard_trim(&adaptive->guard, &adaptive->clock, queues->capacity);
+		tick(policy);
 
 	if (cost > limit + queues->capacity / OVERSIZE && !klfu_guard_in_debt(&adaptive->guard))
 		klfu_queues_make_oldest(queues, node);
@@ -205,6 +215,9 @@ void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 
+	if (klfu_saturated(&policy->saturation, node))
+		return;
+	klfu_saturation_wear(&policy->saturation);
 	if (!lru_would_hold(policy, node->stamp)) {
 		beat_lru(policy, node);
 		return;
@@ -226,6 +239,7 @@ void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node,
 		klfu_guard_forget(&adaptive->guard, node->stamp, (s64)old_cost - cost);
 		klfu_adaptive_access(policy, node);
 	} else {
+		klfu_saturation_wear(&policy->saturation);
 		klfu_guard_forget(&adaptive->guard, node->stamp, old_cost);
 		klfu_guard_use(&adaptive->guard, adaptive->clock.now, cost);
 		klfu_node_set_count(node, klfu_reads_of(policy, node));

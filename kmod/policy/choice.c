@@ -240,12 +240,22 @@ static noinline struct klfu_node *choose_one(struct klfu_policy *policy, bool *r
 	return node;
 }
 
-struct klfu_node *klfu_adaptive_choose(struct klfu_policy *policy, bool *rejected)
+static noinline struct klfu_node *spread_out(struct klfu_policy *policy)
 {
-	if (klfu_queues_over(&policy->queues))
-		return choose_one(policy, rejected);
 	if (!policy->filled)
 		klfu_segments_trim_protected(&policy->queues);
 	/* With room for all, there is no candidate. */
 	return klfu_segments_candidate(&policy->queues);
+}
+
+struct klfu_node *klfu_adaptive_choose(struct klfu_policy *policy, bool *rejected)
+{
+	const struct klfu_queues *queues = &policy->queues;
+
+	if (klfu_queues_over(queues))
+		return choose_one(policy, rejected);
+	if (!policy->filled || queues->by_id[KLFU_WRITTEN].cost > queues->written_limit ||
+	    queues->by_id[KLFU_WINDOW].cost > queues->window_limit)
+		return spread_out(policy);
+	return NULL;
 }

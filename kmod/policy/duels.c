@@ -10,12 +10,6 @@
 /* A lead that chance seldom overturns, and a new workload soon does. */
 #define MAX_LEAD (32 * WIN)
 
-/* The high bits of a hash choose its place, so the low ones tell keys apart. */
-static u16 tag_of(u32 hash)
-{
-	return (u16)hash ?: 1;
-}
-
 void klfu_duels_init(struct klfu_duels *duels, u16 presumed, u16 verdicts, u16 horizon)
 {
 	unsigned int kind;
@@ -79,34 +73,31 @@ bool klfu_duels_start(struct klfu_duels *duels, u32 candidate_hash, u32 victim_h
 
 	if (timed_out(duels, victim->start, now))
 		retire(duels, victim, false);
-	if (victim->kinds && (victim->tag != tag_of(victim_hash) || victim->kinds & BIT(kind)))
+	if (victim->kinds &&
+	    (victim->tag != klfu_duel_tag(victim_hash) || victim->kinds & BIT(kind)))
 		return false;
 	if (rival_of(duels, candidate) && !timed_out(duels, candidate->start, now))
 		return false;
 
 	if (!victim->kinds) {
-		victim->tag = tag_of(victim_hash);
+		victim->tag = klfu_duel_tag(victim_hash);
 		victim->start = now;
 	}
 	victim->kinds |= BIT(kind);
-	candidate->tag = tag_of(candidate_hash);
+	candidate->tag = klfu_duel_tag(candidate_hash);
 	candidate->start = victim->start;
 	candidate->victim = slot;
 	candidate->kind = kind;
 	return true;
 }
 
-void klfu_duels_settle(struct klfu_duels *duels, u32 hash)
+void __klfu_duels_settle(struct klfu_duels *duels, struct klfu_duel_slot *slot, u32 hash)
 {
 	struct klfu_duel_victim *rival;
-	struct klfu_duel_slot *slot;
 
-	if (!duels->nr_slots)
-		return;
-	slot = &duels->slots[reciprocal_scale(hash, duels->nr_slots)];
-	if (slot->victim.tag == tag_of(hash))
+	if (slot->victim.tag == klfu_duel_tag(hash))
 		retire(duels, &slot->victim, true);
-	if (slot->candidate.tag != tag_of(hash))
+	if (slot->candidate.tag != klfu_duel_tag(hash))
 		return;
 
 	rival = rival_of(duels, &slot->candidate);

@@ -51,9 +51,26 @@ void klfu_duels_move(struct klfu_duels *duels, void *memory, u32 nr_slots);
 /* Returns whether there was room to watch this pair. */
 bool klfu_duels_start(struct klfu_duels *duels, u32 candidate, u32 victim, unsigned int kind,
 		      u16 now);
-/* The key was accessed, and so wins any duel that it is in. */
-void klfu_duels_settle(struct klfu_duels *duels, u32 hash);
 u16 klfu_duels_verdicts(const struct klfu_duels *duels);
+void __klfu_duels_settle(struct klfu_duels *duels, struct klfu_duel_slot *slot, u32 hash);
+
+/* The high bits of a hash choose its place, so the low ones tell keys apart. */
+static inline u16 klfu_duel_tag(u32 hash)
+{
+	return (u16)hash ?: 1;
+}
+
+/* The key was accessed, and so wins any duel that it is in. Few are in one. */
+static inline void klfu_duels_settle(struct klfu_duels *duels, u32 hash)
+{
+	struct klfu_duel_slot *slot;
+
+	if (!duels->nr_slots)
+		return;
+	slot = &duels->slots[reciprocal_scale(hash, duels->nr_slots)];
+	if (slot->victim.tag == klfu_duel_tag(hash) || slot->candidate.tag == klfu_duel_tag(hash))
+		__klfu_duels_settle(duels, slot, hash);
+}
 
 static inline bool klfu_duels_admit(const struct klfu_duels *duels, unsigned int kind)
 {

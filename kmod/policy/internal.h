@@ -8,7 +8,8 @@
 #include "guard.h"
 #include "history.h"
 #include "misses.h"
-#include "queues.h"
+#include "saturation.h"
+#include "segments.h"
 
 struct klfu_policy;
 
@@ -72,6 +73,7 @@ struct klfu_policy {
 	bool filled; /* it has had to evict, and has not emptied much since */
 	u64 expected_entries;
 	size_t workspace_size;
+	struct klfu_saturation saturation; /* only the default policy has any */
 	struct klfu_queues queues;
 	struct klfu_frequency frequency; /* of the policies that have a sketch */
 	union {

@@ -35,10 +35,16 @@ void klfu_policy_init(struct klfu_policy *policy, const struct klfu_policy_confi
 {
 	policy->ops = policies[config->kind];
 	policy->random = config->seed;
+	policy->saturation.published = config->saturated;
 	policy->expected_entries = min_t(u64, config->expected_entries, config->capacity);
 	klfu_queues_init(&policy->queues, config->host, config->capacity);
 	if (policy->ops->init)
 		policy->ops->init(policy, config->tuning);
+}
+
+u32 klfu_policy_saturation_mask(void)
+{
+	return klfu_saturation_mask();
 }
 
 /* How many entries to size the workspace for, were it to be sized now. */
@@ -130,7 +136,7 @@ void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node
 	policy->ops->restore(policy, handle, node, segment, popularity & KLFU_MAX_COUNT);
 }
 
-void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
+void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node)
 {
 	INDIRECT_CALL_1(policy->ops->access, klfu_adaptive_access, policy, node);
 }
@@ -141,8 +147,8 @@ void klfu_policy_miss(struct klfu_policy *policy, u32 hash)
 		INDIRECT_CALL_1(policy->ops->miss, klfu_adaptive_miss, policy, hash);
 }
 
-void klfu_policy_replace(struct klfu_policy *policy, u32 old_handle, struct klfu_node *old,
-			 u32 handle, struct klfu_node *node, enum klfu_write_kind kind)
+void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, u32 handle,
+			 struct klfu_node *node, enum klfu_write_kind kind)
 {
 	u32 old_cost;
 
@@ -157,8 +163,7 @@ void klfu_policy_replace(struct klfu_policy *policy, u32 old_handle, struct klfu
 		policy->ops->access(policy, node);
 }
 
-void klfu_policy_relocate(struct klfu_policy *policy, u32 old_handle, u32 handle,
-			  struct klfu_node *node)
+void klfu_policy_relocate(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
 {
 	klfu_queues_relocate(&policy->queues, handle, node);
 }
@@ -171,8 +176,7 @@ static u32 take_out(struct klfu_policy *policy, struct klfu_node *node)
 	return handle;
 }
 
-void klfu_policy_remove(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			enum klfu_cause cause)
+void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node, enum klfu_cause cause)
 {
 	if (policy->ops->remove)
 		policy->ops->remove(policy, node, cause);

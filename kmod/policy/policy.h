@@ -23,6 +23,8 @@ struct klfu_policy;
  * @tuning: an earlier klfu_policy_tuning(), or 0; any value is safe
  * @seed: for the policy's random choices
  * @host: resolves handles, and outlives the policy
+ * @saturated: optional, and zeroed. The policy keeps here what a node's @stamp and @queue
+ *	are, as a word under klfu_policy_saturation_mask(), if a hit on it changes nothing.
  */
 struct klfu_policy_config {
 	enum klfu_policy_kind kind;
@@ -31,11 +33,13 @@ struct klfu_policy_config {
 	u32 tuning;
 	u32 seed;
 	const struct klfu_host *host;
+	u32 *saturated;
 };
 
 /* The zeroed memory that klfu_policy_init() needs: under a page. */
 size_t klfu_policy_size(void);
 void klfu_policy_init(struct klfu_policy *policy, const struct klfu_policy_config *config);
+u32 klfu_policy_saturation_mask(void);
 
 /*
  * All that grows with the cache lives in one workspace, which the host provides.
@@ -62,17 +66,15 @@ void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash);
 void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			enum klfu_write_kind kind, u8 popularity);
 /* A hit, a refused add or a touch. */
-void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node);
+void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node);
 /* A key was asked for in vain. Best told before the set that fills it, if any. */
 void klfu_policy_miss(struct klfu_policy *policy, u32 hash);
 /* @node takes the place of @old, which has its key. */
-void klfu_policy_replace(struct klfu_policy *policy, u32 old_handle, struct klfu_node *old,
-			 u32 handle, struct klfu_node *node, enum klfu_write_kind kind);
-/* The host has copied the node at @old_handle to @node. This is no access. */
-void klfu_policy_relocate(struct klfu_policy *policy, u32 old_handle, u32 handle,
-			  struct klfu_node *node);
-void klfu_policy_remove(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			enum klfu_cause cause);
+void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, u32 handle,
+			 struct klfu_node *node, enum klfu_write_kind kind);
+/* The host has copied a node to @node. This is no access. */
+void klfu_policy_relocate(struct klfu_policy *policy, u32 handle, struct klfu_node *node);
+void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node, enum klfu_cause cause);
 
 /*
  * Remove a node and return its handle while the cost is over the capacity, else 0.

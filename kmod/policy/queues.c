@@ -1,11 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "queues.h"
 
-/* After a change of limits, the queues come within them by this many nodes a call. */
-#define MAX_MOVES 16
-/* Of the main space. */
-#define PROTECTED_SHARE (KLFU_WHOLE / 100 * 80)
-
 /* Make the node before a place, or else the queue, point forward to @handle. */
 static __always_inline void point_next(const struct klfu_host *host, struct klfu_queue *queue,
 				       u32 prev, u32 handle)
@@ -65,7 +60,7 @@ void klfu_queues_set_limits(struct klfu_queues *queues)
 
 	queues->window_limit = window ?: 1;
 	queues->written_limit = klfu_share_of(queues->capacity, queues->written_share) ?: 1;
-	queues->protected_limit = klfu_share_of(queues->capacity - window, PROTECTED_SHARE);
+	queues->protected_limit = klfu_share_of(queues->capacity - window, KLFU_PROTECTED_SHARE);
 }
 
 void klfu_queues_add(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
@@ -148,66 +143,4 @@ u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
 	queues->entries--;
 	node->queue = 0;
 	return unlink_node(queues->host, queue, node);
-}
-
-static void move_oldest(struct klfu_queues *queues, unsigned int from, unsigned int to)
-{
-	klfu_queues_move(queues, klfu_queues_oldest(queues, from), to);
-}
-
-/* The limit allows for the one window; the other takes its room as it needs it. */
-void klfu_segments_trim_protected(struct klfu_queues *queues)
-{
-	u64 taken = klfu_share_of(queues->by_id[KLFU_WRITTEN].cost, PROTECTED_SHARE);
-	u64 limit = queues->protected_limit - min_t(u64, taken, queues->protected_limit);
-	unsigned int moves = MAX_MOVES;
-
-	while (queues->by_id[KLFU_PROTECTED].cost > limit && moves--)
-		move_oldest(queues, KLFU_PROTECTED, KLFU_PROBATION);
-}
-
-void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost)
-{
-	unsigned int moves = MAX_MOVES;
-
-	while (queues->by_id[KLFU_COLD].cost < cost && queues->by_id[KLFU_PROBATION].cost &&
-	       moves--)
-		move_oldest(queues, KLFU_PROBATION, KLFU_COLD);
-}
-
-struct klfu_node *klfu_segments_overflow(struct klfu_queues *queues, unsigned int id, u64 limit)
-{
-	unsigned int moves = MAX_MOVES;
-
-	do {
-		struct klfu_node *oldest = klfu_queues_oldest(queues, id);
-
-		if (klfu_queues_over(queues)) {
-			u64 behind = queues->by_id[id].cost - klfu_cost_of(queues, oldest);
-			/* What is still to leave the window may yet be refused. */
-			u64 undecided = behind - min_t(u64, behind, limit);
-
-			if (queues->cost - undecided > queues->capacity)
-				return oldest;
-		}
-		klfu_queues_move(queues, oldest, KLFU_PROBATION);
-	} while (queues->by_id[id].cost > limit && --moves);
-	return NULL;
-}
-
-/* All but the first window, in order of eviction: the first node, or the one @after. */
-struct klfu_node *klfu_segments_victim(const struct klfu_queues *queues,
-				       const struct klfu_node *after)
-{
-	struct klfu_node *node = after ? klfu_queues_next(queues, after) : NULL;
-	unsigned int id = after ? klfu_queue_of(after) : KLFU_WINDOW;
-
-	while (!node && id < KLFU_LAST_QUEUE)
-		node = klfu_queues_oldest(queues, ++id);
-	return node;
-}
-
-struct klfu_node *klfu_segments_coldest(const struct klfu_queues *queues)
-{
-	return klfu_segments_victim(queues, NULL) ?: klfu_queues_oldest(queues, KLFU_WINDOW);
 }

@@ -33,6 +33,8 @@ enum klfu_queue_id {
 /* A share of the capacity is in units of 1 / KLFU_WHOLE. */
 #define KLFU_SHARE_BITS 30
 #define KLFU_WHOLE (1 << KLFU_SHARE_BITS)
+/* Of the main space. */
+#define KLFU_PROTECTED_SHARE (KLFU_WHOLE / 100 * 80)
 
 struct klfu_queue {
 	u32 oldest; /* handles, like the links, where 0 is the end */
@@ -123,28 +125,5 @@ u32 klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 h
 void klfu_queues_relocate(struct klfu_queues *queues, u32 handle, struct klfu_node *node);
 /* Returns the handle. */
 u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node);
-
-/* The segments. */
-void klfu_segments_trim_protected(struct klfu_queues *queues);
-void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost);
-struct klfu_node *klfu_segments_overflow(struct klfu_queues *queues, unsigned int id, u64 limit);
-struct klfu_node *klfu_segments_victim(const struct klfu_queues *queues,
-				       const struct klfu_node *after);
-struct klfu_node *klfu_segments_coldest(const struct klfu_queues *queues);
-
-/*
- * Pass the windows' excess to the main space while that has room. Returns the
- * node for which there is none, or else NULL.
- */
-static inline struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
-{
-	struct klfu_node *candidate = NULL;
-
-	if (queues->by_id[KLFU_WRITTEN].cost > queues->written_limit)
-		candidate = klfu_segments_overflow(queues, KLFU_WRITTEN, queues->written_limit);
-	if (!candidate && queues->by_id[KLFU_WINDOW].cost > queues->window_limit)
-		candidate = klfu_segments_overflow(queues, KLFU_WINDOW, queues->window_limit);
-	return candidate;
-}
 
 #endif /* _KLFU_QUEUES_H */

@@ -11,6 +11,7 @@
 #define _KLFU_TABLE_H
 
 #include <linux/bitrev.h>
+#include <linux/nospec.h>
 
 #include "heap.h"
 
@@ -145,7 +146,7 @@ static __always_inline int klfu_table_sight(const struct klfu_table *table,
 				return -EAGAIN;
 		}
 		index = klfu_next_bucket(index);
-	} while (READ_ONCE(seen->bucket->overflow) && --left);
+	} while (READ_ONCE(seen->bucket->overflow[klfu_store_lane(key->hash)]) && --left);
 absent:
 	return klfu_table_holds(table, seen->generation) ? -ENOENT : -EAGAIN;
 }
@@ -187,7 +188,7 @@ static __always_inline struct klfu_entry *klfu_table_probe(const struct klfu_tab
 			return entry;
 		}
 		index = klfu_next_bucket(index);
-	} while (bucket->overflow && --left);
+	} while (bucket->overflow[klfu_store_lane(hash)] && --left);
 	return NULL;
 }
 
@@ -198,6 +199,26 @@ static __always_inline struct klfu_entry *klfu_table_find(const struct klfu_tabl
 	return klfu_table_probe(table, key->hash, key, 0, place);
 }
 
+/* Under the lock: an entry with @hash, or NULL. It is quick if a reader's @guess is right. */
+static __always_inline struct klfu_entry *klfu_table_recall(const struct klfu_table *table,
+							    u32 hash, unsigned int guess)
+{
+	u32 segment = klfu_table_segment(table, hash, table->root->generation), handle;
+	struct klfu_place place KLFU_UNINITIALIZED;
+	const struct klfu_store_bucket *buckets;
+	struct klfu_entry *entry;
+
+	if (segment != KLFU_STORE_ABSENT && guess < KLFU_STORE_SLOTS) {
+		buckets = klfu_heap_at(&table->heap, klfu_store_buckets(segment));
+		handle = buckets[klfu_store_home(hash)]
+				 .slots[array_index_nospec(guess, KLFU_STORE_SLOTS)];
+		entry = handle ? klfu_heap_at(&table->heap, handle) : NULL;
+		if (likely(entry && entry->hash == hash))
+			return entry;
+	}
+	return klfu_table_probe(table, hash, NULL, 0, &place);
+}
+
 /* The old entry's block must not be written before a barrier. */
 static __always_inline void klfu_table_replace(const struct klfu_place *place, u32 handle)
 {
@@ -205,6 +226,15 @@ static __always_inline void klfu_table_replace(const struct klfu_place *place, u
 	smp_store_release(place->slot, handle);
 	/* Pairs with the reader's (B). */
 	smp_store_release(&place->bucket->seq, place->bucket->seq + 1);
+}
+
+static __always_inline void klfu_count_overflow(struct klfu_store_bucket *bucket, u32 hash,
+						int change)
+{
+	u8 *count = &bucket->overflow[klfu_store_lane(hash)];
+
+	if (*count != U8_MAX)
+		WRITE_ONCE(*count, *count + change);
 }
 
 /* The key is absent, and its segment is not full. */
@@ -220,7 +250,7 @@ static __always_inline void klfu_table_insert(const struct klfu_place *place, u3
 		free = klfu_store_match(bucket, 0);
 		if (free)
 			break;
-		WRITE_ONCE(bucket->overflow, bucket->overflow + 1);
+		klfu_count_overflow(bucket, hash, 1);
 	}
 	slot = klfu_store_match_slot(__ffs64(free));
 	/* Pairs with the reader's load of the slot. */
@@ -239,7 +269,7 @@ static __always_inline void klfu_table_remove(const struct klfu_place *place, u3
 	klfu_table_replace(place, 0);
 	for (index = klfu_store_home(hash); &buckets[index] != place->bucket;
 	     index = klfu_next_bucket(index))
-		WRITE_ONCE(buckets[index].overflow, buckets[index].overflow - 1);
+		klfu_count_overflow(&buckets[index], hash, -1);
 	place->segment->count--;
 }
 

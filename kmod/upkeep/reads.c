@@ -17,6 +17,7 @@ static void set_sampling(struct klfu_partition *partition, u32 limit)
 void klfu_reads_init(struct klfu_partition *partition)
 {
 	partition->record_credit = CREDIT_FLOOR;
+	partition->store.table.root->saturation_mask = klfu_policy_saturation_mask();
 	set_sampling(partition, U32_MAX);
 }
 
@@ -44,21 +45,21 @@ u32 klfu_reads_apply(struct klfu_partition *partition, struct klfu_store_ring *r
 	u32 head = READ_ONCE(ring->head), at, hits = 0;
 	u32 count = clamp_t(s32, head - READ_ONCE(ring->tail), 0, KLFU_STORE_RECORDS);
 	struct klfu_entry *entry;
-	struct klfu_place place KLFU_UNINITIALIZED;
 
 	klfu_store_assert_locked(&partition->store);
 	WRITE_ONCE(ring->tail, head);
 	for (at = head - count; at != head; at++) {
 		u32 hash = READ_ONCE(ring->hashes[at % KLFU_STORE_RECORDS]);
+		u8 slot = READ_ONCE(ring->slots[at % KLFU_STORE_RECORDS]);
 
-		if (READ_ONCE(ring->missed[at % KLFU_STORE_RECORDS])) {
+		if (slot == KLFU_STORE_MISSED) {
 			klfu_policy_miss(partition->policy, hash);
 			continue;
 		}
 		hits++;
-		entry = klfu_table_probe(&partition->store.table, hash, NULL, 0, &place);
+		entry = klfu_table_recall(&partition->store.table, hash, slot);
 		if (entry)
-			klfu_policy_access(partition->policy, *place.slot, &entry->node);
+			klfu_policy_access(partition->policy, &entry->node);
 	}
 	partition->counters[KLFU_GETS_KEPT] += hits;
 	partition->reads += count;
@@ -103,6 +104,7 @@ u32 klfu_ring_pending_hits(const struct klfu_store_ring *ring)
 	u32 head = READ_ONCE(ring->head), left = klfu_ring_pending(ring), hits = 0;
 
 	for (; left; left--)
-		hits += !READ_ONCE(ring->missed[(head - left) % KLFU_STORE_RECORDS]);
+		hits += READ_ONCE(ring->slots[(head - left) % KLFU_STORE_RECORDS]) !=
+			KLFU_STORE_MISSED;
 	return hits;
 }

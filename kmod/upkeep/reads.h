@@ -22,7 +22,8 @@ static __always_inline bool klfu_reads_record(struct klfu_partition *partition, 
 	/* Steps of the golden ratio spread a sample evenly, in step with no loop of keys. */
 	if (count * KLFU_STORE_SAMPLE_STEP > READ_ONCE(partition->store.table.root->sample_limit))
 		return false;
-	return klfu_store_record(&partition->rings[raw_smp_processor_id()], hash, missed);
+	return klfu_store_record(&partition->rings[raw_smp_processor_id()], hash,
+				 missed ? KLFU_STORE_MISSED : KLFU_STORE_SLOTS);
 }
 
 void klfu_reads_init(struct klfu_partition *partition);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "space.h"
+#include "turnover.h"
 
 /* The most that one hold of the lock moves: blocks, and bytes. */
 #define MOVE_BATCH 32
@@ -207,7 +208,7 @@ static bool move_block(struct klfu_partition *partition, u32 from, u32 size)
 		return false;
 	}
 	entry = klfu_store_at(store, to);
-	klfu_policy_relocate(partition->policy, from, to, &entry->node);
+	klfu_policy_relocate(partition->policy, to, &entry->node);
 	if (entry->state & KLFU_TIMED)
 		klfu_wheel_relocate(&partition->wheel, to, klfu_entry_timer(entry));
 	return true;

@@ -80,15 +80,17 @@ unsigned int klfu_workspace_fit(struct klfu_partition *partition, size_t most, g
 	return todo | finish_move(partition, flags, memory, size);
 }
 
-/* Memory is short and no entry is left to evict. */
-unsigned int klfu_workspace_surrender(struct klfu_partition *partition)
+/* Memory is short and no entry is left to evict. Leaves nothing to be done. */
+void klfu_workspace_surrender(struct klfu_partition *partition)
 {
 	unsigned long flags;
 
 	klfu_partition_lock(partition, flags);
-	if (partition->workspace.busy || !partition->workspace.size)
-		return klfu_partition_unlock(partition, flags);
+	if (partition->workspace.busy || !partition->workspace.size) {
+		klfu_partition_unlock(partition, flags);
+		return;
+	}
 	partition->workspace.refused_at = jiffies ?: 1;
 	klfu_policy_move(partition->policy, NULL, 0);
-	return finish_move(partition, flags, NULL, 0);
+	finish_move(partition, flags, NULL, 0);
 }

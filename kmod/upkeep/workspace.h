@@ -8,8 +8,8 @@
 /* Under the lock: the size to move to now, or the present one. */
 size_t klfu_workspace_wanted(const struct klfu_partition *partition);
 
-/* These sleep, and return what is to be done. */
+/* These sleep. The first returns what is to be done. */
 unsigned int klfu_workspace_fit(struct klfu_partition *partition, size_t most, gfp_t gfp);
-unsigned int klfu_workspace_surrender(struct klfu_partition *partition);
+void klfu_workspace_surrender(struct klfu_partition *partition);
 
 #endif /* _KLFU_WORKSPACE_H */

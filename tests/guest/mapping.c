@@ -50,6 +50,11 @@ static void do_without_the_kernel(void)
 
 static void hit_and_miss_without_the_kernel(long unused UNUSED)
 {
+	const uint64_t timed = 1000;
+	int64_t ttl_ns;
+
+	/* The first lifetime that a child meets has it ask for its clock's offset. */
+	OK(klfu_ttl(cache, VAR(timed), &ttl_ns));
 	do_without_the_kernel();
 	for (uint64_t key = 0; key < 3000; key++)
 		CHECK_EQ(fetch(cache, key), key < 2000);
@@ -505,6 +510,26 @@ TEST(mapped_hits_keep_an_entry_from_eviction)
 		heat(cache, VAR(one));
 	}
 	CHECK_GE(stats(cache).keys_evicted, 180);
+}
+
+/* Were every hit recorded, the ring would fill, and the client would have to empty it. */
+TEST(hits_on_a_saturated_entry_are_counted_but_not_recorded)
+{
+	struct klfu_stats before, after;
+	uint64_t key = 2;
+
+	make_hot_key(CONFIG(ENTRIES(1000)));
+	for (; key < 3000; key++) {
+		OK(put(cache, key, VALUE_MIN, NULL));
+		CHECK(fetch(cache, 1));
+	}
+	before = stats(cache);
+	refuse_ioctl(KLFU_IOC_KICK, EIO);
+	for (int i = 0; i < 10 * KLFU_STORE_RECORDS; i++)
+		CHECK(fetch(cache, 1));
+	after = stats(cache);
+	CHECK_EQ(after.mapped_hits - before.mapped_hits, 10 * KLFU_STORE_RECORDS);
+	CHECK_EQ(after.gets_kept - before.gets_kept, 10 * KLFU_STORE_RECORDS);
 }
 
 TEST(mapped_cache_at_rest_wakes_no_drainer)

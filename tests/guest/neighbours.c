@@ -278,7 +278,8 @@ TEST(forged_records_cost_the_drainers_little_more_than_their_forger)
 		put_range(caches[i], 0, 100, VALUE_MIN, 0);
 		stores[i] = map_store(caches[i]);
 		for (uint32_t n = 0; n < nr_rings(&stores[i]) * KLFU_STORE_RECORDS; n++)
-			klfu_store_record(&stores[i].rings[n / KLFU_STORE_RECORDS], rnd(), n % 2);
+			klfu_store_record(&stores[i].rings[n / KLFU_STORE_RECORDS], rnd(),
+					  n % 2 ? KLFU_STORE_MISSED : rnd());
 	}
 	for (int how = 0; how < 3; how++) {
 		own = -cpu_time(0);

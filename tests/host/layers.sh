@@ -55,7 +55,7 @@ check "the address of a function" refuses kmod/cache/b.c 'void *f = dev_b;' "cal
 check "a variable" refuses kmod/cache/b.c 'int f(void) { return dev_count; }' "calls dev_count"
 check "upkeep uses notify" refuses kmod/upkeep/b.c '#include "../notify/b.h"' "not below it"
 check "notify uses upkeep" refuses kmod/notify/b.c 'int f(void) { upkeep_b(); }' "not below it"
-check "a directory that is no layer" refuses kmod/other/a.c '' "kmod/other/a.c is in no layer"
+check "a directory that is no layer" refuses kmod/other/a.c '' "kmod/other is no layer"
 
 for dir in kmod/cache userspace/lib userspace/trace; do
 	check "a circle of includes in $dir" refuses "$dir/b.h" '#include "a.h"' "a circle"

@@ -58,9 +58,8 @@ void klfu__map_wanted(struct klfu *unused)
 {
 }
 
-bool klfu__map_learn_clock(struct klfu *unused, const struct klfu_view *view)
+void klfu__map_learn_clock(struct klfu *unused, const struct klfu_view *view)
 {
-	return false;
 }
 
 /* Memory that ends where a signal begins. */
@@ -111,7 +110,7 @@ static void make_store(const struct request *request, const char *key, size_t ke
 	root->leaves[index / KLFU_STORE_LEAF_SLOTS] = LEAF;
 	*segment = SEGMENT;
 	for (int i = 0; i < KLFU_STORE_BUCKETS; i++)
-		buckets[i] = (struct klfu_store_bucket){ .seq = 1, .overflow = 1 };
+		buckets[i] = (struct klfu_store_bucket){ .seq = 1, .overflow = { 1, 1, 1, 1 } };
 	home->marks[3] = klfu_store_mark(hash);
 	home->slots[3] = ENTRY;
 	entry->state = request->state & (KLFU_STORE_TIMER | KLFU_STORE_EXTRA);

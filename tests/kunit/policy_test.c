@@ -91,7 +91,7 @@ static bool request(struct host *host, u32 key, u32 cost)
 	struct policy_item *item = &host->items[key];
 
 	if (item->node.queue) {
-		klfu_policy_access(host->policy, key + 1, &item->node);
+		klfu_policy_access(host->policy, &item->node);
 		return true;
 	}
 	item->cost = cost;
@@ -171,8 +171,7 @@ static void replacement_takes_the_place_and_may_evict(struct kunit *test)
 
 	loop(host, 0, CAPACITY, 1);
 	*heavier = (struct policy_item){ .node.hash = old->node.hash, .cost = 11 };
-	klfu_policy_replace(host->policy, 7 + 1, &old->node, CAPACITY + 1, &heavier->node,
-			    KLFU_WRITE_SET);
+	klfu_policy_replace(host->policy, &old->node, CAPACITY + 1, &heavier->node, KLFU_WRITE_SET);
 	settle(host);
 	KUNIT_EXPECT_EQ(test, old->node.queue, 0);
 	KUNIT_EXPECT_NE(test, heavier->node.queue, 0);
@@ -193,8 +192,7 @@ static void relocation_changes_only_the_handle(struct kunit *test)
 		*copy = moved->items[key];
 		memset(&moved->items[key], 0xff, sizeof(*copy));
 		if (copy->node.queue)
-			klfu_policy_relocate(moved->policy, key + 1, KEYS / 2 + key + 1,
-					     &copy->node);
+			klfu_policy_relocate(moved->policy, KEYS / 2 + key + 1, &copy->node);
 	}
 	while ((handle = klfu_policy_evict_coldest(still->policy)))
 		KUNIT_ASSERT_EQ(test, klfu_policy_evict_coldest(moved->policy), KEYS / 2 + handle);
@@ -237,7 +235,7 @@ static void accounts_for_random_operations(struct kunit *test)
 			settle(host);
 			KUNIT_ASSERT_EQ(test, host->policy->queues.cost, cost_held(host));
 		} else if (!(choice % 8) && host->items[key].node.queue) {
-			klfu_policy_remove(host->policy, key + 1, &host->items[key].node,
+			klfu_policy_remove(host->policy, &host->items[key].node,
 					   KLFU_CAUSE_DELETED);
 		} else {
 			request(host, key, min_t(u64, capacity, U32_MAX >> (choice >> 8) % 32));

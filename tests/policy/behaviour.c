@@ -553,6 +553,64 @@ static void random_operations(void)
 	}
 }
 
+static uint32_t saturated;
+
+static bool is_saturated(uint64_t key)
+{
+	const struct sim_entry *entry = sim_cache_find(&cache, key);
+	uint32_t standing;
+
+	if (!entry)
+		return false;
+	memcpy(&standing, (const char *)entry + offsetof(struct sim_entry, node.stamp), 4);
+	return (standing & klfu_policy_saturation_mask()) == saturated;
+}
+
+static void start_telling_saturation(void)
+{
+	saturated = 0;
+	random_state = 0;
+	start_with((struct klfu_policy_config){ .capacity = ENTRIES, .saturated = &saturated });
+}
+
+static void saturated_hits_need_no_report(void)
+{
+	unsigned int i, hits[2] = {}, unreported = 0;
+
+	for (int skip = 0; skip < 2; skip++) {
+		start_telling_saturation();
+		for (i = 0; i < 100 * ENTRIES; i++) {
+			uint64_t key = random_popular(50 * ENTRIES);
+			bool quiet = skip && is_saturated(key);
+
+			unreported += quiet;
+			hits[skip] += quiet || request(key, 1);
+		}
+	}
+	expect(hits[0] == hits[1]);
+	expect(unreported > hits[1] / 5);
+}
+
+/* With no new key the clock stands still, while every other entry is read often too. */
+static void saturated_key_does_not_drift_to_eviction(void)
+{
+	start_telling_saturation();
+	sim_cache_set(&cache, 0, 1, 0);
+	for (uint64_t key = 0; key < 2 * ENTRIES; key++) {
+		request(FRESH + key, 1);
+		request(0, 1);
+	}
+	expect(is_saturated(0));
+	for (unsigned int round = 0; round < 20; round++) {
+		for (uint64_t key = 0; key < 2 * ENTRIES; key++)
+			if (sim_cache_find(&cache, FRESH + key))
+				request(FRESH + key, 1);
+		request(0, 1);
+	}
+	for (size_t left = cache.entries; left > ENTRIES / 2; left--)
+		expect(cache.host.entries[klfu_policy_evict_coldest(cache.policy)].key);
+}
+
 #define DEFAULT BIT(KLFU_POLICY_DEFAULT)
 #define LRU BIT(KLFU_POLICY_LRU)
 #define ADMITTING (DEFAULT | BIT(KLFU_POLICY_WTINYLFU) | BIT(KLFU_POLICY_SAMPLED_LFU))
@@ -590,6 +648,8 @@ static const struct {
 	{ "the workspace follows the population", workspace_follows_population, ADMITTING },
 	{ "a restart keeps popularity", restart_keeps_popularity, ADMITTING },
 	{ "a restart keeps the tuning", restart_keeps_tuning, DEFAULT },
+	{ "saturated hits need no report", saturated_hits_need_no_report, DEFAULT },
+	{ "a saturated key does not drift", saturated_key_does_not_drift_to_eviction, DEFAULT },
 	{ "random operations", random_operations, ALL },
 };
 

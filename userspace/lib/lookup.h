@@ -20,8 +20,12 @@
 /* Up to here, a call to memcpy() costs more than the copy. */
 #define SHORT_COPY 128
 
-/* Like ASK_THE_KERNEL, and a new mapping would have served. */
-#define BADLY_MAPPED 2
+/* What the steps of a get return, besides its results and ASK_THE_KERNEL. */
+enum {
+	BADLY_MAPPED = ASK_THE_KERNEL + 1, /* a new mapping would have served */
+	NO_CLOCK, /* since fork() */
+	LOOK_FURTHER,
+};
 
 /**
  * struct lookup - a get's arguments and replies
@@ -49,16 +53,26 @@ struct lookup {
 	struct klfu_meta meta;
 };
 
+/* Where a search stands, and the numbers that are to prove it. */
+struct sighting {
+	const struct klfu_store_bucket *bucket;
+	const struct klfu_store_entry *entry;
+	size_t slot;
+	uint32_t generation;
+	uint32_t seq;
+};
+
 #ifdef __SSE2__
-static __always_inline unsigned int match(const struct klfu_store_bucket *bucket, uint32_t hash)
+static __always_inline uint64_t match(const struct klfu_store_bucket *bucket, uint32_t hash)
 {
 	__m128i marks = _mm_set1_epi32((int)(klfu_store_mark(hash) * 0x01010101U));
+	uint64_t equal = (uint32_t)_mm_movemask_epi8(
+		_mm_cmpeq_epi8(*(const volatile __m128i *)bucket, marks));
 
-	return _mm_movemask_epi8(_mm_cmpeq_epi8(*(const volatile __m128i *)bucket, marks)) &
-	       ((1 << KLFU_STORE_SLOTS) - 1);
+	return equal % (1 << KLFU_STORE_SLOTS);
 }
 
-#define first_slot(matches) __builtin_ctzll(matches)
+#define first_slot(matches) ((size_t)(unsigned int)__builtin_ctzll(matches))
 #else
 #define match(bucket, hash) klfu_store_match(bucket, klfu_store_mark(hash))
 #define first_slot(matches) klfu_store_match_slot(__builtin_ctzll(matches))
@@ -72,12 +86,12 @@ static __always_inline void copy_ends(char *to, const char *from, size_t len, si
 
 static __always_inline void copy_value(char *to, const char *from, size_t len)
 {
-	if (len > SHORT_COPY)
+	if (len - 32 <= 32)
+		copy_ends(to, from, len, 32);
+	else if (len > SHORT_COPY)
 		memcpy(to, from, len);
 	else if (len > 64)
 		copy_ends(to, from, len, 64);
-	else if (len >= 32)
-		copy_ends(to, from, len, 32);
 	else if (len >= 16)
 		copy_ends(to, from, len, 16);
 	else if (len >= 8)
@@ -103,15 +117,34 @@ static __always_inline unsigned int current_cpu(const struct klfu_view *view)
 	return cpu < view->args.nr_cpus ? cpu : 0;
 }
 
+/* Only a hint: the entry may have left since. */
+static __always_inline bool is_saturated(const struct klfu_store_root *root,
+					 const struct klfu_store_entry *entry)
+{
+	const uint32_t *standing = (const void *)entry->standing;
+
+	return (load_once(*standing) & load_once(root->saturation_mask)) ==
+	       load_once(root->saturated);
+}
+
+/* @hit is NULL for a miss. */
 static __always_inline void report(struct klfu *cache, const struct klfu_view *view,
 				   const struct view_partition *partition, uint32_t hash,
-				   bool missed)
+				   unsigned int flags, const struct sighting *hit)
 {
-	struct klfu_store_ring *ring = &partition->rings[current_cpu(view)];
-	uint32_t count = __atomic_add_fetch(&ring->gets[missed], 1, __ATOMIC_RELAXED);
+	const struct klfu_store_root *root = partition->root;
+	struct klfu_store_ring *ring;
+	uint32_t count;
 
-	if (count * KLFU_STORE_SAMPLE_STEP <= load_once(partition->root->sample_limit) &&
-	    unlikely(klfu_store_record(ring, hash, missed)))
+	if (flags & KLFU_F_PEEK)
+		return;
+	ring = &partition->rings[current_cpu(view)];
+	count = __atomic_fetch_add(&ring->gets[!hit], 1, __ATOMIC_RELAXED);
+	if (count * KLFU_STORE_SAMPLE_STEP > load_once(root->sample_limit))
+		return;
+	if (hit && is_saturated(root, hit->entry))
+		store_once(ring->saturated, load_once(ring->saturated) + 1);
+	else if (unlikely(klfu_store_record(ring, hash, hit ? hit->slot : KLFU_STORE_MISSED)))
 		ioctl(cache->fd, KLFU_IOC_KICK, NULL);
 }
 
@@ -124,9 +157,19 @@ static __always_inline const void *block_at(const struct view_partition *partiti
 static __always_inline uint32_t find_segment(const struct view_partition *partition, uint32_t hash)
 {
 	const struct klfu_store_root *root = partition->root;
+	uint32_t mask = load_acquire(root->mask), handle;
 
-	for (uint32_t mask = load_acquire(root->mask);; mask /= 2) {
-		uint32_t index = hash & mask, handle;
+	/* While the table doubles, every other segment has yet to split. */
+	if (likely(mask < KLFU_STORE_DIRECT)) {
+		handle = load_acquire(*(root->segments + (hash & mask)));
+		if (handle != KLFU_STORE_ABSENT)
+			return handle;
+		handle = load_acquire(*(root->segments + (hash & mask / 2)));
+		if (likely(handle != KLFU_STORE_ABSENT))
+			return handle;
+	}
+	for (;; mask /= 2) {
+		uint32_t index = hash & mask;
 
 		if (likely(index < KLFU_STORE_DIRECT)) {
 			handle = load_acquire(root->segments[index]);
@@ -151,24 +194,29 @@ static __always_inline bool overlap(const void *a, size_t a_len, const void *b, 
 }
 
 /* Read an entry that seems to have the key. Nothing of this is proved yet. */
-static __always_inline int read_entry(struct klfu *cache, const struct klfu_view *view,
+static __always_inline int read_entry(const struct klfu_view *view,
 				      const struct klfu_store_entry *entry, struct lookup *lookup)
 {
-	size_t key_len = lookup->key_len, len = load_once(entry->value_len);
 	uint8_t state = load_once(entry->state);
+	size_t key_len = lookup->key_len, len;
 	int64_t left_ns = 0;
+	const char *value;
+	uint64_t now = 0;
 
-	if (unlikely(state & (KLFU_STORE_TIMER | KLFU_STORE_BLOB))) {
-		const uint64_t *timer =
-			(const void *)((const char *)entry + klfu_store_parts(key_len, len));
-		uint64_t now, deadline;
-
-		if (state & KLFU_STORE_BLOB || (unlikely(!load_acquire(view->clock->known)) &&
-						!klfu__map_learn_clock(cache, view)))
+	/* The clock comes first, while there is little to save over the call. */
+	if (state & (KLFU_STORE_TIMER | KLFU_STORE_BLOB)) {
+		if (unlikely(state & KLFU_STORE_BLOB))
 			return ASK_THE_KERNEL;
+		if (unlikely(!load_acquire(view->clock->known)))
+			return NO_CLOCK;
 		now = klfu__clock_ns(CLOCK_BOOTTIME) - load_once(view->clock->offset_ns);
-		deadline = load_once(*timer);
-		if (now >= deadline)
+	}
+	len = load_once(entry->value_len);
+	value = (const char *)(entry + 1) + (key_len + 7) / 8 * 8;
+	if (state & (KLFU_STORE_TIMER | KLFU_STORE_BLOB)) {
+		uint64_t deadline = load_once(*(const uint64_t *)(value + (len + 7) / 8 * 8));
+
+		if (unlikely(now >= deadline))
 			return -ENOENT;
 		left_ns = deadline == KLFU_STORE_NEVER ? 0 : (int64_t)(deadline - now);
 	}
@@ -192,9 +240,9 @@ static __always_inline int read_entry(struct klfu *cache, const struct klfu_view
 	if (unlikely(len > lookup->buf_len))
 		return -ERANGE;
 	/* Scraps must not land on the key, which the system call would need. */
-	if (unlikely(overlap(lookup->buf, len, lookup->key, key_len) || !lookup->buf))
+	if (unlikely(overlap(lookup->buf, len, lookup->key, key_len)) || unlikely(!lookup->buf))
 		return ASK_THE_KERNEL;
-	copy_value(lookup->buf, (const char *)(entry + 1) + (key_len + 7) / 8 * 8, len);
+	copy_value(lookup->buf, value, len);
 	return 0;
 }
 
@@ -205,90 +253,141 @@ static __always_inline bool still(const uint32_t *number, uint32_t was)
 	return likely(load_once(*number) == was);
 }
 
-/* Something read as zeroes, or is out of reach. Unless the table has changed, it will stay so. */
-static inline int blame(const struct klfu_store_root *root, uint32_t generation)
+/*
+ * Look through a bucket: 0, -ENOENT, ASK_THE_KERNEL or BADLY_MAPPED. With @first_only it is
+ * LOOK_FURTHER unless the first slot with the mark settles it.
+ */
+static __always_inline int search_bucket(const struct view_partition *partition, uint32_t hash,
+					 const char *key, size_t key_len, struct sighting *seen,
+					 bool first_only)
 {
-	return still(&root->generation, generation) ? BADLY_MAPPED : ASK_THE_KERNEL;
-}
+	const struct klfu_store_bucket *bucket = seen->bucket;
 
-/* A writer that gets in the way sends the reader to the kernel, so there is only one try. */
-static __always_inline int search(struct klfu *cache, const struct klfu_view *view,
-				  const struct view_partition *partition, uint32_t hash,
-				  struct lookup *lookup)
-{
-	const struct klfu_store_root *root = partition->root;
-	uint32_t generation = load_acquire(root->generation);
-	uint32_t segment = find_segment(partition, hash), index = klfu_store_home(hash);
-	const struct klfu_store_bucket *buckets, *bucket;
-	int ret = -ENOENT;
+	seen->seq = load_acquire(bucket->seq);
+	for (uint64_t matches = match(bucket, hash); matches; matches &= matches - 1) {
+		size_t found_len;
+		uint32_t handle;
 
-	if (unlikely(segment >= partition->span))
-		return blame(root, generation);
-	buckets = block_at(partition, klfu_store_buckets(segment));
-	for (unsigned int left = KLFU_STORE_BUCKETS; segment != KLFU_STORE_ABSENT && left; left--) {
-		uint32_t seq;
-
-		bucket = &buckets[index];
-		seq = load_acquire(bucket->seq);
-		if (unlikely(!seq))
-			return blame(root, generation);
-		for (uint64_t matches = match(bucket, hash); matches; matches &= matches - 1) {
-			uint32_t handle = load_acquire(bucket->slots[first_slot(matches)]);
-			const struct klfu_store_entry *entry = block_at(partition, handle);
-			size_t key_len;
-
-			if (unlikely(handle - 1 >= partition->span - 1)) {
-				if (handle)
-					return blame(root, generation);
-				continue;
-			}
-			key_len = load_acquire(entry->key_len);
-			if (likely(key_len == lookup->key_len &&
-				   klfu_store_same_key(entry + 1, lookup->key, key_len))) {
-				ret = read_entry(cache, view, entry, lookup);
-				if (!still(&bucket->seq, seq))
-					return ASK_THE_KERNEL;
-				goto prove;
-			}
-			if (!still(&bucket->seq, seq))
-				return ASK_THE_KERNEL;
-			if (!key_len)
-				return blame(root, generation);
-		}
-		if (likely(!load_once(bucket->overflow)))
-			break;
-		index = index == KLFU_STORE_BUCKETS - 1 ? 0 : index + 1;
+		seen->slot = first_slot(matches);
+		handle = load_acquire(*(bucket->slots + seen->slot));
+		if (unlikely(handle >= partition->span))
+			return BADLY_MAPPED;
+		seen->entry = block_at(partition, handle);
+		found_len = load_acquire(seen->entry->key_len);
+		if (likely(found_len == key_len) &&
+		    likely(klfu_store_same_key(seen->entry + 1, key, key_len)))
+			return 0;
+		if (first_only)
+			return LOOK_FURTHER;
+		if (!still(&bucket->seq, seen->seq))
+			return ASK_THE_KERNEL;
+		if (handle && !found_len)
+			return BADLY_MAPPED;
 	}
-prove:
-	if (!still(&root->generation, generation))
-		return ASK_THE_KERNEL;
-	return ret == -ENOENT && (lookup->to_lease || load_once(root->closed)) ? ASK_THE_KERNEL :
-										 ret;
+	return likely(seen->seq) ? -ENOENT : BADLY_MAPPED;
 }
 
-/* Returns 0, -ENOENT, -ERANGE, or ASK_THE_KERNEL having counted nothing. */
+static __always_inline bool overflowed(const struct klfu_store_bucket *bucket, uint32_t hash)
+{
+	return load_once(bucket->overflow[klfu_store_lane(hash)]);
+}
+
+/* Go through every slot that may have the key, from its home bucket on. */
+static __attribute__((noinline, unused)) int search_further(const struct view_partition *partition,
+							    uint32_t hash, const char *key,
+							    size_t key_len, struct sighting *seen)
+{
+	const struct klfu_store_bucket *first = seen->bucket - klfu_store_home(hash);
+	unsigned int left = KLFU_STORE_BUCKETS;
+	int ret;
+
+	for (;;) {
+		ret = search_bucket(partition, hash, key, key_len, seen, false);
+		if (ret != -ENOENT || !overflowed(seen->bucket, hash) || !--left)
+			return ret;
+		if (++seen->bucket == first + KLFU_STORE_BUCKETS)
+			seen->bucket = first;
+	}
+}
+
+/* Nine lookups in ten end at the first slot tried, which needs no loop and few registers. */
+static __always_inline int search(const struct view_partition *partition, uint32_t hash,
+				  const struct lookup *lookup, struct sighting *seen)
+{
+	struct sighting further;
+	uint32_t segment;
+	int ret;
+
+	seen->generation = load_acquire(partition->root->generation);
+	segment = find_segment(partition, hash);
+	if (unlikely(segment == KLFU_STORE_ABSENT))
+		return -ENOENT;
+	if (unlikely(segment >= partition->span))
+		return BADLY_MAPPED;
+	seen->bucket = block_at(partition, klfu_store_buckets(segment));
+	seen->bucket += klfu_store_home(hash);
+	ret = search_bucket(partition, hash, lookup->key, lookup->key_len, seen, true);
+	if (likely(ret != LOOK_FURTHER && (ret != -ENOENT || !overflowed(seen->bucket, hash))))
+		return ret;
+	/* A copy, so that the sighting itself can stay in registers. */
+	further.bucket = seen->bucket;
+	ret = search_further(partition, hash, lookup->key, lookup->key_len, &further);
+	seen->bucket = further.bucket;
+	seen->entry = further.entry;
+	seen->slot = KLFU_STORE_SLOTS;
+	seen->seq = further.seq;
+	return ret;
+}
+
+/*
+ * Returns 0, -ENOENT, -ERANGE, or ASK_THE_KERNEL having counted nothing. A writer that
+ * gets in the way sends the reader to the kernel, so there is only one try.
+ */
 static __always_inline int map_get(struct klfu *cache, struct lookup *lookup)
 {
 	const struct klfu_view *view = load_acquire(cache->view);
 	const struct view_partition *partition;
-	int ret = BADLY_MAPPED;
+	struct sighting seen;
 	uint64_t hash;
+	int ret;
 
-	if (unlikely(lookup->key_len - 1 >= KLFU_KEY_MAX || !lookup->key))
-		return ASK_THE_KERNEL;
-	if (likely(view)) {
-		hash = klfu_store_hash(&view->secret, lookup->key, lookup->key_len);
-		partition = &view->partitions[hash >> 32 & view->partition_mask];
-		ret = search(cache, view, partition, hash, lookup);
-	}
-	if (unlikely(ret > 0)) {
-		if (ret == BADLY_MAPPED)
+	if (unlikely(!view)) {
+		if (load_once(cache->may_map))
 			klfu__map_wanted(cache);
 		return ASK_THE_KERNEL;
 	}
-	if (!(lookup->flags & KLFU_F_PEEK))
-		report(cache, view, partition, hash, ret == -ENOENT);
-	return ret;
+	if (unlikely(lookup->key_len - 1 >= KLFU_KEY_MAX) || unlikely(!lookup->key))
+		return ASK_THE_KERNEL;
+	hash = klfu_store_hash(&view->secret, lookup->key, lookup->key_len);
+	partition = &view->partitions[hash >> 32 & view->partition_mask];
+	ret = search(partition, hash, lookup, &seen);
+	if (likely(!ret)) {
+		ret = read_entry(view, seen.entry, lookup);
+		/* Apart from the rest, which the compiler would otherwise merge it with. */
+		if (likely(!ret) && still(&seen.bucket->seq, seen.seq) &&
+		    still(&partition->root->generation, seen.generation)) {
+			report(cache, view, partition, hash, lookup->flags, &seen);
+			return 0;
+		}
+		if (!ret || !still(&seen.bucket->seq, seen.seq))
+			return ASK_THE_KERNEL;
+	}
+	if (!still(&partition->root->generation, seen.generation))
+		return ASK_THE_KERNEL;
+	if (ret == -ENOENT && !lookup->to_lease && likely(!load_once(partition->root->closed))) {
+		report(cache, view, partition, hash, lookup->flags, NULL);
+		return ret;
+	}
+	if (ret == -ERANGE) {
+		report(cache, view, partition, hash, lookup->flags, &seen);
+		return ret;
+	}
+	/* The table has not changed, so what read as zeroes or was out of reach will stay so. */
+	if (ret == BADLY_MAPPED)
+		klfu__map_wanted(cache);
+	if (ret == NO_CLOCK)
+		klfu__map_learn_clock(cache, view);
+	return ASK_THE_KERNEL;
 }
 
 #endif /* KLFU_LOOKUP_H */

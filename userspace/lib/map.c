@@ -159,14 +159,13 @@ void klfu__map_release(struct klfu *cache)
 	}
 }
 
-bool klfu__map_learn_clock(struct klfu *cache, const struct klfu_view *view)
+void klfu__map_learn_clock(struct klfu *cache, const struct klfu_view *view)
 {
 	struct klfu_store_args args;
 	int fd = ask_for_store(cache, &args);
 
 	if (fd < 0)
-		return false;
+		return;
 	close(fd);
 	set_clock(view->clock, args.clock_offset_ns);
-	return true;
 }

@@ -44,7 +44,7 @@ struct klfu_view {
 /* A get has gone to the kernel for want of a better mapping. Enough of them get one. */
 void klfu__map_wanted(struct klfu *cache);
 void klfu__map_release(struct klfu *cache);
-bool klfu__map_learn_clock(struct klfu *cache, const struct klfu_view *view);
+void klfu__map_learn_clock(struct klfu *cache, const struct klfu_view *view);
 
 /* Answer @op as KLFU_IOC_OP would, or else change no field of it: ASK_THE_KERNEL. */
 int klfu__map_op(struct klfu *cache, struct klfu_op *op);

@@ -175,8 +175,8 @@ int sim_cache_write(struct sim_cache *cache, uint64_t key, uint32_t cost, enum k
 	cache->entries++;
 	cache->cost += cost;
 	if (old) {
-		klfu_policy_replace(cache->policy, handle_of(cache, old), &old->node,
-				    handle_of(cache, entry), &entry->node, kind);
+		klfu_policy_replace(cache->policy, &old->node, handle_of(cache, entry),
+				    &entry->node, kind);
 		release(cache, old);
 	} else {
 		klfu_policy_insert(cache->policy, handle_of(cache, entry), &entry->node, kind,
@@ -196,7 +196,7 @@ void sim_cache_remove(struct sim_cache *cache, uint64_t key, enum klfu_cause cau
 
 	if (!entry)
 		return;
-	klfu_policy_remove(cache->policy, handle_of(cache, entry), &entry->node, cause);
+	klfu_policy_remove(cache->policy, &entry->node, cause);
 	release(cache, entry);
 }
 
@@ -217,7 +217,7 @@ bool sim_cache_get(struct sim_cache *cache, uint64_t key)
 	struct sim_entry *entry = sim_cache_find(cache, key);
 
 	if (entry)
-		klfu_policy_access(cache->policy, handle_of(cache, entry), &entry->node);
+		klfu_policy_access(cache->policy, &entry->node);
 	else
 		klfu_policy_miss(cache->policy, hash_of(cache, key));
 	return entry;

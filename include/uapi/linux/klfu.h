@@ -259,7 +259,7 @@ struct klfu_info {
  * @hits: gets that found their key, mapped ones included
  * @misses: gets that did not
  * @mapped_hits: hits served from the mapping, as its clients count them
- * @gets_kept: hits that the policy was told of
+ * @gets_kept: hits that the policy was told of, or had no need to be
  * @gets_dropped: hits that it was not told of
  * @keys_added: writes that stored a new key
  * @keys_updated: writes that replaced a value

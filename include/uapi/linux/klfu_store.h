@@ -87,6 +87,9 @@ struct klfu_store_args {
  * @sample_limit: see &struct klfu_store_ring
  * @closed: non-zero once the cache is destroyed, when no miss is to be believed
  * @extent: the heap's handles have so far all been below this many granules
+ * @saturation_mask: see @saturated
+ * @saturated: a hit need not be recorded if the entry's @standing and @state, as one word
+ *	under @saturation_mask, equal this
  * @reserved: pads the fields above to a cache line
  * @segments: the first segments' handles
  * @leaves: for later indices, the handles of blocks with KLFU_STORE_LEAF_SLOTS handles
@@ -99,7 +102,9 @@ struct klfu_store_root {
 	__u32 sample_limit;
 	__u32 closed;
 	__u32 extent;
-	__u32 reserved[11];
+	__u32 saturation_mask;
+	__u32 saturated;
+	__u32 reserved[9];
 	__u32 segments[KLFU_STORE_DIRECT];
 	__u32 leaves[KLFU_STORE_LEAVES];
 	__u32 unused[240];
@@ -112,13 +117,13 @@ struct klfu_store_root {
  * struct klfu_store_bucket - one cache line of a segment
  * @marks: klfu_store_mark() of each slot's key, or 0 if it is free
  * @overflow: how many keys found this bucket full and went on to the next, which
- *	after the last is the first
+ *	after the last is the first; by klfu_store_lane(). A count of 255 stays.
  * @seq: advances whenever an entry leaves this bucket
  * @slots: the entries' handles, or 0
  */
 struct klfu_store_bucket {
 	__u8 marks[KLFU_STORE_SLOTS + 1];
-	__u32 overflow;
+	__u8 overflow[4];
 	__u32 seq;
 	__u32 slots[KLFU_STORE_SLOTS];
 };
@@ -163,6 +168,7 @@ struct klfu_store_extra {
 };
 
 #define KLFU_STORE_RECORDS 256
+#define KLFU_STORE_MISSED 255
 #define KLFU_STORE_KICK_EVERY 64
 #define KLFU_STORE_SAMPLE_STEP 0x9e3779b9U /* 2^32 over the golden ratio */
 
@@ -171,32 +177,34 @@ struct klfu_store_extra {
  * @gets: counts the hits, and the misses, of mapped readers; add atomically
  * @head: counts the records written
  * @tail: and those that the kernel has taken
+ * @saturated: counts the hits that needed no record; a race may lose some
  * @reserved: pads the counters to a cache line
  * @hashes: the records' keys; the oldest is overwritten
- * @missed: 1 for a miss, 0 for a hit
+ * @slots: %KLFU_STORE_MISSED, or a guess at the hit's slot in its bucket
  *
- * A get is recorded if its new count times %KLFU_STORE_SAMPLE_STEP is, in 32 bits, at
+ * A get is recorded if its number times %KLFU_STORE_SAMPLE_STEP is, in 32 bits, at
  * most the root's @sample_limit. Call KLFU_IOC_KICK when klfu_store_record() says so.
  */
 struct klfu_store_ring {
 	__aligned_u64 gets[2];
 	__u32 head;
 	__u32 tail;
-	__u32 reserved[10];
+	__aligned_u64 saturated;
+	__u32 reserved[8];
 	__u32 hashes[KLFU_STORE_RECORDS];
-	__u8 missed[KLFU_STORE_RECORDS];
+	__u8 slots[KLFU_STORE_RECORDS];
 };
 
 #define __klfu_inline static inline __attribute__((__always_inline__))
 #define __klfu_once(lvalue) (*(volatile __typeof__(lvalue) *)&(lvalue))
 
 /* Returns whether the ring wants draining. A race, lost or reordered, only spoils a record. */
-__klfu_inline int klfu_store_record(struct klfu_store_ring *ring, __u32 hash, __u8 missed)
+__klfu_inline int klfu_store_record(struct klfu_store_ring *ring, __u32 hash, __u8 slot)
 {
 	__u32 head = __klfu_once(ring->head);
 
 	__klfu_once(ring->hashes[head % KLFU_STORE_RECORDS]) = hash;
-	__klfu_once(ring->missed[head % KLFU_STORE_RECORDS]) = missed;
+	__klfu_once(ring->slots[head % KLFU_STORE_RECORDS]) = slot;
 	__klfu_once(ring->head) = ++head;
 	return !(head % KLFU_STORE_KICK_EVERY) &&
 	       head - __klfu_once(ring->tail) >= KLFU_STORE_RECORDS / 2;
@@ -292,15 +300,23 @@ __klfu_inline int klfu_store_same_key(const void *one, const void *other, __u32 
 	if ((klfu_store_word(a) ^ klfu_store_word(b)) |
 	    (klfu_store_word(a + len - 8) ^ klfu_store_word(b + len - 8)))
 		return 0;
-	for (at = 8; at + 8 < len; at += 8)
+	if (len <= 16)
+		return 1;
+	for (at = 8; at < len - 8; at += 8)
 		if (klfu_store_word(a + at) != klfu_store_word(b + at))
 			return 0;
 	return 1;
 }
 
-__klfu_inline __u8 klfu_store_mark(__u32 hash)
+__klfu_inline __u32 klfu_store_mark(__u32 hash)
 {
 	return hash >> 24 | 1;
+}
+
+/* Bits that neither the mark nor the directory uses, so that most misses need one bucket. */
+__klfu_inline __u32 klfu_store_lane(__u32 hash)
+{
+	return hash >> 22 & 3;
 }
 
 /* The first bucket to look in. Mixed again, as the hashes of a segment agree in many bits. */

@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Admission, eviction and expiry: what keeps the policy and the wheel in step with the table. */
 #include <linux/random.h>
 
 #include "../base/trace.h"
-#include "partition.h"
 #include "reads.h"
+#include "turnover.h"
 #include "workspace.h"
 
 /* The most that one hold of the lock removes: entries, and bytes to zero. */
@@ -25,6 +24,7 @@ void klfu_partition_init(struct klfu_partition *partition, const struct klfu_con
 		.tuning = config->tuning,
 		.seed = get_random_u32(),
 		.host = &partition->store.table.heap.chunks.host,
+		.saturated = &partition->store.table.root->saturated,
 	};
 
 	klfu_heap_of(partition)->chunks.host.unit = config->unit;
@@ -203,7 +203,7 @@ void klfu_partition_unlink(struct klfu_partition *partition, const struct klfu_p
 			   struct klfu_entry *entry, enum klfu_cause cause)
 {
 	klfu_store_assert_locked(&partition->store);
-	klfu_policy_remove(partition->policy, *place->slot, &entry->node, cause);
+	klfu_policy_remove(partition->policy, &entry->node, cause);
 	take_out(partition, place, entry, cause);
 	count_write(partition);
 }
@@ -375,7 +375,7 @@ void klfu_partition_replace(struct klfu_partition *partition, const struct klfu_
 	klfu_store_assert_locked(&partition->store);
 	klfu_entry_mark(entry, KLFU_LISTED, 0);
 	klfu_table_replace(place, handle);
-	klfu_policy_replace(partition->policy, old_handle, &old->node, handle, &entry->node, kind);
+	klfu_policy_replace(partition->policy, &old->node, handle, &entry->node, kind);
 	count_out(partition, old, old_cost, old_bytes);
 	count_in(partition, handle, entry, cost, bytes);
 	if (cause == KLFU_CAUSE_REPLACED) {
@@ -401,7 +401,7 @@ void klfu_partition_retime(struct klfu_partition *partition, const struct klfu_p
 		klfu_wheel_add(&partition->wheel, *place->slot, klfu_entry_timer(entry),
 			       klfu_entry_expires(entry));
 	}
-	klfu_policy_access(partition->policy, *place->slot, &entry->node);
+	klfu_policy_access(partition->policy, &entry->node);
 	count_write(partition);
 }
 
