@@ -13,7 +13,10 @@ $(GUEST_LIB): $(GUEST_LIB_SRCS:%.c=$(B)/obj/%.o)
 
 $(GUEST_PROGS): $(B)/%: $(B)/obj/%.o $(GUEST_LIB) $(B)/libklfu.a
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -pthread -Wl,--as-needed -luring $(GUEST_LIBS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) -pthread \
+		-Wl,--as-needed -luring $(GUEST_LIBS)
+
+$(B)/tests/guest/requests: $(B)/obj/tests/fuzz/generator.o
 
 $(B)/tests/guest/kfuncs: $(B)/obj/tests/guest/bpf/kfuncs.image.o
 $(B)/tests/guest/model: $(B)/obj/tests/guest/bpf/model.image.o
