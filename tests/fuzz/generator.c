@@ -13,6 +13,7 @@
 #define AREA (4 * PAGE)
 #define NR_TARGETS 4
 #define NR_RINGS_SPOILT 2
+#define NR_PLACES 8
 
 #define PLAIN(suffix) .name = #suffix, .request = KLFU_IOC_##suffix
 
@@ -68,6 +69,11 @@ static uint64_t odd_number(void)
 	}
 }
 
+static char *place(int number)
+{
+	return data_end - AREA + number * 64;
+}
+
 static uint64_t pointer_to(size_t len)
 {
 	const uint64_t nowhere[] = { 0, 1, -1ULL, -PAGE, 1ULL << 47, 1ULL << 63 };
@@ -82,7 +88,7 @@ static uint64_t pointer_to(size_t len)
 	case 29:
 		return (uintptr_t)data_end - len % AREA;
 	default:
-		return (uintptr_t)data_end - AREA + choose(8) * 64;
+		return (uintptr_t)place(choose(NR_PLACES));
 	}
 }
 
@@ -466,12 +472,23 @@ static int descriptor_of(struct klfu *cache)
 	return fd;
 }
 
+/* Even a short session should meet hits, on values of every size. */
+static struct klfu *stocked_cache(void)
+{
+	struct klfu *cache = CACHE(ENTRIES(20));
+
+	for (int i = 0; i < NR_PLACES; i++)
+		OK(klfu_set(cache, place(i), 1 + i % 3, place(0), AREA >> 2 * i,
+			    TTL(i % 2 * 3600 * KLFU_SEC)));
+	return cache;
+}
+
 void begin_session(void)
 {
 	memcpy(data_end - AREA, read_only_end - AREA, AREA);
 	last_version = 0;
 	listener = -1;
-	targets[1] = descriptor_of(CACHE(ENTRIES(20)));
+	targets[1] = descriptor_of(stocked_cache());
 	for (int i = 2; i < NR_TARGETS; i++)
 		targets[i] = SYS(dup(targets[1]));
 }
