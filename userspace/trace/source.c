@@ -10,7 +10,7 @@
 #include "libarchive.h"
 #include "source.h"
 
-#define READ_SIZE (64 << 10)
+#define READ_SIZE (SOURCE_MAX_UNUSED / 16)
 
 static int fail_archive(struct source *source)
 {

@@ -9,7 +9,9 @@
 #include "span.h"
 
 /* The most that a caller may leave unused when it asks for more. */
+#ifndef SOURCE_MAX_UNUSED
 #define SOURCE_MAX_UNUSED (1 << 20)
+#endif
 
 /* @data from @start to @end is read but not yet used. */
 struct buffer {
