@@ -6,106 +6,15 @@
  *   KLFU_EFFORT   how many there are, as a percentage of the usual 5,000
  */
 #include <stdlib.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
-#include "dump_format.h"
+#include "../fuzz/dump_image.h"
 #include "expect.h"
 
 #define FIXTURE "tests/host/data/version-1.dump"
 #define FIXTURE_ENTRIES 5
 #define USUAL_ROUNDS 5000
 
-/* From docs/dump-format.md. */
-#define PREAMBLE_LEN 12
-#define HEADER_LEN 104
-#define HEAD_LEN 24
-#define CRC_LEN 4
-#define FIRST_HEAD (PREAMBLE_LEN + CRC_LEN + HEADER_LEN + CRC_LEN)
-
-struct image {
-	uint8_t bytes[1024];
-	size_t len;
-};
-
 static struct image fixture;
-static int scratch;
-
-static int file_of(const struct image *image)
-{
-	if (ftruncate(scratch, 0) ||
-	    pwrite(scratch, image->bytes, image->len, 0) != (ssize_t)image->len)
-		abort();
-	lseek(scratch, 0, SEEK_SET);
-	return scratch;
-}
-
-static int check(const struct image *image)
-{
-	return klfu_check_dump(file_of(image), NULL);
-}
-
-static uint32_t little_endian(const uint8_t *bytes, int len)
-{
-	uint32_t number = 0;
-
-	while (len--)
-		number = number << 8 | bytes[len];
-	return number;
-}
-
-/* Rewrite the checksum after a part, bit by bit and so by other means than the library's. */
-static bool seal_part(struct image *image, size_t *at, uint64_t len, uint32_t *crc)
-{
-	if (*at + len + CRC_LEN > image->len)
-		return false;
-	for (; len; len--) {
-		*crc ^= image->bytes[(*at)++];
-		for (int bit = 0; bit < 8; bit++)
-			*crc = *crc & 1 ? *crc >> 1 ^ 0xedb88320 : *crc >> 1;
-	}
-	for (int i = 0; i < CRC_LEN; i++)
-		image->bytes[(*at)++] = ~*crc >> 8 * i;
-	return true;
-}
-
-/* Make the checksums right, so that the reader has only the fields to go by. */
-static void seal(struct image *image)
-{
-	uint32_t crc = ~0U;
-	size_t at = 0;
-
-	if (!seal_part(image, &at, PREAMBLE_LEN, &crc) || !seal_part(image, &at, HEADER_LEN, &crc))
-		return;
-	while (seal_part(image, &at, HEAD_LEN, &crc)) {
-		const uint8_t *head = image->bytes + at - CRC_LEN - HEAD_LEN;
-		uint64_t len = (uint64_t)little_endian(head, 2) + little_endian(head + 4, 4);
-
-		if (!seal_part(image, &at, len, &crc))
-			return;
-	}
-}
-
-/* Does the writer turn what the reader found back into the same bytes? */
-static bool survives_rewriting(const struct image *image)
-{
-	int fd = memfd_create("copy", 0);
-	struct dump_file *from = klfu__dump_open(file_of(image), -1);
-	struct dump_file *to = klfu__dump_open(fd, -1);
-	struct dump_header header;
-	struct dump_entry entry;
-	struct image copy;
-	int ret = klfu__dump_read_header(from, &header) ?: klfu__dump_write_header(to, &header);
-
-	while (!ret && klfu__dump_read_entry(from, &entry) > 0)
-		ret = klfu__dump_write_entry(to, &entry);
-	ret = ret ?: klfu__dump_write_end(to);
-	copy.len = pread(fd, copy.bytes, sizeof(copy.bytes), 0);
-	klfu__dump_close(from);
-	klfu__dump_close(to);
-	close(fd);
-	return !ret && copy.len == image->len && !memcmp(copy.bytes, image->bytes, copy.len);
-}
 
 static void first_version_is_read_and_written(void)
 {
@@ -204,10 +113,7 @@ static void generated_files_are_refused_or_read_exactly(void)
 			seal(&image);
 		ret = check(&image);
 		accepted += !ret;
-		EXPECT(ret ? ret == -ENOEXEC || ret == -EPROTONOSUPPORT || ret == -ENODATA ||
-				       ret == -EBADMSG :
-			     survives_rewriting(&image),
-		       "round %ld gave %d", round, ret);
+		EXPECT(is_sound_verdict(&image, ret), "round %ld gave %d", round, ret);
 	}
 	EXPECT(accepted && accepted < rounds, "%ld of %ld were accepted", accepted, rounds);
 	printf("# count %ld generated dumps\n", rounds);
@@ -251,7 +157,6 @@ int main(void)
 	}
 	fixture.len = fread(fixture.bytes, 1, sizeof(fixture.bytes), file);
 	fclose(file);
-	scratch = memfd_create("dump", 0);
 
 	RUN(first_version_is_read_and_written);
 	RUN(every_cut_is_called_a_cut);

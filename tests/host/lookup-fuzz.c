@@ -4,7 +4,8 @@
  * view and the caller's buffers. KLFU_EFFORT is a percentage of the usual rounds, and KLFU_SEED
  * a seed. The plain build also has a thread change the pages during the reads.
  *
- * With -DLIBFUZZER it is a coverage-guided target, which `make fuzz-lookup` runs.
+ * With -DLIBFUZZER it is a coverage-guided target, which `make fuzz` runs. There the input says
+ * before which of the reader's loads each change comes, so that a race can be replayed.
  */
 #include <pthread.h>
 #include <stdio.h>
@@ -130,7 +131,7 @@ static void make_store(const struct request *request, const char *key, size_t ke
 	targets[7] = (struct target){ block(SPAN - 1), 8 };
 }
 
-static void apply(const struct damage *damage)
+static void do_damage(const struct damage *damage)
 {
 	struct target target = targets[damage->target % 8];
 	uint32_t value;
@@ -178,7 +179,7 @@ static bool survives(const uint8_t *data, size_t len, bool changing)
 	make_store(request, key, key_len);
 	safe = reads_safely(request, key, key_len, !changing);
 	for (; at + sizeof(struct damage) <= len; at += sizeof(struct damage)) {
-		apply((const void *)(data + at));
+		do_damage((const void *)(data + at));
 		safe &= reads_safely(request, key, key_len, false);
 	}
 	free(key);
@@ -187,10 +188,68 @@ static bool survives(const uint8_t *data, size_t len, bool changing)
 
 #ifdef LIBFUZZER
 
+/* The damage comes after the reader has loaded from the pages @delay more times. */
+struct change {
+	uint8_t delay;
+	struct damage damage;
+};
+
+static const struct change *next_change, *last_change;
+static unsigned int loads;
+
+static bool is_within(const void *address, const void *start, size_t len)
+{
+	return (uintptr_t)address - (uintptr_t)start < len;
+}
+
+static void before_load(const void *address)
+{
+	if (next_change == last_change ||
+	    !(is_within(address, root, sizeof(*root)) || is_within(address, ring, sizeof(*ring)) ||
+	      is_within(address, heap, SPAN_LEN + TAIL_LEN)))
+		return;
+	for (; next_change < last_change && loads == next_change->delay % 32; loads = 0)
+		do_damage(&next_change++->damage);
+	loads++;
+}
+
+/* Clang calls these before each load, except in what tests/fuzz/uninstrumented.txt names. */
+#define ON_LOAD(size)                                        \
+	void __sanitizer_cov_load##size(const void *address) \
+	{                                                    \
+		before_load(address);                        \
+	}
+
+ON_LOAD(1)
+ON_LOAD(2)
+ON_LOAD(4)
+ON_LOAD(8)
+ON_LOAD(16)
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
-	if (len >= sizeof(struct request) && !survives(data, len, false))
+	const struct request *request = (const void *)data;
+	size_t key_len, count;
+	char *key;
+
+	if (len < sizeof(*request))
+		return 0;
+	/* The sound store alone. */
+	if (!survives(data, sizeof(*request), false))
 		abort();
+	key_len = request->key_len + 1;
+	key = memset(malloc(key_len), request->state, key_len);
+	count = (len - sizeof(*request)) / sizeof(*next_change);
+	next_change = (const void *)(request + 1);
+	last_change = next_change + count;
+	loads = 0;
+	/* One more read sees what the last change left. */
+	for (bool more = true; more;) {
+		more = next_change < last_change;
+		if (!reads_safely(request, key, key_len, false))
+			abort();
+	}
+	free(key);
 	return 0;
 }
 

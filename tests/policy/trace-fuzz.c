@@ -4,7 +4,7 @@
  * the usual ways must give its requests; a damaged one must end, or fail with a
  * message. KLFU_EFFORT is a percentage of the usual rounds, and KLFU_SEED a seed.
  *
- * With -DLIBFUZZER it is a coverage-guided target, which `make fuzz-traces` runs. Given a
+ * With -DLIBFUZZER it is a coverage-guided target, which `make fuzz` runs. Given a
  * directory, the plain build writes the files that it generates there, as a first corpus.
  */
 #include <archive.h>

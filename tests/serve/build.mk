@@ -5,13 +5,13 @@
 
 SERVE_MOCKED := cli_open clock_gettime klfu_abandon klfu_batch klfu_cad klfu_clear klfu_close
 SERVE_MOCKED += klfu_delete klfu_exec klfu_get_info klfu_get_stats klfu_reset_stats
+SERVE_MOCKS := $(foreach name,$(SERVE_MOCKED),-D$(name)=mock_$(name))
 SERVE_CC := clang -O1 -g -fno-sanitize-recover=all -fsanitize=address,undefined,fuzzer-no-link
 SERVE_OBJS := $(patsubst %.c,$(B)/obj/mocked/%.o,$(wildcard userspace/serve/*.c) tests/serve/mock.c)
 
 $(B)/obj/mocked/%.o: %.c
 	@mkdir -p $(@D)
-	$(SERVE_CC) -std=gnu11 $(CPPFLAGS) \
-		$(foreach name,$(SERVE_MOCKED),-D$(name)=mock_$(name)) -MMD -MP -c -o $@ $<
+	$(SERVE_CC) -std=gnu11 $(CPPFLAGS) $(SERVE_MOCKS) -MMD -MP -c -o $@ $<
 
 $(B)/tests/serve/klfu: $(SERVE_OBJS) $(filter-out $(B)/obj/userspace/serve/%,$(KLFU_OBJS)) \
 		       $(B)/libklfu.a

@@ -14,6 +14,7 @@ import clients
 import comparison
 import scripts
 import support
+from seeds import write_corpus
 from wire import WithProcesses, connect, packet, packets, send_bytewise, storing, talk, text
 
 PROGRAMS = Path("build/tests/serve")
@@ -155,18 +156,10 @@ class Threads(WithMock):
 
 class Fuzzing(WithProcesses):
     def test_from_the_generated_commands(self):
-        """SERVE_FUZZ gives libFuzzer other options, such as -max_total_time=600."""
-        samples = [b"".join(scripts.dialogue(name))[:3000] for name in scripts.DIALOGUES]
-        samples += [*scripts.LAST_PACKETS, *(text(f"{line}|") for line in scripts.MALFORMED)]
-        samples += [text(f"{line}|") for line in ("stats", "stats settings", "set" + " k" * 1100)]
-        for writer in scripts.Text, scripts.Binary:
-            samples += writer(0, share_of_large=0).conversation(rounds=60, length=6)
-        options = os.environ.get("SERVE_FUZZ", "-seed=1 -runs=5000").split()
         with tempfile.TemporaryDirectory() as corpus:
-            for number, sample in enumerate(samples):
-                Path(corpus, str(number)).write_bytes(bytes([number * 37 % 256]) + sample)
-            done = subprocess.run([PROGRAMS / "fuzz", "-max_len=4500", "-timeout=600", *options,
-                                   f"-artifact_prefix={PROGRAMS}/", corpus],
+            write_corpus(corpus)
+            done = subprocess.run([PROGRAMS / "fuzz", "-max_len=4500", "-timeout=600", "-seed=1",
+                                   "-runs=5000", f"-artifact_prefix={PROGRAMS}/", corpus],
                                   stderr=subprocess.PIPE, text=True, errors="replace")
         self.assertEqual(done.returncode, 0, done.stderr[-4000:])
         print("#", re.findall(r"#\d+\s+DONE.*", done.stderr)[-1])

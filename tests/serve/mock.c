@@ -73,7 +73,7 @@ static void free_slot(void *slot)
 
 static struct slot *slot_for(const struct klfu_op *op)
 {
-	struct slot wanted = { (const char *)(uintptr_t)op->key, op->key_len };
+	struct slot wanted = { .key = (const char *)(uintptr_t)op->key, .key_len = op->key_len };
 	struct slot **found = tfind(&wanted, &slots, compare), *slot = found ? *found : NULL;
 
 	if (!slot) {

@@ -7,7 +7,8 @@ CLI_TESTS := $(B)/tests/host/cli-text $(B)/tests/host/cli-trace $(B)/tests/host/
 
 $(B)/tests/host/cli-text: userspace/cli/parse.c userspace/cli/print.c
 $(B)/tests/host/cli-trace: $(wildcard userspace/trace/*.[ch])
-$(B)/tests/host/dump-fuzz: userspace/lib/dump_format.c userspace/lib/restore.c $(B)/libklfu.a
+$(B)/tests/host/dump-fuzz: userspace/lib/dump_format.c userspace/lib/restore.c $(B)/libklfu.a \
+	$(wildcard tests/fuzz/dump_image.[ch])
 
 $(CLI_TESTS): $(B)/%: %.c tests/host/expect.h $(wildcard userspace/cli/*.h userspace/lib/*.h)
 	@mkdir -p $(@D)
