@@ -5,8 +5,10 @@
  * read them through mappings, beside the mixed load of churn.c. Their processes are killed, their
  * cgroups and the machine run short of memory, and then the module is reloaded.
  */
+#include <sched.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 
 #include "lib/cgroup.h"
@@ -323,6 +325,9 @@ TEST(tenants_pressure_compaction_kills_and_reloads_at_once)
 
 	tenants = shared(NR_TENANTS * sizeof(*tenants));
 	share_device();
+	/* With an equal share of the CPUs, this process would need minutes to take the memory. */
+	SYS(sched_setscheduler(0, SCHED_OTHER | SCHED_RESET_ON_FORK, &(struct sched_param){}));
+	SYS(setpriority(PRIO_PROCESS, 0, -20));
 	/* kswapd starts with a seventh of the memory free, far from the OOM killer. */
 	tune("/proc/sys/vm/watermark_scale_factor", 1500);
 	for (int i = 0; i < NR_TENANTS; i++) {
