@@ -38,12 +38,17 @@ static __always_inline void klfu_bytes_copy(void *to, const void *from, size_t l
 {
 	size_t at;
 
-	if (len - 8 <= 8) {
-		klfu_copy_words(to, from, len);
-	} else if (len - 8 <= KLFU_SHORT_COPY - 8) {
-		for (at = 0; at < len - 16; at += 16)
+	if (len - 16 <= KLFU_SHORT_COPY - 16) {
+#pragma GCC unroll 8
+		for (at = 0; at < KLFU_SHORT_COPY; at += 16) {
+			if (at + 16 > len)
+				break;
 			klfu_copy_words(to + at, from + at, 16);
-		klfu_copy_words(to + len - 16, from + len - 16, 16);
+		}
+		if (len % 16)
+			klfu_copy_words(to + len - 16, from + len - 16, 16);
+	} else if (len - 8 < 8) {
+		klfu_copy_words(to, from, len);
 	} else if (len) {
 		memcpy(to, from, len);
 	}
