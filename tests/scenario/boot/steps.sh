@@ -124,6 +124,21 @@ stranger_gets_no_dump_and_costs_none() {
 	rm $state/named.dump.unused $state/broken.dump.unused
 }
 
+write_between_two_unloads_voids_the_dumps() {
+	unload
+	modprobe klfu
+	klfu create sessions --entries 10
+	klfu set sessions key newer
+	modprobe -r klfu
+	systemctl start klfu
+	misses sessions key
+	logged "'sessions' is not restored.*unloaded since"
+	for name in sessions named '.two words'; do
+		klfu restore "$name" "$state/$name.dump.unused"
+	done
+	rm $state/*.unused $state/.*.unused
+}
+
 mistake_fails_a_reload() {
 	echo 'oops --entries many' >/etc/klfu/caches.d/oops.conf
 	exits 1 systemctl reload klfu
@@ -151,8 +166,8 @@ first() {
 		service_with_private_devices_does_too installed_library_works \
 		python_and_php_packages_work reload_applies_declarations \
 		restart_leaves_caches_as_they_are reloading_the_module_loses_nothing \
-		stranger_gets_no_dump_and_costs_none mistake_fails_a_reload \
-		straggler_waits_for_the_shutdown
+		stranger_gets_no_dump_and_costs_none write_between_two_unloads_voids_the_dumps \
+		mistake_fails_a_reload straggler_waits_for_the_shutdown
 }
 
 caches_survive_a_reboot_and_a_mistake() {
