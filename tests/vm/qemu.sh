@@ -53,10 +53,14 @@ arm64_machine() {
 }
 
 qemu_command() {
-	local channel port=1
+	local channel node port=1
 
 	"${arch}_machine"
 	machine+=(-nodefaults -display none -no-reboot -smp "$cpus" -m "$mem")
+	for ((node = 0; nodes > 1 && node < nodes; node++)); do
+		machine+=(-object "memory-backend-ram,id=node$node,size=$((mem / nodes))M"
+			-numa "node,memdev=node$node")
+	done
 	# Without ioeventfd a write has reached its file when it returns in the guest.
 	machine+=(-serial file:console -device "virtio-serial-pci,max_ports=4,ioeventfd=off")
 	for channel in stdout stderr verdict; do
