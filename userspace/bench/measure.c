@@ -11,7 +11,7 @@
 /* A multiple of every loop's own step. */
 #define MIN_STRIDE 64
 
-/* klfu records all of the first 8 hits per key, and fills its mapping from its records. */
+/* Enough to map the store, and to spend the credit for records that the fill has earned. */
 #define WARM_GETS_PER_KEY 10
 #define WARM_WRITES_PER_KEY 3
 #define REMOTE_WARM_NS (KLFU_SEC / 2)
