@@ -52,7 +52,10 @@ static double time_gets(struct measure *measure, struct requests requests, uint3
 	return measure_window(measure, cli_now_ns() + LEAD_IN_NS);
 }
 
-/* A pass over every key comes first, so that no side still has pages to fault in. */
+/*
+ * A pass over every key comes first, so that no side still has pages to fault in. klfu then
+ * still records every hit, as it does in a cache that evicts. Two passes later it samples them.
+ */
 static void sample_spreads(struct measure *measure, double *figures)
 {
 	const struct bench_workload *workload = measure->workload;
@@ -65,9 +68,10 @@ static void sample_spreads(struct measure *measure, double *figures)
 
 	store_fill(gets.store);
 	figures[0] = time_gets(&gets, uniform, workload->nr_keys);
-	figures[1] = time_gets(&gets, workload_requests(workload), 0);
+	figures[1] = time_gets(&gets, uniform, 2 * workload->nr_keys);
+	figures[2] = time_gets(&gets, workload_requests(workload), 0);
 	store_close(gets.store);
 	free(uniform.keys);
 }
 
-const struct method uniform_and_zipf = { sample_spreads, { "uniform", "zipf" }, 3 };
+const struct method uniform_and_zipf = { sample_spreads, { "fresh", "uniform", "zipf" }, 3 };

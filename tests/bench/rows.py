@@ -142,11 +142,13 @@ def counted(*names: str) -> list[Row]:
 
 
 def spreads(prefix: str, *peers: tuple[str, str]) -> list[Row]:
-    return [row for spread, keys in (("zipf", "Zipf"), ("uniform", "uniform")) for row in (
-        Row(f"{prefix}_hit_1m_{spread}", f"ns of a hit among a million entries, {keys} keys",
+    kinds = (("zipf", "Zipf keys"), ("uniform", "uniform keys"),
+             ("fresh", "uniform keys, each hit recorded"))
+    return [row for spread, keys in kinds for row in (
+        Row(f"{prefix}_hit_1m_{spread}", f"ns of a hit among a million entries, {keys}",
             plain(f"mapped_1m.{spread}")),
         *(Row(f"{prefix}_hit_1m_{spread}_vs_{peer}",
-              f"a hit among a million entries, {keys} keys, against {name}",
+              f"a hit among a million entries, {keys}, against {name}",
               over(f"{peer}_1m.{spread}", f"mapped_1m.{spread}")) for peer, name in peers))]
 
 
@@ -223,10 +225,10 @@ MEMORY = [
 FOR_DOCS = (
     "count_hit_vs_bpf", "count_hit_ttl_vs_bpf", "count_miss_vs_bpf", "count_fetch_vs_bpf",
     "count_set_vs_bpf", "count_evict_vs_bpf", "count_get_vs_bpf", "count_hit_vs_lmdb",
-    "count_hit_1m_uniform_vs_bpf", "count_get_vs_daemon", "count_pause_growth",
+    "count_hit_1m_fresh_vs_bpf", "count_get_vs_daemon", "count_pause_growth",
     "count_pause_compaction", "mapped_percent_8k", "bytes_per_entry", "bytes_per_entry_ttl",
     "drift_percent", "drift_lingering_percent", "memory_after_deletes", "evict_two_cpus_vs_bpf",
-    "native_hit_1m_uniform_vs_lmdb", "kernel_get_vs_rhashtable",
+    "native_hit_1m_uniform_vs_lmdb", "native_hit_1m_fresh_vs_lmdb", "kernel_get_vs_rhashtable",
 )
 
 SUITES = [
