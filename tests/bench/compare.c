@@ -95,6 +95,7 @@ static const struct measure table[] = {
 	PROBE("deletes", mapped_backend, usual_workload, memory_after_deletes),
 	PROBE("pause", mapped_backend, million, longest_pause),
 	PROBE("bpf_1m", bpf_backend, million, uniform_and_zipf),
+	PROBE("klfu_1m", ioctl_backend, million, uniform_and_zipf),
 	PROBE("mapped_1m", mapped_backend, million, uniform_and_zipf),
 	PROBE("lmdb_1m", lmdb_backend, million, uniform_and_zipf),
 

@@ -175,6 +175,9 @@ COUNTED = [
         over("klfu_set", "mapped_set"), at_least=0.97),
     Row("count_hit_vs_lmdb", "a hit against LMDB", over("lmdb_get", "mapped_get")),
     *spreads("count", ("bpf", "BPF"), ("lmdb", "LMDB")),
+    Row("count_get_1m_fresh_vs_bpf",
+        "a hit by ioctl among a million entries, uniform keys, each hit recorded, against BPF",
+        over("bpf_1m.fresh", "klfu_1m.fresh")),
     Row("count_hit_10x", "a hit among 655,360 entries against one among 65,536",
         over("mapped_get", "mapped_get_10x")),
     Row("count_evict_10x", "a set that evicts in ten times the entries, against the usual",
@@ -225,10 +228,11 @@ MEMORY = [
 FOR_DOCS = (
     "count_hit_vs_bpf", "count_hit_ttl_vs_bpf", "count_miss_vs_bpf", "count_fetch_vs_bpf",
     "count_set_vs_bpf", "count_evict_vs_bpf", "count_get_vs_bpf", "count_hit_vs_lmdb",
-    "count_hit_1m_fresh_vs_bpf", "count_get_vs_daemon", "count_pause_growth",
-    "count_pause_compaction", "mapped_percent_8k", "bytes_per_entry", "bytes_per_entry_ttl",
-    "drift_percent", "drift_lingering_percent", "memory_after_deletes", "evict_two_cpus_vs_bpf",
-    "native_hit_1m_uniform_vs_lmdb", "native_hit_1m_fresh_vs_lmdb", "kernel_get_vs_rhashtable",
+    "count_hit_1m_fresh_vs_bpf", "count_get_1m_fresh_vs_bpf", "count_get_vs_daemon",
+    "count_pause_growth", "count_pause_compaction", "mapped_percent_8k", "bytes_per_entry",
+    "bytes_per_entry_ttl", "drift_percent", "drift_lingering_percent", "memory_after_deletes",
+    "evict_two_cpus_vs_bpf", "native_hit_1m_uniform_vs_lmdb", "native_hit_1m_fresh_vs_lmdb",
+    "kernel_get_vs_rhashtable",
 )
 
 SUITES = [
