@@ -93,7 +93,8 @@ def choose(patterns: list[str]) -> list[Suite]:
 def describe_host(rounds: int) -> str:
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     return (f"Host: {model[1] if model else os.uname().machine}, {os.cpu_count()} CPUs,"
-            f" load {os.getloadavg()[0]:.1f} at the start. {rounds} rounds.")
+            f" load {os.getloadavg()[0]:.1f} at the start."
+            f" Times have {rounds} rounds, and counts and sizes one.")
 
 
 def as_text(results: list[Result]) -> str:
@@ -117,7 +118,7 @@ def run(patterns: list[str], rounds: int) -> None:
     print(host)
     for suite in chosen:
         print(f"\n{suite.title}", flush=True)
-        results = measure(suite, rounds)
+        results = measure(suite, rounds if suite.timed else 1)
         print(as_text(results), flush=True)
         if shown := [result for result in results if result.row.name in rows.FOR_DOCS]:
             markdown += as_markdown(suite.title, shown)

@@ -27,6 +27,7 @@ class Suite:
     title: str
     rows: list[Row]
     command: Callable[[list[str], int], list[str]]
+    timed: bool = True  # counts and sizes need only one round
 
 
 def figure(name: str) -> str:
