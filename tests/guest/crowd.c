@@ -261,10 +261,20 @@ static void press_the_machine(void)
 	klfu_close(idle);
 }
 
+/* How much it takes to fill a cache depends on what its clients have deleted. */
+static bool has_evicted_and_been_mapped(int index)
+{
+	struct klfu *own = open_cache(homes[index].name, KLFU_OPEN_READ);
+	struct klfu_stats seen = stats(own);
+
+	klfu_close(own);
+	return seen.keys_evicted && seen.mapped_hits;
+}
+
 static bool all_have_drifted(void)
 {
 	for (int i = 0; i < NR_TENANTS; i++)
-		if (tenants[i].written < 2 * CAPACITY)
+		if (tenants[i].written < 2 * CAPACITY || !has_evicted_and_been_mapped(i))
 			return false;
 	return true;
 }
@@ -276,7 +286,6 @@ static void check_and_tally_tenant(int index)
 
 	context("tenant %s", homes[index].name);
 	CHECK_LE(seen.bytes, CAPACITY);
-	CHECK(seen.mapped_hits && seen.keys_evicted);
 	tally("tenants' values checked in every byte", tenants[index].hits);
 	tally("tenants' hits that a mapping served", seen.mapped_hits);
 	tally("MiB written by tenants in drifting sizes", tenants[index].written / MIB);
