@@ -77,15 +77,46 @@ static struct klfu_partition *loosest(const struct trimming *run)
 	return best;
 }
 
-static unsigned long shed(struct klfu_cache *cache, struct klfu_partition *partition, u64 cost,
-			  unsigned long bytes, bool coldest, bool may_sleep)
+static u64 over(u64 used, u64 limit, bool exact)
 {
+	if (!exact)
+		limit += limit >> (KLFU_SLACK_SHIFT + 1);
+	return used - min(used, limit);
+}
+
+static unsigned long ceiling_of(const struct trimming *run)
+{
+	return run->squeeze.passing ? run->ceiling : READ_ONCE(run->cache->budget.max_bytes);
+}
+
+/* Returns whether entries have to go, and then in @excess how much. */
+static bool has_excess(const struct trimming *run, const struct klfu_survey *now,
+		       struct klfu_usage *excess)
+{
+	excess->cost =
+		over(now->usage.cost, READ_ONCE(run->cache->budget.capacity), run->trim->exact);
+	excess->bytes = over(now->demand, ceiling_of(run), run->trim->exact);
+	return excess->cost || excess->bytes;
+}
+
+/*
+ * Returns false if there is nothing left to evict. The survey is taken again under the lock:
+ * a writer may have been between its insertion and its eviction, or another trimmer at work.
+ */
+static bool shed_excess(struct trimming *run, struct klfu_partition *partition)
+{
+	struct klfu_usage excess;
+	struct klfu_survey now;
 	unsigned long flags;
+	bool going;
 
 	klfu_partition_lock(partition, flags);
-	bytes = klfu_partition_shed(partition, cost, bytes, coldest);
-	klfu_run_errands(cache, partition, klfu_partition_unlock(partition, flags), may_sleep);
-	return bytes;
+	now = klfu_survey(run->cache);
+	going = !has_excess(run, &now, &excess) ||
+		klfu_partition_shed(partition, excess.cost, excess.bytes, run->squeeze.passing);
+	klfu_run_errands(run->cache, partition, klfu_partition_unlock(partition, flags),
+			 run->trim->may_sleep);
+	return going;
 }
 
 static void squeeze(struct trimming *run, struct klfu_partition *partition)
@@ -96,6 +127,9 @@ static void squeeze(struct trimming *run, struct klfu_partition *partition)
 
 	do {
 		klfu_partition_lock(partition, flags);
+		/* As in shed_excess(), since this too may evict. */
+		run->squeeze.excess =
+			over(klfu_survey(run->cache).footprint, ceiling_of(run), run->trim->exact);
 		result = klfu_space_squeeze(partition, &run->squeeze, may_grow);
 		klfu_run_errands(run->cache, partition, klfu_partition_unlock(partition, flags),
 				 run->trim->may_sleep);
@@ -104,28 +138,18 @@ static void squeeze(struct trimming *run, struct klfu_partition *partition)
 		 !klfu_space_supply(partition, run->squeeze.chunk_size, run->trim->gfp));
 }
 
-static u64 over(u64 used, u64 limit, bool exact)
-{
-	if (!exact)
-		limit += limit >> (KLFU_SLACK_SHIFT + 1);
-	return used - min(used, limit);
-}
-
 /* Entries go until the rest could fit, and then pages until they do. Returns false when done. */
 static bool step(struct trimming *run)
 {
-	const struct klfu_budget *budget = &run->cache->budget;
-	unsigned long ceiling = run->squeeze.passing ? run->ceiling : READ_ONCE(budget->max_bytes);
 	struct klfu_survey now = klfu_survey(run->cache);
-	bool exact = run->trim->exact;
-	u64 cost = over(now.usage.cost, READ_ONCE(budget->capacity), exact);
-	unsigned long bytes = over(now.demand, ceiling, exact);
 	struct klfu_partition *partition;
+	bool exact = run->trim->exact;
+	struct klfu_usage excess;
 
-	if ((cost || bytes) && shed(run->cache, fullest(run->cache, run->trim->spared), cost, bytes,
-				    run->squeeze.passing, run->trim->may_sleep))
+	if (has_excess(run, &now, &excess) &&
+	    shed_excess(run, fullest(run->cache, run->trim->spared)))
 		return true;
-	run->squeeze.excess = over(now.footprint, ceiling, exact);
+	run->squeeze.excess = over(now.footprint, ceiling_of(run), exact);
 	if (!run->squeeze.excess && (!exact || run->squeeze.passing))
 		return false;
 	partition = loosest(run);
@@ -163,10 +187,12 @@ bool klfu_trim(struct klfu_cache *cache, struct klfu_trim *trim)
 unsigned long klfu_evict_coldest(struct klfu_cache *cache, struct klfu_partition *partition,
 				 unsigned long bytes)
 {
-	unsigned long freed = 0, more;
+	unsigned long freed = 0, more, flags;
 
 	do {
-		more = shed(cache, partition, 0, bytes - freed, true, true);
+		klfu_partition_lock(partition, flags);
+		more = klfu_partition_shed(partition, 0, bytes - freed, true);
+		klfu_run_errands(cache, partition, klfu_partition_unlock(partition, flags), true);
 		freed += more;
 		cond_resched();
 	} while (more && freed < bytes);

@@ -162,6 +162,25 @@ TEST(racing_writers_leave_a_cache_that_still_evicts)
 	}
 }
 
+static void keep_syncing(long unused UNUSED)
+{
+	while (running())
+		OK(klfu_sync(cache));
+}
+
+/* For a moment within each of these sets, the cache is one entry over. */
+TEST(trim_that_races_with_a_write_takes_nothing_more)
+{
+	cache = CACHE(ENTRIES(10), .policy = KLFU_POLICY_LRU);
+	put_range(cache, 0, 10, VALUE_MIN, 0);
+	crew_add(keep_syncing, 2);
+	for (int key = 10; key < effort(100000); key++) {
+		OK(put(cache, key, VALUE_MIN, NULL));
+		CHECK_EQ(stats(cache).entries, 10);
+	}
+	crew_stop();
+}
+
 TEST(burst_is_trimmed_without_a_sync)
 {
 	for (int reads = 0; reads < 2; reads++) {

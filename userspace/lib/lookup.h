@@ -331,6 +331,7 @@ static __always_inline int search(const struct view_partition *partition, uint32
 		return ret;
 	/* A copy, so that the sighting itself can stay in registers. */
 	further.bucket = seen->bucket;
+	further.entry = NULL;
 	ret = search_further(partition, hash, lookup->key, lookup->key_len, &further);
 	seen->bucket = further.bucket;
 	seen->entry = further.entry;
