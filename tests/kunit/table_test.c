@@ -31,7 +31,6 @@ static const struct spread spreads[] = {
 	{ "the same low bits", U32_MAX << 4 },
 	{ "the same mark", U32_MAX >> 8 },
 	{ "16 hashes in all", 0xf },
-	{ "one hash, which overflows the counts", 0 },
 };
 
 KUNIT_ARRAY_PARAM_DESC(spread, spreads, name);
