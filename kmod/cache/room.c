@@ -23,9 +23,11 @@ bool klfu_room_suffices(struct klfu_cache *cache, unsigned long bytes)
 int klfu_room_for_block(struct klfu_cache *cache, struct klfu_partition *partition, u32 need,
 			bool many, gfp_t gfp)
 {
+	unsigned long heap_size = klfu_estimate(klfu_heap_of(partition)->size);
 	long room = READ_ONCE(cache->budget.max_bytes) - klfu_survey(cache).footprint;
 	int err = klfu_space_grow(partition, need,
-				  klfu_space_chunk_size(partition, need, room, many), gfp);
+				  klfu_space_chunk_size(partition, need, room, many),
+				  heap_size + max(room, 0L), gfp);
 
 	if (!gfpflags_allow_blocking(gfp)) {
 		WRITE_ONCE(cache->atomic_writers, true);
@@ -77,6 +79,22 @@ bool klfu_room_trim(struct klfu_cache *cache, const struct klfu_partition *parti
 	return false;
 }
 
+/* Give the policy the workspace that it wants, or leave that to be done if it is over @most. */
+unsigned int klfu_room_fit_workspace(struct klfu_cache *cache, struct klfu_partition *partition,
+				     size_t most, gfp_t gfp)
+{
+	enum klfu_workspace_plan plan = klfu_workspace_plan(partition, most);
+
+	if (plan == KLFU_WORKSPACE_STAYS)
+		return 0;
+	if (plan == KLFU_WORKSPACE_TOO_LARGE)
+		return KLFU_TODO_WORKSPACE;
+	/* It can be an eighth of the ceiling, which is more than a cache may run over. */
+	if (plan == KLFU_WORKSPACE_GROWS)
+		klfu_room_trim(cache, partition, gfp);
+	return klfu_workspace_move(partition, gfp);
+}
+
 /* After a write or a removal: the writer does itself what it has made necessary. */
 void klfu_room_settle(struct klfu_cache *cache, struct klfu_partition *partition, unsigned int todo,
 		      gfp_t gfp)
@@ -85,7 +103,7 @@ void klfu_room_settle(struct klfu_cache *cache, struct klfu_partition *partition
 
 	if (todo & KLFU_TODO_WORKSPACE && may_sleep)
 		todo = (todo & ~KLFU_TODO_WORKSPACE) |
-		       klfu_workspace_fit(partition, WRITERS_WORKSPACE, gfp);
+		       klfu_room_fit_workspace(cache, partition, WRITERS_WORKSPACE, gfp);
 	klfu_run_errands(cache, partition, todo & ~KLFU_TODO_TRIM, may_sleep);
 	if (todo & KLFU_TODO_TRIM)
 		klfu_room_trim(cache, partition, gfp);

@@ -11,6 +11,8 @@ int klfu_room_for_block(struct klfu_cache *cache, struct klfu_partition *partiti
 bool klfu_room_reclaim(struct klfu_cache *cache, struct klfu_partition *partition, int err,
 		       unsigned long bytes, gfp_t gfp, unsigned int *round);
 bool klfu_room_trim(struct klfu_cache *cache, const struct klfu_partition *partition, gfp_t gfp);
+unsigned int klfu_room_fit_workspace(struct klfu_cache *cache, struct klfu_partition *partition,
+				     size_t most, gfp_t gfp);
 void klfu_room_settle(struct klfu_cache *cache, struct klfu_partition *partition, unsigned int todo,
 		      gfp_t gfp);
 

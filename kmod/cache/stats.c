@@ -50,7 +50,7 @@ static void sum_up(struct klfu_cache *cache, struct klfu_stats *stats)
 		.size = sizeof(*stats),
 		.entries = survey.usage.entries,
 		.cost = survey.usage.cost,
-		.bytes = survey.footprint,
+		.bytes = survey.bytes,
 		.peak_entries = atomic_long_read(&cache->peak_entries),
 		.sets_dropped = atomic64_read(&cache->sets_dropped),
 		.notices_lost = atomic64_read(&cache->notifier.lost),

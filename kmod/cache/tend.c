@@ -4,8 +4,8 @@
 #include "../upkeep/reads.h"
 #include "../upkeep/space.h"
 #include "../upkeep/turnover.h"
-#include "../upkeep/workspace.h"
 #include "errand.h"
+#include "room.h"
 #include "tend.h"
 #include "trim.h"
 
@@ -122,7 +122,8 @@ static void trim_to_limits(struct klfu_cache *cache, gfp_t gfp)
 
 static void fit_workspace(struct klfu_cache *cache, struct klfu_partition *partition)
 {
-	klfu_run_errands(cache, partition, klfu_workspace_fit(partition, SIZE_MAX, KLFU_GFP_UPKEEP),
+	klfu_run_errands(cache, partition,
+			 klfu_room_fit_workspace(cache, partition, SIZE_MAX, KLFU_GFP_UPKEEP),
 			 true);
 }
 

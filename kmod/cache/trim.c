@@ -17,12 +17,15 @@ struct klfu_survey klfu_survey(struct klfu_cache *cache)
 		WRITE_ONCE(cache->budget.rising, false);
 	/* Writers go on meanwhile, and nothing here has to agree with anything else. */
 	klfu_for_each_partition(cache, partition) {
+		unsigned long bytes = klfu_partition_bytes(partition);
+
 		sum.usage.cost += klfu_estimate(partition->usage.cost);
 		sum.usage.bytes += klfu_estimate(partition->usage.bytes);
 		sum.usage.entries += klfu_estimate(partition->usage.entries);
 		sum.demand += klfu_estimate(klfu_partition_demand(partition));
-		sum.footprint += klfu_estimate(klfu_partition_footprint(partition));
-		sum.workspaces += klfu_estimate(partition->workspace.bytes);
+		sum.bytes += bytes + klfu_estimate(partition->workspace.bytes);
+		sum.footprint += bytes + klfu_estimate(partition->workspace.claim);
+		sum.workspaces += klfu_estimate(partition->workspace.claim);
 		sum.leaving += READ_ONCE(klfu_heap_of(partition)->chunks.leaving);
 	}
 	while ((long)sum.usage.entries > peak &&

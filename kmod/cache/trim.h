@@ -9,7 +9,8 @@
 struct klfu_survey {
 	struct klfu_usage usage;
 	unsigned long demand; /* see klfu_partition_demand() */
-	unsigned long footprint; /* see klfu_partition_footprint() */
+	unsigned long bytes; /* see klfu_partition_bytes(); with the workspaces */
+	unsigned long footprint; /* the same, once the workspaces that are planned have come */
 	unsigned long workspaces;
 	unsigned long leaving; /* the bytes of chunks that are given up and not yet freed */
 };

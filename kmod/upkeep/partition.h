@@ -61,7 +61,9 @@ struct klfu_workspace {
 	void *memory;
 	size_t size;
 	size_t bytes; /* that count toward the ceiling */
-	bool busy; /* someone is moving to another */
+	size_t claim; /* the same, or those of a larger one that room is being made for */
+	size_t next_size;
+	bool busy; /* someone is moving to one of @next_size */
 	unsigned long refused_at; /* in jiffies: memory was short; 0 for never */
 };
 
@@ -125,17 +127,22 @@ static __always_inline unsigned long klfu_partition_demand(const struct klfu_par
 	const struct klfu_table *table = &partition->store.table;
 	unsigned long waste = min(partition->waste, (table->heap.size - table->heap.free) / 8);
 
-	return partition->usage.bytes + partition->workspace.bytes +
+	return partition->usage.bytes + partition->workspace.claim +
 	       klfu_overhead(table->bytes + waste);
 }
 
-/* The bytes that it does take, but for entries that are on their way in or out. */
-static inline unsigned long klfu_partition_footprint(const struct klfu_partition *partition)
+/* What it does take, but for its workspace and for entries on their way in or out. No lock. */
+static inline unsigned long klfu_partition_bytes(const struct klfu_partition *partition)
 {
 	const struct klfu_table *table = &partition->store.table;
+	unsigned long before = klfu_estimate(partition->usage.bytes), rest;
 
-	return partition->usage.bytes + partition->workspace.bytes +
-	       klfu_overhead(table->bytes + table->heap.free);
+	/* Entries become holes meanwhile, and holes entries. Neither must count as both. */
+	smp_rmb();
+	rest = klfu_overhead(klfu_estimate(table->bytes + table->heap.free));
+	/* Likewise. */
+	smp_rmb();
+	return min(before, klfu_estimate(partition->usage.bytes)) + rest;
 }
 
 #endif /* _KLFU_PARTITION_H */

@@ -39,6 +39,9 @@ u32 klfu_space_chunk_size(struct klfu_partition *partition, u32 need, long room,
 		min(share_of(partition) / 128, klfu_estimate(klfu_heap_of(partition)->size) / 8);
 	u32 unit = unit_of(partition), least = round_up(need, unit), best, size, most;
 
+	/* Another writer has taken its step past the ceiling, and has yet to trim. */
+	if (-room > (long)(READ_ONCE(partition->budget->max_bytes) >> (KLFU_SLACK_SHIFT + 1)))
+		step = 0;
 	best = clamp_t(unsigned long, round_down(step, unit), least, KLFU_CHUNK_MAX);
 	most = max(best, round_up(need * (room >= least ? 8 : 3), unit));
 	if (room >= least)
@@ -72,21 +75,26 @@ static bool add_chunk(struct klfu_partition *partition, struct klfu_chunk *chunk
 
 /*
  * Add a chunk of @size, or failing that one with room for @need. The second try also
- * means that a single failure of the allocator costs nobody an entry.
+ * means that a single failure of the allocator costs nobody an entry. If others have
+ * taken the heap past @most meanwhile, the caller is to try their chunks instead.
  */
-int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t gfp)
+int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, unsigned long most,
+		    gfp_t gfp)
 {
-	struct klfu_chunks *chunks = &klfu_heap_of(partition)->chunks;
+	struct klfu_heap *heap = klfu_heap_of(partition);
+	struct klfu_chunks *chunks = &heap->chunks;
 	struct klfu_chunk *chunk;
 	unsigned long flags;
+	bool overtaken;
 	int err;
 
 	spin_lock_irqsave(&chunks->lock, flags);
-	chunk = klfu_chunk_revive(chunks, max(need, size / 2), size);
+	overtaken = heap->size > most;
+	chunk = overtaken ? NULL : klfu_chunk_revive(chunks, max(need, size / 2), size);
 	if (chunk)
 		add_chunk(partition, chunk);
 	spin_unlock_irqrestore(&chunks->lock, flags);
-	if (chunk)
+	if (chunk || overtaken)
 		return 0;
 
 	err = klfu_chunks_widen(chunks, gfp) ? klfu_chunks_widen(chunks, gfp) : 0;
@@ -95,7 +103,9 @@ int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t 
 		chunk = klfu_chunk_alloc(chunks->memory, round_up(need, unit_of(partition)), gfp);
 
 	spin_lock_irqsave(&chunks->lock, flags);
-	if (!IS_ERR(chunk)) {
+	if (heap->size > most) {
+		err = 0;
+	} else if (!IS_ERR(chunk)) {
 		if (add_chunk(partition, chunk))
 			chunk = NULL;
 		/* Unless the handles are used up, others took the numbers: try again. */

@@ -7,7 +7,8 @@
 
 /* None of these takes or needs the lock, but where it says so. */
 u32 klfu_space_chunk_size(struct klfu_partition *partition, u32 need, long room, bool many);
-int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t gfp);
+int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, unsigned long most,
+		    gfp_t gfp);
 bool klfu_space_supply(struct klfu_partition *partition, u32 size, gfp_t gfp);
 int klfu_space_stock(struct klfu_partition *partition, gfp_t gfp);
 bool klfu_space_is_loose(struct klfu_partition *partition);

@@ -26,6 +26,12 @@ size_t klfu_workspace_wanted(const struct klfu_partition *partition)
 	return size;
 }
 
+/* A small one is a part of the cache itself, or it would cost a tiny cache a whole page. */
+static size_t bytes_of(size_t size)
+{
+	return size < SZ_4K ? 0 : klfu_block_bytes(size);
+}
+
 /* Unlocks, and frees the workspace that the policy has left for this one. */
 static unsigned int finish_move(struct klfu_partition *partition, unsigned long flags, void *memory,
 				size_t size) __releases(klfu_store_spinlock(&partition->store))
@@ -35,41 +41,57 @@ static unsigned int finish_move(struct klfu_partition *partition, unsigned long 
 
 	workspace->memory = memory;
 	workspace->size = size;
-	/* A small one is a part of the cache itself, or it would cost a tiny cache a whole page. */
-	workspace->bytes = size < SZ_4K ? 0 : klfu_block_bytes(size);
+	workspace->bytes = bytes_of(size);
+	workspace->claim = workspace->bytes;
 	workspace->busy = false;
 	todo = klfu_partition_unlock(partition, flags);
 	klfu_block_free(klfu_heap_of(partition)->chunks.memory, old.memory, old.size);
-	return todo | (size > old.size ? KLFU_TODO_TRIM | KLFU_TODO_VISIT : 0);
+	return todo | (size > old.size ? KLFU_TODO_VISIT : 0);
 }
 
-/* Give the policy the size that it wants, or leave that to be done if either is over @most. */
-unsigned int klfu_workspace_fit(struct klfu_partition *partition, size_t most, gfp_t gfp)
+/* Claim the size that the policy wants, unless that or the present one is over @most. */
+enum klfu_workspace_plan klfu_workspace_plan(struct klfu_partition *partition, size_t most)
 {
 	struct klfu_workspace *workspace = &partition->workspace;
+	enum klfu_workspace_plan plan;
+	unsigned long flags;
+	size_t size;
+
+	klfu_partition_lock(partition, flags);
+	size = klfu_workspace_wanted(partition);
+	if (size == workspace->size) {
+		plan = KLFU_WORKSPACE_STAYS;
+	} else if (max(size, workspace->size) > most) {
+		plan = KLFU_WORKSPACE_TOO_LARGE;
+	} else {
+		plan = size > workspace->size ? KLFU_WORKSPACE_GROWS : KLFU_WORKSPACE_SHRINKS;
+		workspace->busy = true;
+		workspace->next_size = size;
+		workspace->claim = max(workspace->bytes, bytes_of(size));
+	}
+	klfu_partition_unlock(partition, flags);
+	return plan;
+}
+
+/* Due after a plan to grow or shrink. Returns what is to be done. */
+unsigned int klfu_workspace_move(struct klfu_partition *partition, gfp_t gfp)
+{
+	struct klfu_workspace *workspace = &partition->workspace;
+	size_t size = workspace->next_size;
 	unsigned int todo = 0;
 	unsigned long flags;
 	void *memory = NULL;
-	size_t size;
 
 	might_sleep();
-	klfu_partition_lock(partition, flags);
-	size = klfu_workspace_wanted(partition);
-	if (size == workspace->size)
-		return klfu_partition_unlock(partition, flags);
-	if (max(size, workspace->size) > most)
-		return klfu_partition_unlock(partition, flags) | KLFU_TODO_WORKSPACE;
-	workspace->busy = true;
-	if (size) {
-		todo |= klfu_partition_unlock(partition, flags);
+	if (size)
 		memory = klfu_block_alloc(klfu_heap_of(partition)->chunks.memory, size,
 					  gfp | __GFP_ZERO);
-		klfu_partition_lock(partition, flags);
-	}
+	klfu_partition_lock(partition, flags);
 	if (IS_ERR(memory)) {
 		workspace->refused_at = jiffies ?: 1;
+		workspace->claim = workspace->bytes;
 		workspace->busy = false;
-		return todo | klfu_partition_unlock(partition, flags);
+		return klfu_partition_unlock(partition, flags) | KLFU_TODO_VISIT;
 	}
 	klfu_policy_move(partition->policy, memory, size);
 	while (klfu_policy_settle(partition->policy)) {

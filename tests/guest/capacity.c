@@ -7,10 +7,10 @@
 
 static struct klfu *cache;
 
-/* The documented bound: a 32nd of the limit, and an entry for each writing CPU. */
-static uint64_t with_overshoot(uint64_t limit, uint64_t largest_entry)
+/* The documented bound: a 32nd, and for each writing CPU an entry's cost or the pages for three. */
+static uint64_t with_overshoot(uint64_t limit, uint64_t for_each_cpu)
 {
-	return limit + limit / 32 + nr_cpus() * largest_entry;
+	return limit + limit / 32 + nr_cpus() * for_each_cpu;
 }
 
 /* The model takes the other policies through the sanitizers, at far less cost. */
@@ -118,7 +118,7 @@ static void write_new_keys_within_bounds(long cpu)
 			continue;
 		seen = stats(cache);
 		CHECK_LE(seen.cost, with_overshoot(limits.capacity, limits.unit ? 10 : KIB));
-		CHECK_LE(seen.bytes, with_overshoot(limits.max_bytes, KIB));
+		CHECK_LE(seen.bytes, with_overshoot(limits.max_bytes, PAGE));
 	}
 }
 
@@ -136,6 +136,25 @@ TEST(overshoot_is_bounded_while_drainers_starve)
 		crew_join();
 	}
 	CHECK_LE(stats(caches[0]).peak_entries, with_overshoot(640, 1));
+}
+
+static void watch_bytes(long unused UNUSED)
+{
+	pin(1);
+	while (running())
+		CHECK_LE(stats(cache).bytes, with_overshoot(MIB, PAGE));
+}
+
+/* Far from its capacity, a cache gets its workspace only once the ceiling has been reached. */
+TEST(workspace_of_a_full_cache_has_room_made_for_it)
+{
+	pin(0);
+	for (int round = 0; round < (instrumented() ? 1 : 3); round++) {
+		cache = CACHE(COST(1 << 30), .max_bytes = MIB);
+		crew_add(watch_bytes, 1);
+		put_range(cache, 0, 8000, 100, 0);
+		crew_stop();
+	}
 }
 
 static void write_new_and_old_keys(long unused UNUSED)
