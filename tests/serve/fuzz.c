@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include <sanitizer/asan_interface.h>
+
 #include "../../userspace/serve/session.h"
 #include "mock.h"
 
@@ -40,11 +42,15 @@ static void store_large_values(void)
 
 static enum session_need answer_all(struct session *session, FILE *replies)
 {
-	struct buffer *out = &session->stream.out;
+	struct buffer *in = &session->stream.in, *out = &session->stream.out;
 	enum session_need need;
 
 	do {
+		/* A parser that reads past what has come would otherwise stay inside the buffer. */
+		if (in->memory)
+			ASAN_POISON_MEMORY_REGION(buffer_tail(in), buffer_room(in));
 		need = session_run(session);
+		ASAN_UNPOISON_MEMORY_REGION(in->memory, in->size);
 		assert(!session->stream.broken);
 		assert(out->size <= 2 * BUFFER_SMALL);
 		if (buffer_len(out))
