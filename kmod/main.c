@@ -15,12 +15,19 @@ static int __init klfu_init(void)
 	if (err)
 		return err;
 	klfu_quota_init();
-	err = klfu_map_init();
+	klfu_registry_init();
+	err = klfu_booster_start();
 	if (err)
 		return err;
-	err = klfu_drainers_start();
+	err = klfu_map_init();
+	if (err)
+		goto err_booster;
+	err = klfu_teams_init();
 	if (err)
 		goto err_map;
+	err = klfu_drainers_start();
+	if (err)
+		goto err_teams;
 	err = klfu_shrinker_init();
 	if (err)
 		goto err_drainers;
@@ -33,8 +40,12 @@ err_shrinker:
 	klfu_shrinker_exit();
 err_drainers:
 	klfu_drainers_stop();
+err_teams:
+	klfu_teams_exit();
 err_map:
 	klfu_map_exit();
+err_booster:
+	klfu_booster_stop();
 	return err;
 }
 
@@ -45,11 +56,13 @@ static void __exit klfu_exit(void)
 	klfu_registry_exit();
 	klfu_shrinker_exit();
 	klfu_drainers_stop();
+	klfu_teams_exit();
 	/* Heaps free their old directories with callbacks, which are this module's text. */
 	rcu_barrier();
 	klfu_map_exit();
 	klfu_blobs_exit();
 	klfu_quota_exit();
+	klfu_booster_stop();
 }
 
 module_init(klfu_init);

@@ -41,6 +41,7 @@ void klfu_memory_destroy(struct klfu_memory *memory)
 	klfu_quota_uncharge(memory->account, KLFU_QUOTA_CACHES, 1);
 	klfu_account_put(memory->account);
 	mem_cgroup_put(memory->memcg);
+	klfu_booster_flush();
 	kfree(memory);
 }
 
@@ -58,7 +59,7 @@ int klfu_memory_set_payer(struct klfu_memory *memory, struct klfu_account *accou
 	struct klfu_account *former;
 	int err;
 
-	spin_lock_irq(&memory->lock);
+	klfu_lock_irq(&memory->lock);
 	former = memory->account;
 	err = klfu_quota_move_cache(former, account, memory->charged);
 	if (!err)
@@ -74,7 +75,7 @@ int klfu_memory_charge(struct klfu_memory *memory, size_t bytes)
 	unsigned long flags;
 	int err = -EDQUOT;
 
-	spin_lock_irqsave(&memory->lock, flags);
+	klfu_lock_irqsave(&memory->lock, flags);
 	if (memory->charged + bytes <= READ_ONCE(memory->limit))
 		err = klfu_quota_charge(memory->account, KLFU_QUOTA_BYTES, bytes);
 	if (!err)
@@ -87,7 +88,7 @@ void klfu_memory_uncharge(struct klfu_memory *memory, size_t bytes)
 {
 	unsigned long flags;
 
-	spin_lock_irqsave(&memory->lock, flags);
+	klfu_lock_irqsave(&memory->lock, flags);
 	WRITE_ONCE(memory->charged, memory->charged - bytes);
 	klfu_quota_uncharge(memory->account, KLFU_QUOTA_BYTES, bytes);
 	spin_unlock_irqrestore(&memory->lock, flags);
@@ -110,7 +111,7 @@ static void count_on_node(struct klfu_memory *memory, const void *block, long by
 	unsigned long *count = &memory->on_node[page_to_nid(klfu_block_page(block))];
 	unsigned long flags;
 
-	spin_lock_irqsave(&memory->lock, flags);
+	klfu_lock_irqsave(&memory->lock, flags);
 	WRITE_ONCE(*count, *count + bytes);
 	spin_unlock_irqrestore(&memory->lock, flags);
 }

@@ -9,8 +9,8 @@
 #include <linux/gfp.h>
 #include <linux/mm.h>
 #include <linux/sched/mm.h>
-#include <linux/spinlock.h>
 
+#include "lock.h"
 #include "quota.h"
 
 struct klfu_memory {

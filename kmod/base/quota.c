@@ -9,6 +9,7 @@
 #include <linux/slab.h>
 #include <linux/user_namespace.h>
 
+#include "lock.h"
 #include "quota.h"
 
 struct klfu_account {
@@ -68,7 +69,7 @@ static struct klfu_account *find_account(kuid_t uid, struct klfu_account *fresh)
 {
 	struct klfu_account *account;
 
-	spin_lock_irq(&accounts_lock);
+	klfu_lock_irq(&accounts_lock);
 	hash_for_each_possible(accounts, account, link, __kuid_val(uid)) {
 		if (uid_eq(account->uid, uid)) {
 			refcount_inc(&account->refs);
@@ -115,6 +116,12 @@ struct klfu_account *klfu_account_of_current(void)
 	return klfu_account_of_user(uid);
 }
 
+/* For NULL, root's. */
+kuid_t klfu_account_uid(const struct klfu_account *account)
+{
+	return account ? account->uid : GLOBAL_ROOT_UID;
+}
+
 struct klfu_account *klfu_account_get(struct klfu_account *account)
 {
 	if (account)
@@ -128,7 +135,7 @@ void klfu_account_put(struct klfu_account *account)
 
 	if (!account || refcount_dec_not_one(&account->refs))
 		return;
-	spin_lock_irqsave(&accounts_lock, flags);
+	klfu_lock_irqsave(&accounts_lock, flags);
 	if (refcount_dec_and_test(&account->refs)) {
 		hash_del(&account->link);
 		kfree(account);

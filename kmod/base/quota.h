@@ -20,6 +20,7 @@ struct klfu_account;
 
 struct klfu_account *klfu_account_of_user(kuid_t uid);
 struct klfu_account *klfu_account_of_current(void);
+kuid_t klfu_account_uid(const struct klfu_account *account);
 struct klfu_account *klfu_account_get(struct klfu_account *account);
 void klfu_account_put(struct klfu_account *account);
 

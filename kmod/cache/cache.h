@@ -17,6 +17,7 @@
 #include "../notify/watch.h"
 #include "../upkeep/partition.h"
 #include "drainer.h"
+#include "team.h"
 
 /* For the upkeep of calls that take no gfp flags, whose callers may hold any lock. */
 #define KLFU_GFP_UPKEEP GFP_NOIO
@@ -70,6 +71,7 @@ struct klfu_cache {
 	u64 expected_entries;
 	struct klfu_callbacks callbacks;
 	struct klfu_anchor *anchors; /* the shrinker's */
+	struct klfu_team *team;
 
 	struct klfu_notifier notifier;
 	struct address_space mapping; /* of every client's heaps */
@@ -79,12 +81,14 @@ struct klfu_cache {
 	struct work_struct provision; /* allocates for those who cannot wait */
 	bool atomic_writers; /* some have needed memory, so keep a reserve */
 	struct work_struct callback_work;
-	wait_queue_head_t callback_progress;
+	wait_queue_head_t progress; /* of notices and callbacks */
 
 	/* The shrinker's hints, about its last scan. */
 	const void *reclaimer; /* only ever compared */
 	unsigned long reclaimed_at;
 	unsigned long reclaim_stride;
+	unsigned long fruitless; /* how many in a row gave nothing */
+	bool notices_lag; /* one waited for them in vain, and they are not all out since */
 
 	atomic64_t sets_dropped;
 	atomic64_t wakeups;
@@ -166,11 +170,11 @@ static inline struct klfu_cache *klfu_cache_get(struct klfu_cache *cache)
 	return cache;
 }
 
-/* For reclaim and for the cache's own work items, neither of which may run its end. */
+/* For those who must not run its end: reclaim, its own work items, and any passer-by. */
 static inline void klfu_cache_put_later(struct klfu_cache *cache)
 {
 	if (refcount_dec_and_test(&cache->refs))
-		queue_work(klfu_workqueue, &cache->demise);
+		queue_work(cache->team->general, &cache->demise);
 }
 
 #endif /* _KLFU_CACHE_H */

@@ -3,8 +3,10 @@
 #include <linux/hash.h>
 #include <linux/kthread.h>
 #include <linux/sched.h>
+#include <linux/swait.h>
 #include <linux/wait.h>
 
+#include "../base/lock.h"
 #include "../store/entry.h"
 #include "drainer.h"
 
@@ -21,21 +23,18 @@
 /* Alarms come no closer than this, so that entries expire in batches. */
 #define ALARM_GAP_NS (50 * NSEC_PER_MSEC)
 
-struct workqueue_struct *klfu_workqueue;
-struct workqueue_struct *klfu_reclaim_workqueue;
-
 static struct task_struct *threads[MAX_THREADS];
 static DEFINE_SPINLOCK(pool_lock); /* taken with interrupts off */
 static struct list_head queues[BIT(QUEUE_BITS)];
 static unsigned int next_queue, nr_queued;
-static DECLARE_WAIT_QUEUE_HEAD(work_wait);
+static DECLARE_SWAIT_QUEUE_HEAD(work_wait); /* no client can be preempted with its lock */
 static DECLARE_WAIT_QUEUE_HEAD(stop_wait);
 
 static void enqueue_if_ready(struct klfu_job *job)
 {
 	lockdep_assert_held(&pool_lock);
 	if (job->wanted && !job->running && !job->stopped && list_empty(&job->link)) {
-		list_add_tail(&job->link, &queues[job->tenant]);
+		list_add_tail(&job->link, &queues[READ_ONCE(job->tenant)]);
 		WRITE_ONCE(nr_queued, nr_queued + 1);
 	}
 }
@@ -57,14 +56,14 @@ static void kick_and_unlock(struct klfu_job *job, unsigned long flags) __release
 	queued = !list_empty(&job->link);
 	spin_unlock_irqrestore(&pool_lock, flags);
 	if (queued)
-		wake_up(&work_wait);
+		swake_up_one(&work_wait);
 }
 
 void klfu_job_kick(struct klfu_job *job)
 {
 	unsigned long flags;
 
-	spin_lock_irqsave(&pool_lock, flags);
+	klfu_lock_irqsave(&pool_lock, flags);
 	kick_and_unlock(job, flags);
 }
 
@@ -110,9 +109,15 @@ static enum hrtimer_restart alarm_fired(struct hrtimer *timer)
 	return HRTIMER_NORESTART;
 }
 
-void klfu_job_init(struct klfu_job *job, void (*run)(struct klfu_job *job), u32 tenant)
+/* Whoever pays for the cache: a user may have any number of ids to own it by. */
+void klfu_job_set_tenant(struct klfu_job *job, kuid_t tenant)
 {
-	*job = (struct klfu_job){ .run = run, .tenant = hash_32(tenant, QUEUE_BITS) };
+	WRITE_ONCE(job->tenant, hash_32(__kuid_val(tenant), QUEUE_BITS));
+}
+
+void klfu_job_init(struct klfu_job *job, void (*run)(struct klfu_job *job))
+{
+	*job = (struct klfu_job){ .run = run };
 	INIT_LIST_HEAD(&job->link);
 	timer_setup(&job->soon, soon_fired, 0);
 	hrtimer_setup(&job->alarm, alarm_fired, CLOCK_BOOTTIME, HRTIMER_MODE_ABS_SOFT);
@@ -121,10 +126,11 @@ void klfu_job_init(struct klfu_job *job, void (*run)(struct klfu_job *job), u32 
 /* Wait out the present turn. There will be no other, however the job is kicked. */
 void klfu_job_stop(struct klfu_job *job)
 {
-	spin_lock_irq(&pool_lock);
+	klfu_lock_irq(&pool_lock);
 	job->stopped = true;
 	dequeue(job);
-	wait_event_lock_irq(stop_wait, !job->running, pool_lock);
+	wait_event_cmd(stop_wait, !job->running, spin_unlock_irq(&pool_lock),
+		       klfu_lock_irq(&pool_lock));
 	spin_unlock_irq(&pool_lock);
 }
 
@@ -139,7 +145,7 @@ static bool run_one(void)
 {
 	struct klfu_job *job = NULL;
 
-	spin_lock_irq(&pool_lock);
+	klfu_lock_irq(&pool_lock);
 	while (nr_queued && !job)
 		job = list_first_entry_or_null(&queues[next_queue++ % ARRAY_SIZE(queues)],
 					       struct klfu_job, link);
@@ -151,7 +157,7 @@ static bool run_one(void)
 
 		job->run(job);
 
-		spin_lock_irq(&pool_lock);
+		klfu_lock_irq(&pool_lock);
 		job->running = false;
 		enqueue_if_ready(job);
 		if (job->stopped)
@@ -163,7 +169,7 @@ static bool run_one(void)
 
 static int drainer_thread(void *unused)
 {
-	DEFINE_WAIT(wait);
+	DECLARE_SWAITQUEUE(wait);
 
 	set_freezable();
 	while (!kthread_freezable_should_stop(NULL)) {
@@ -171,10 +177,10 @@ static int drainer_thread(void *unused)
 			cond_resched();
 			continue;
 		}
-		prepare_to_wait_exclusive(&work_wait, &wait, TASK_IDLE | TASK_FREEZABLE);
+		prepare_to_swait_exclusive(&work_wait, &wait, TASK_IDLE | TASK_FREEZABLE);
 		if (!READ_ONCE(nr_queued) && !kthread_should_stop())
 			schedule();
-		finish_wait(&work_wait, &wait);
+		finish_swait(&work_wait, &wait);
 	}
 	return 0;
 }
@@ -187,14 +193,6 @@ int __init klfu_drainers_start(void)
 
 	for (i = 0; i < ARRAY_SIZE(queues); i++)
 		INIT_LIST_HEAD(&queues[i]);
-	/* As many at once as can be, since each of one user's caches may have an item asleep. */
-	klfu_workqueue = alloc_workqueue("klfu", WQ_UNBOUND, WQ_MAX_ACTIVE);
-	klfu_reclaim_workqueue =
-		alloc_workqueue("klfu_reap", WQ_UNBOUND | WQ_MEM_RECLAIM, WQ_MAX_ACTIVE);
-	if (!klfu_workqueue || !klfu_reclaim_workqueue) {
-		klfu_drainers_stop();
-		return -ENOMEM;
-	}
 	for (i = 0; i < count; i++) {
 		thread = kthread_run(drainer_thread, NULL, "klfu/%d", i);
 		if (IS_ERR(thread)) {
@@ -212,8 +210,4 @@ void klfu_drainers_stop(void)
 
 	for (i = 0; i < MAX_THREADS && threads[i]; i++)
 		kthread_stop(threads[i]);
-	if (klfu_workqueue)
-		destroy_workqueue(klfu_workqueue);
-	if (klfu_reclaim_workqueue)
-		destroy_workqueue(klfu_reclaim_workqueue);
 }

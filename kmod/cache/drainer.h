@@ -10,14 +10,11 @@
 #include <linux/hrtimer.h>
 #include <linux/list.h>
 #include <linux/timer.h>
-#include <linux/workqueue.h>
-
-extern struct workqueue_struct *klfu_workqueue;
-extern struct workqueue_struct *klfu_reclaim_workqueue; /* for work that frees memory */
+#include <linux/uidgid.h>
 
 struct klfu_job {
 	void (*run)(struct klfu_job *job);
-	unsigned int tenant;
+	unsigned int tenant; /* the queue for its next turn; read with READ_ONCE() */
 
 	/* Under the pool's lock. A job has one thread at a time, so none can take all. */
 	struct list_head link;
@@ -30,11 +27,12 @@ struct klfu_job {
 	u64 alarm_ns; /* when it is set for; klfu_job_set_alarm()'s */
 };
 
-void klfu_job_init(struct klfu_job *job, void (*run)(struct klfu_job *job), u32 tenant);
+void klfu_job_init(struct klfu_job *job, void (*run)(struct klfu_job *job));
 void klfu_job_stop(struct klfu_job *job);
 void klfu_job_destroy(struct klfu_job *job);
 
 /* All of these work in any context. */
+void klfu_job_set_tenant(struct klfu_job *job, kuid_t tenant);
 void klfu_job_kick(struct klfu_job *job);
 void klfu_job_nudge(struct klfu_job *job);
 void klfu_job_kick_soon(struct klfu_job *job);

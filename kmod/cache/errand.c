@@ -2,36 +2,36 @@
 #include "errand.h"
 #include "reaper.h"
 
-/* The bytes of notices that one errand writes, before a drainer's turn is over. */
-#define NOTICE_BUDGET SZ_1M
-
-void __klfu_run_errands(struct klfu_cache *cache, struct klfu_partition *partition,
-			unsigned int todo, bool may_sleep)
+void klfu_run_errands_as(struct klfu_cache *cache, struct klfu_partition *partition,
+			 unsigned int todo, enum klfu_role role)
 {
 	struct klfu_store *store = &partition->store;
+	long budget = KLFU_NOTICE_BUDGET;
 
 	if (todo & KLFU_TODO_NOTICES) {
-		if (!may_sleep) {
+		if (role == KLFU_ATOMIC) {
 			klfu_job_nudge(&cache->job);
+		} else if (role == KLFU_STRANGER) {
+			klfu_job_kick(&cache->job);
 		} else if (mutex_trylock(&cache->notifier.lock)) {
-			todo |= klfu_notifier_announce(&cache->notifier, store, NOTICE_BUDGET);
+			todo |= klfu_notifier_announce(&cache->notifier, store, &budget);
 			mutex_unlock(&cache->notifier.lock);
 		} else {
 			todo |= KLFU_TODO_VISIT;
 		}
 	}
 	if (todo & KLFU_TODO_GRAVES) {
-		if (may_sleep)
-			klfu_blobs_free(cache->memory, &store->graves);
-		else
+		if (role == KLFU_ATOMIC)
 			klfu_reaper_kick(cache, true);
+		else
+			klfu_blobs_free(cache->memory, &store->graves);
 	}
 	if (todo & KLFU_TODO_CALLBACKS)
-		queue_work(klfu_workqueue, &cache->callback_work);
+		queue_work(cache->team->general, &cache->callback_work);
 	if (todo & KLFU_TODO_REAP)
 		klfu_reaper_kick(cache, false);
 	if (todo & KLFU_TODO_WORKSPACE)
-		queue_work(klfu_workqueue, &cache->provision);
+		queue_work(cache->team->general, &cache->provision);
 	if (todo & (KLFU_TODO_VISIT | KLFU_TODO_TRIM))
 		klfu_job_kick_soon(&cache->job);
 }

@@ -90,9 +90,12 @@ static void free_cache(struct klfu_cache *cache)
 
 	klfu_block_free(memory, cache->rings, klfu_rings_len(cache));
 	klfu_block_free(memory, cache->roots, klfu_roots_len(cache));
+	if (cache->team)
+		klfu_team_leave(cache->team);
 	free_cpumask_var(cache->ready);
 	free_percpu(cache->cpu);
 	klfu_memory_uncharge(memory, fixed_bytes(cache->partition_mask + 1));
+	klfu_booster_flush();
 	kvfree(cache);
 }
 
@@ -124,6 +127,9 @@ static struct klfu_cache *alloc_cache(struct klfu_memory *memory, unsigned int n
 	cache->partition_mask = nr_partitions - 1;
 	cache->roots = klfu_block_alloc(memory, klfu_roots_len(cache), GFP_KERNEL | __GFP_ZERO);
 	cache->rings = klfu_block_alloc(memory, klfu_rings_len(cache), GFP_KERNEL | __GFP_ZERO);
+	cache->team = klfu_team_join();
+	if (!cache->team)
+		err = -ENOMEM;
 	err = err ?: PTR_ERR_OR_ZERO(cache->roots) ?: PTR_ERR_OR_ZERO(cache->rings);
 	if (!err)
 		return cache;
@@ -262,7 +268,7 @@ static bool step_limits(struct klfu_cache *cache, u64 capacity, u64 max_bytes, b
 	bool arrived;
 
 	/* A lock of the settings, so that a cache of bytes always has one limit. */
-	spin_lock(&cache->identity_lock);
+	klfu_lock(&cache->identity_lock);
 	if (max_bytes)
 		set_ceiling(cache, step_toward(max_bytes, used.footprint, budget->max_bytes));
 	if (capacity)
@@ -313,7 +319,10 @@ int klfu_cache_set_payer(struct klfu_cache *cache, struct klfu_account *account)
 	if (account && !READ_ONCE(cache->default_ceiling) &&
 	    READ_ONCE(cache->budget.max_bytes) > byte_quota(account))
 		return -EDQUOT;
-	return klfu_memory_set_payer(cache->memory, account);
+	if (klfu_memory_set_payer(cache->memory, account))
+		return -EDQUOT;
+	klfu_job_set_tenant(&cache->job, klfu_account_uid(account));
+	return 0;
 }
 
 /* Bring a default ceiling down to what a new payer would have had. */

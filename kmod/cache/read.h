@@ -14,24 +14,10 @@
 #ifndef _KLFU_READ_H
 #define _KLFU_READ_H
 
-#include <linux/kcsan-checks.h>
-
 #include "../base/trace.h"
 #include "../upkeep/reads.h"
 #include "cache.h"
-
-/* What is read in between may be changing. It is used only once it is confirmed. */
-static __always_inline void klfu_read_begin(void) __acquires(RCU)
-{
-	rcu_read_lock();
-	kcsan_disable_current();
-}
-
-static __always_inline void klfu_read_end(void) __releases(RCU)
-{
-	kcsan_enable_current_nowarn();
-	rcu_read_unlock();
-}
+#include "grace.h"
 
 static __always_inline const struct klfu_table *klfu_table_of(const struct klfu_cache *cache,
 							      const struct klfu_key *key)

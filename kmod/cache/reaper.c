@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/mm.h>
 
+#include "grace.h"
 #include "reaper.h"
 
 #define RESPITE (HZ / 100)
@@ -37,7 +38,7 @@ static bool reap(struct klfu_cache *cache, bool has_readers)
 			unmap_chunks(cache, partition->store.index, &chunks->gone);
 	}
 	if (any && has_readers)
-		synchronize_rcu();
+		klfu_wait_for_readers();
 	klfu_for_each_partition(cache, partition)
 		klfu_chunks_free_gone(&klfu_heap_of(partition)->chunks);
 	return left;
@@ -71,9 +72,9 @@ void klfu_reaper_destroy(struct klfu_cache *cache)
 void klfu_reaper_kick(struct klfu_cache *cache, bool now)
 {
 	if (now)
-		mod_delayed_work(klfu_reclaim_workqueue, &cache->reaper.work, 0);
+		mod_delayed_work(cache->team->reaping, &cache->reaper.work, 0);
 	else
-		queue_delayed_work(klfu_reclaim_workqueue, &cache->reaper.work, RESPITE);
+		queue_delayed_work(cache->team->reaping, &cache->reaper.work, RESPITE);
 }
 
 bool klfu_reaper_stalled(const struct klfu_cache *cache)

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "../upkeep/space.h"
 #include "../upkeep/workspace.h"
-#include "errand.h"
 #include "reaper.h"
 #include "room.h"
 #include "trim.h"
@@ -31,7 +30,7 @@ int klfu_room_for_block(struct klfu_cache *cache, struct klfu_partition *partiti
 
 	if (!gfpflags_allow_blocking(gfp)) {
 		WRITE_ONCE(cache->atomic_writers, true);
-		queue_work(klfu_workqueue, &cache->provision);
+		queue_work(cache->team->general, &cache->provision);
 	}
 	return err;
 }
@@ -47,8 +46,7 @@ bool klfu_room_reclaim(struct klfu_cache *cache, struct klfu_partition *partitio
 	struct klfu_survey held = klfu_survey(cache);
 
 	if ((err != -ENOMEM && err != -EDQUOT) || !gfpflags_allow_blocking(gfp) ||
-	    ++*round > RECLAIM_ROUNDS || klfu_cache_sealed(cache) ||
-	    held.footprint + held.leaving < bytes)
+	    ++*round > RECLAIM_ROUNDS || klfu_cache_sealed(cache) || klfu_held(&held) < bytes)
 		return false;
 	/* Generously, as each refusal costs a round of reclaim. */
 	bytes = max(bytes, held.footprint / 32);
@@ -57,19 +55,19 @@ bool klfu_room_reclaim(struct klfu_cache *cache, struct klfu_partition *partitio
 		return true;
 	}
 	if (held.leaving < bytes)
-		klfu_give_back(cache, bytes, NUMA_NO_NODE);
+		klfu_give_back(cache, bytes, NUMA_NO_NODE, KLFU_CLIENT);
 	klfu_reaper_wait(cache);
 	return true;
 }
 
-/* Bring the cache within its slack. Returns false if a drainer has to finish that. */
-bool klfu_room_trim(struct klfu_cache *cache, const struct klfu_partition *partition, gfp_t gfp)
+static bool trim_as(struct klfu_cache *cache, const struct klfu_partition *partition, gfp_t gfp,
+		    enum klfu_role role)
 {
 	struct klfu_trim trim = {
 		.gfp = gfp,
-		.may_sleep = gfpflags_allow_blocking(gfp),
+		.role = role,
 		/* Enough to make room for the largest value, and no bondage to other writers. */
-		.steps = gfpflags_allow_blocking(gfp) ? KLFU_VALUE_MAX / SZ_256 : ATOMIC_STEPS,
+		.steps = role == KLFU_ATOMIC ? ATOMIC_STEPS : KLFU_VALUE_MAX / SZ_256,
 		.spared = partition,
 	};
 
@@ -79,20 +77,24 @@ bool klfu_room_trim(struct klfu_cache *cache, const struct klfu_partition *parti
 	return false;
 }
 
+/* Bring the cache within its slack. Returns false if a drainer has to finish that. */
+bool klfu_room_trim(struct klfu_cache *cache, const struct klfu_partition *partition, gfp_t gfp)
+{
+	return trim_as(cache, partition, gfp, klfu_client_role(gfpflags_allow_blocking(gfp)));
+}
+
 /* Give the policy the workspace that it wants, or leave that to be done if it is over @most. */
 unsigned int klfu_room_fit_workspace(struct klfu_cache *cache, struct klfu_partition *partition,
-				     size_t most, gfp_t gfp)
+				     size_t most, gfp_t gfp, enum klfu_role role)
 {
-	enum klfu_workspace_plan plan = klfu_workspace_plan(partition, most);
+	struct klfu_next_workspace next;
 
-	if (plan == KLFU_WORKSPACE_STAYS)
-		return 0;
-	if (plan == KLFU_WORKSPACE_TOO_LARGE)
-		return KLFU_TODO_WORKSPACE;
+	if (!klfu_workspace_prepare(partition, most, gfp, &next))
+		return next.todo;
 	/* It can be an eighth of the ceiling, which is more than a cache may run over. */
-	if (plan == KLFU_WORKSPACE_GROWS)
-		klfu_room_trim(cache, partition, gfp);
-	return klfu_workspace_move(partition, gfp);
+	if (next.larger)
+		trim_as(cache, partition, gfp, role);
+	return klfu_workspace_move(partition, &next);
 }
 
 /* After a write or a removal: the writer does itself what it has made necessary. */
@@ -103,7 +105,8 @@ void klfu_room_settle(struct klfu_cache *cache, struct klfu_partition *partition
 
 	if (todo & KLFU_TODO_WORKSPACE && may_sleep)
 		todo = (todo & ~KLFU_TODO_WORKSPACE) |
-		       klfu_room_fit_workspace(cache, partition, WRITERS_WORKSPACE, gfp);
+		       klfu_room_fit_workspace(cache, partition, WRITERS_WORKSPACE, gfp,
+					       KLFU_CLIENT);
 	klfu_run_errands(cache, partition, todo & ~KLFU_TODO_TRIM, may_sleep);
 	if (todo & KLFU_TODO_TRIM)
 		klfu_room_trim(cache, partition, gfp);

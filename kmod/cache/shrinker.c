@@ -17,6 +17,8 @@
 /* The most that reclaim evicts ahead of a grace period: this part of a cache, or this much. */
 #define LEAVING_SHARE 64
 #define LEAVING_BYTES SZ_4M
+/* How long a cache that gave nothing comes after all others. */
+#define BARREN_FOR HZ
 
 struct klfu_anchor {
 	struct list_head link;
@@ -32,8 +34,8 @@ struct census {
 	int node;
 	bool choosing;
 	unsigned long total;
-	unsigned long most;
-	struct klfu_cache *largest; /* a reference, if @choosing */
+	unsigned long best_rank;
+	struct klfu_cache *best; /* a reference, if @choosing */
 };
 
 static unsigned long bytes_on_node(struct klfu_cache *cache, int node)
@@ -43,26 +45,40 @@ static unsigned long bytes_on_node(struct klfu_cache *cache, int node)
 	unsigned long all = READ_ONCE(cache->memory->charged);
 
 	if (nr_node_ids == 1)
-		return survey.footprint + survey.leaving;
-	return mul_u64_u64_div_u64(survey.footprint + survey.leaving, min(here, all), all ?: 1);
+		return klfu_held(&survey);
+	return mul_u64_u64_div_u64(klfu_held(&survey), min(here, all), all ?: 1);
+}
+
+/* One scan may have been unlucky, with a writer filling the cache as fast. */
+static bool is_barren(const struct klfu_cache *cache)
+{
+	return READ_ONCE(cache->fruitless) > 1 &&
+	       jiffies - READ_ONCE(cache->reclaimed_at) < BARREN_FOR;
+}
+
+/* The largest first; but one whose pages are pinned, or whose listeners lag, shields no other. */
+static unsigned long rank_of(const struct klfu_cache *cache, unsigned long bytes)
+{
+	return !bytes || is_barren(cache) ? bytes : bytes | BIT(BITS_PER_LONG - 1);
 }
 
 /* The list's lock keeps the cache from being freed. */
 static enum lru_status count_cache(struct list_head *link, struct census *census)
 {
 	struct klfu_cache *cache = container_of(link, struct klfu_anchor, link)->cache;
-	unsigned long bytes;
+	unsigned long bytes, rank;
 
 	/* Evicting frees nothing while one of its clients holds up the unmapping. */
 	if (klfu_reaper_stalled(cache))
 		return LRU_SKIP;
 	bytes = bytes_on_node(cache, census->node);
 	census->total += bytes;
-	if (census->choosing && bytes > census->most && refcount_inc_not_zero(&cache->refs)) {
-		if (census->largest)
-			klfu_cache_put_later(census->largest);
-		census->largest = cache;
-		census->most = bytes;
+	rank = rank_of(cache, bytes);
+	if (census->choosing && rank > census->best_rank && refcount_inc_not_zero(&cache->refs)) {
+		if (census->best)
+			klfu_cache_put_later(census->best);
+		census->best = cache;
+		census->best_rank = rank;
 	}
 	return LRU_SKIP;
 }
@@ -111,29 +127,29 @@ static bool is_satisfied(const struct klfu_cache *cache, unsigned long short_by)
 	       time_before(jiffies, READ_ONCE(cache->reclaimed_at) + HZ / 4);
 }
 
-static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
+/* How much to have on its way out before waiting for it. */
+static unsigned long stride_for(struct klfu_cache *cache, unsigned long footprint,
+				unsigned long short_by)
 {
-	unsigned long wanted = sc->nr_to_scan << PAGE_SHIFT, freed = 0, enough;
-	struct klfu_cache *cache = take_census(sc, true).largest;
-	unsigned long short_by = shortfall(sc->memcg);
-	struct klfu_survey before;
-
-	if (!cache)
-		return SHRINK_STOP;
-	if (is_satisfied(cache, short_by)) {
-		klfu_cache_put_later(cache);
-		return SHRINK_STOP;
-	}
-	before = klfu_survey(cache);
 	/* Twice as much for each wait in a row, so that light pressure takes little. */
 	if (time_after(jiffies, READ_ONCE(cache->reclaimed_at) + HZ / 20))
 		WRITE_ONCE(cache->reclaim_stride, 0);
-	enough = short_by ?: READ_ONCE(cache->reclaim_stride);
-	enough = max(min(max_t(unsigned long, before.footprint / LEAVING_SHARE, LEAVING_BYTES),
-			 enough),
-		     wanted);
+	return min(max_t(unsigned long, footprint / LEAVING_SHARE, LEAVING_BYTES),
+		   short_by ?: READ_ONCE(cache->reclaim_stride));
+}
+
+/* Returns the pages given up, or SHRINK_STOP if no cache is likely to give any. */
+static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_control *sc,
+				  unsigned long short_by)
+{
+	unsigned long wanted = sc->nr_to_scan << PAGE_SHIFT, freed = 0, enough;
+	struct klfu_survey before = klfu_survey(cache);
+	bool last_resort = is_barren(cache);
+
+	enough = max(stride_for(cache, before.footprint, short_by), wanted);
 	if (before.leaving < enough)
-		freed = klfu_give_back(cache, wanted, nr_node_ids > 1 ? sc->nid : NUMA_NO_NODE);
+		freed = klfu_give_back(cache, wanted, nr_node_ids > 1 ? sc->nid : NUMA_NO_NODE,
+				       KLFU_STRANGER);
 	/* Without the wait, reclaim would see no page come, and empty the cache or kill. */
 	if (klfu_survey(cache).leaving >= (freed < wanted ? 1 : enough)) {
 		klfu_reaper_wait(cache);
@@ -143,12 +159,25 @@ static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *
 	}
 	WRITE_ONCE(cache->reclaimer, short_by ? current : NULL);
 	WRITE_ONCE(cache->reclaimed_at, jiffies);
-	klfu_cache_put_later(cache);
-
 	mm_account_reclaimed_pages(freed >> PAGE_SHIFT);
-	if (!freed && !before.leaving)
+	if (freed || klfu_survey(cache).reaped != before.reaped) {
+		WRITE_ONCE(cache->fruitless, 0);
+		return DIV_ROUND_UP(freed, PAGE_SIZE);
+	}
+	WRITE_ONCE(cache->fruitless, READ_ONCE(cache->fruitless) + 1);
+	return last_resort ? SHRINK_STOP : 0;
+}
+
+static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
+{
+	struct klfu_cache *cache = take_census(sc, true).best;
+	unsigned long short_by = shortfall(sc->memcg), pages;
+
+	if (!cache)
 		return SHRINK_STOP;
-	return DIV_ROUND_UP(freed, PAGE_SIZE);
+	pages = is_satisfied(cache, short_by) ? SHRINK_STOP : shrink_cache(cache, sc, short_by);
+	klfu_cache_put_later(cache);
+	return pages;
 }
 
 static int add_anchor(struct klfu_cache *cache, struct klfu_anchor *anchor)
@@ -212,9 +241,7 @@ int __init klfu_shrinker_init(void)
 void klfu_shrinker_exit(void)
 {
 	shrinker_free(shrinker);
-	/* A work item may hold a cache's last reference, and then queues another to end it. */
-	flush_workqueue(klfu_workqueue);
-	flush_workqueue(klfu_workqueue);
+	klfu_teams_flush();
 	list_lru_destroy(&anchors);
 	kmem_cache_destroy(anchor_slab);
 }

@@ -72,7 +72,7 @@ void klfu_stats_read(struct klfu_cache *cache, struct klfu_stats *stats)
 	struct klfu_stats at_reset;
 	__u64 *counter, *before = &at_reset.hits;
 
-	spin_lock(&cache->stats_lock);
+	klfu_lock(&cache->stats_lock);
 	at_reset = cache->stats_at_reset;
 	spin_unlock(&cache->stats_lock);
 	sum_up(cache, stats);
@@ -103,7 +103,7 @@ int klfu_stats_reset(struct klfu_cache *cache)
 	}
 	atomic_long_set(&cache->peak_entries, 0);
 	sum_up(cache, &now);
-	spin_lock(&cache->stats_lock);
+	klfu_lock(&cache->stats_lock);
 	cache->stats_at_reset = now;
 	spin_unlock(&cache->stats_lock);
 	return 0;

@@ -29,7 +29,7 @@ void klfu_drain_cpu(struct klfu_cache *cache, unsigned int cpu)
 
 /* Returns whether more are due. */
 static bool expire(struct klfu_cache *cache, struct klfu_partition *partition, u64 now,
-		   unsigned long steps)
+		   unsigned long steps, enum klfu_role role)
 {
 	unsigned long flags;
 	bool more;
@@ -37,33 +37,71 @@ static bool expire(struct klfu_cache *cache, struct klfu_partition *partition, u
 	do {
 		klfu_partition_lock(partition, flags);
 		more = klfu_partition_expire(partition, now);
-		klfu_run_errands(cache, partition, klfu_partition_unlock(partition, flags), true);
+		klfu_run_errands_as(cache, partition, klfu_partition_unlock(partition, flags),
+				    role);
 		cond_resched();
 	} while (more && --steps && !fatal_signal_pending(current));
 	return more;
 }
 
 /* Returns when the partition next has a timer to see to. */
-static u64 review(struct klfu_cache *cache, struct klfu_partition *partition, bool may_announce)
+static u64 review(struct klfu_cache *cache, struct klfu_partition *partition)
 {
 	unsigned long flags;
-	unsigned int todo;
 	u64 next;
 
 	klfu_partition_lock(partition, flags);
 	klfu_partition_review(partition);
 	next = klfu_wheel_next(&partition->wheel);
-	todo = partition->store.departed.first ? KLFU_TODO_NOTICES : 0;
-	klfu_run_errands(cache, partition, todo | klfu_partition_unlock(partition, flags),
-			 may_announce);
+	klfu_run_errands_as(cache, partition, klfu_partition_unlock(partition, flags),
+			    KLFU_STRANGER);
 	return next;
+}
+
+/* Under the notifier's lock. Returns whether the @budget, in bytes, was enough. */
+static bool announce_within(struct klfu_cache *cache, long budget)
+{
+	unsigned int first = get_random_u8(), i;
+
+	for (i = 0; i <= cache->partition_mask && budget > 0; i++) {
+		struct klfu_partition *partition =
+			&cache->partitions[(first + i) & cache->partition_mask];
+
+		klfu_run_errands(
+			cache, partition,
+			klfu_notifier_announce(&cache->notifier, &partition->store, &budget), true);
+	}
+	return budget > 0;
+}
+
+void klfu_announce_all(struct klfu_cache *cache)
+{
+	announce_within(cache, LONG_MAX);
+}
+
+/* One budget for a whole turn. Returns whether another is due at once. */
+static bool announce_some(struct klfu_cache *cache)
+{
+	bool done = true;
+
+	if (klfu_survey(cache).unannounced) {
+		if (!mutex_trylock(&cache->notifier.lock)) {
+			klfu_job_kick_soon(&cache->job);
+			return false;
+		}
+		done = announce_within(cache, KLFU_NOTICE_BUDGET);
+		mutex_unlock(&cache->notifier.lock);
+	}
+	if (done)
+		WRITE_ONCE(cache->notices_lag, false);
+	return !done;
 }
 
 static void visit(struct klfu_job *job)
 {
 	struct klfu_cache *cache = container_of(job, struct klfu_cache, job);
 	struct klfu_trim trim = {
-		.gfp = GFP_NOWAIT, .may_sleep = true, .exact = true, .steps = VISIT_STEPS
+		.gfp = GFP_NOWAIT, .role = KLFU_STRANGER, .exact = true, .steps = VISIT_STEPS
 	};
 	u64 now = ktime_get_boottime_ns(), next = KLFU_NEVER;
 	struct klfu_partition *partition;
@@ -78,30 +116,22 @@ static void visit(struct klfu_job *job)
 	}
 	klfu_note_peak(cache);
 	klfu_for_each_partition(cache, partition)
-		more |= expire(cache, partition, now, VISIT_STEPS >> cache->budget.shift);
+		more |= expire(cache, partition, now, VISIT_STEPS >> cache->budget.shift,
+			       KLFU_STRANGER);
 	klfu_for_each_partition(cache, partition)
-		next = min(next, review(cache, partition, true));
+		next = min(next, review(cache, partition));
+	/* After the review, from which on a removal asks for another visit. */
+	more |= announce_some(cache);
+	if (wq_has_sleeper(&cache->progress))
+		wake_up_all(&cache->progress);
 	if (!klfu_trim(cache, &trim) || more)
 		klfu_job_kick(job);
 	klfu_job_set_alarm(job, next, now);
 }
 
-/* Under the notifier's lock. */
-void klfu_announce_all(struct klfu_cache *cache)
+static int announce(struct klfu_cache *cache, enum klfu_role role)
 {
-	struct klfu_partition *partition;
-
-	klfu_for_each_partition(cache, partition)
-		klfu_run_errands(cache, partition,
-				 klfu_notifier_announce(&cache->notifier, &partition->store,
-							ULONG_MAX),
-				 true);
-}
-
-/* One that has no rights does not take the notifier's lock, for which writers may wait. */
-static int announce(struct klfu_cache *cache, bool has_rights)
-{
-	if (!has_rights || !klfu_estimate(cache->partitions->store.listening))
+	if (role != KLFU_CLIENT || !klfu_estimate(cache->partitions->store.listening))
 		return 0;
 	if (mutex_lock_killable(&cache->notifier.lock))
 		return -EINTR;
@@ -111,24 +141,27 @@ static int announce(struct klfu_cache *cache, bool has_rights)
 }
 
 /* With writers at work there is no end to trimming, so do only what is owed by now. */
-static void trim_to_limits(struct klfu_cache *cache, gfp_t gfp)
+static void trim_to_limits(struct klfu_cache *cache, enum klfu_role role)
 {
-	struct klfu_trim trim = { .gfp = gfp, .may_sleep = true, .exact = true };
+	struct klfu_trim trim = { .gfp = KLFU_GFP_UPKEEP, .role = role, .exact = true };
 
 	trim.steps = klfu_survey(cache).footprint / SZ_128 + SZ_4K;
 	if (!klfu_trim(cache, &trim))
 		klfu_job_kick(&cache->job);
 }
 
-static void fit_workspace(struct klfu_cache *cache, struct klfu_partition *partition)
+static void fit_workspace(struct klfu_cache *cache, struct klfu_partition *partition,
+			  enum klfu_role role)
 {
-	klfu_run_errands(cache, partition,
-			 klfu_room_fit_workspace(cache, partition, SIZE_MAX, KLFU_GFP_UPKEEP),
-			 true);
+	unsigned int todo =
+		klfu_room_fit_workspace(cache, partition, SIZE_MAX, KLFU_GFP_UPKEEP, role);
+
+	klfu_run_errands_as(cache, partition, todo, role);
 }
 
 int klfu_cache_sync(struct klfu_cache *cache, bool has_rights)
 {
+	enum klfu_role role = has_rights ? KLFU_CLIENT : KLFU_STRANGER;
 	u64 now = ktime_get_boottime_ns();
 	struct klfu_partition *partition;
 	unsigned long flags;
@@ -141,19 +174,19 @@ int klfu_cache_sync(struct klfu_cache *cache, bool has_rights)
 		partition->evacuation.failures = 0;
 		klfu_partition_unlock(partition, flags);
 		klfu_reads_sweep(partition, U32_MAX);
-		expire(cache, partition, now, ULONG_MAX);
+		expire(cache, partition, now, ULONG_MAX, role);
 	}
 	/* Twice, since fewer entries want less workspace, and announced ones free their pages. */
 	for (round = 0; round < 2; round++) {
-		if (announce(cache, has_rights))
+		if (announce(cache, role))
 			return -EINTR;
 		klfu_for_each_partition(cache, partition)
-			fit_workspace(cache, partition);
-		trim_to_limits(cache, KLFU_GFP_UPKEEP);
+			fit_workspace(cache, partition, role);
+		trim_to_limits(cache, role);
 	}
 	klfu_for_each_partition(cache, partition)
-		review(cache, partition, has_rights);
-	if (announce(cache, has_rights) || fatal_signal_pending(current))
+		review(cache, partition);
+	if (announce(cache, role) || fatal_signal_pending(current))
 		return -EINTR;
 	return klfu_cache_dead(cache) ? -EIDRM : 0;
 }
@@ -169,7 +202,7 @@ static void provision(struct work_struct *work)
 	klfu_for_each_partition(cache, partition) {
 		if (READ_ONCE(cache->atomic_writers) && !klfu_cache_dead(cache))
 			klfu_space_stock(partition, KLFU_GFP_UPKEEP);
-		fit_workspace(cache, partition);
+		fit_workspace(cache, partition, KLFU_CLIENT);
 	}
 	klfu_cache_put_later(cache);
 }
@@ -187,7 +220,7 @@ static void run_callbacks(struct work_struct *work)
 	klfu_for_each_partition(cache, partition)
 		klfu_run_errands(cache, partition,
 				 klfu_callbacks_run(&cache->callbacks, &partition->store), true);
-	wake_up_all(&cache->callback_progress);
+	wake_up_all(&cache->progress);
 }
 
 /* Run the callbacks of all that has been announced. */
@@ -196,7 +229,7 @@ void klfu_flush_callbacks(struct klfu_cache *cache)
 	if (!cache->notifier.calls_back)
 		return;
 	/* Whoever announced the last of them may not have queued the work yet. */
-	queue_work(klfu_workqueue, &cache->callback_work);
+	queue_work(cache->team->general, &cache->callback_work);
 	/* A callback that drops the last reference to an entry queues the next. */
 	while (flush_work(&cache->callback_work) && klfu_cache_dead(cache))
 		;
@@ -205,12 +238,11 @@ void klfu_flush_callbacks(struct klfu_cache *cache)
 /* Hold a writer back while too much waits to be announced. Returns 0 to go on regardless. */
 int klfu_await_backlog(struct klfu_cache *cache, struct klfu_partition *partition)
 {
-	if (announce(cache, true))
+	if (announce(cache, KLFU_CLIENT))
 		return -EINTR;
 	if (!cache->notifier.calls_back || current_work() == &cache->callback_work)
 		return 0;
-	if (wait_event_killable_timeout(cache->callback_progress,
-					!klfu_is_backlogged(cache, partition),
+	if (wait_event_killable_timeout(cache->progress, !klfu_is_backlogged(cache, partition),
 					THROTTLE_TIMEOUT) > 0)
 		return 0;
 	return -EBUSY;
@@ -218,23 +250,24 @@ int klfu_await_backlog(struct klfu_cache *cache, struct klfu_partition *partitio
 
 void klfu_tend_init(struct klfu_cache *cache)
 {
-	klfu_job_init(&cache->job, visit, __kuid_val(cache->identity.uid));
+	klfu_job_init(&cache->job, visit);
+	klfu_job_set_tenant(&cache->job, klfu_account_uid(cache->memory->account));
 	INIT_WORK(&cache->provision, provision);
 	INIT_WORK(&cache->callback_work, run_callbacks);
-	init_waitqueue_head(&cache->callback_progress);
+	init_waitqueue_head(&cache->progress);
 }
 
 void klfu_tend_destroy(struct klfu_cache *cache)
 {
-	struct klfu_trim trim = { .may_sleep = true, .exact = true, .steps = ULONG_MAX };
+	struct klfu_trim trim = { .role = KLFU_CLIENT, .exact = true, .steps = ULONG_MAX };
 	struct klfu_partition *partition;
 
 	klfu_flush_callbacks(cache);
 	klfu_for_each_partition(cache, partition) {
 		do
-			review(cache, partition, true);
+			review(cache, partition);
 		while (partition->store.contested.first);
-		fit_workspace(cache, partition);
+		fit_workspace(cache, partition, KLFU_CLIENT);
 	}
 	klfu_trim(cache, &trim);
 	cancel_work_sync(&cache->provision);

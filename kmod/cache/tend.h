@@ -14,7 +14,7 @@ void klfu_tend_destroy(struct klfu_cache *cache);
 
 /* All of these sleep. */
 void klfu_drain_cpu(struct klfu_cache *cache, unsigned int cpu);
-void klfu_announce_all(struct klfu_cache *cache);
+void klfu_announce_all(struct klfu_cache *cache); /* under the notifier's lock */
 int klfu_cache_sync(struct klfu_cache *cache, bool has_rights);
 int klfu_await_backlog(struct klfu_cache *cache, struct klfu_partition *partition);
 void klfu_flush_callbacks(struct klfu_cache *cache);

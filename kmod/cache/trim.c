@@ -4,8 +4,10 @@
 #include "../upkeep/space.h"
 #include "../upkeep/turnover.h"
 #include "../upkeep/workspace.h"
-#include "errand.h"
 #include "trim.h"
+
+/* A drainer's turn takes a millisecond or so. */
+#define NOTICE_WAIT (HZ / 10)
 
 struct klfu_survey klfu_survey(struct klfu_cache *cache)
 {
@@ -26,7 +28,9 @@ struct klfu_survey klfu_survey(struct klfu_cache *cache)
 		sum.bytes += bytes + klfu_estimate(partition->workspace.bytes);
 		sum.footprint += bytes + klfu_estimate(partition->workspace.claim);
 		sum.workspaces += klfu_estimate(partition->workspace.claim);
+		sum.reaped += READ_ONCE(klfu_heap_of(partition)->chunks.reaped);
 		sum.leaving += READ_ONCE(klfu_heap_of(partition)->chunks.leaving);
+		sum.unannounced += klfu_estimate(partition->store.departed.bytes);
 	}
 	while ((long)sum.usage.entries > peak &&
 	       !atomic_long_try_cmpxchg(&cache->peak_entries, &peak, sum.usage.entries))
@@ -117,8 +121,8 @@ static bool shed_excess(struct trimming *run, struct klfu_partition *partition)
 	now = klfu_survey(run->cache);
 	going = !has_excess(run, &now, &excess) ||
 		klfu_partition_shed(partition, excess.cost, excess.bytes, run->squeeze.passing);
-	klfu_run_errands(run->cache, partition, klfu_partition_unlock(partition, flags),
-			 run->trim->may_sleep);
+	klfu_run_errands_as(run->cache, partition, klfu_partition_unlock(partition, flags),
+			    run->trim->role);
 	return going;
 }
 
@@ -134,8 +138,8 @@ static void squeeze(struct trimming *run, struct klfu_partition *partition)
 		run->squeeze.excess =
 			over(klfu_survey(run->cache).footprint, ceiling_of(run), run->trim->exact);
 		result = klfu_space_squeeze(partition, &run->squeeze, may_grow);
-		klfu_run_errands(run->cache, partition, klfu_partition_unlock(partition, flags),
-				 run->trim->may_sleep);
+		klfu_run_errands_as(run->cache, partition, klfu_partition_unlock(partition, flags),
+				    run->trim->role);
 		may_grow = false;
 	} while (result == KLFU_SQUEEZE_NEEDS_CHUNK &&
 		 !klfu_space_supply(partition, run->squeeze.chunk_size, run->trim->gfp));
@@ -169,7 +173,7 @@ static bool run_steps(struct trimming *run)
 	for (; trim->steps; trim->steps--) {
 		if (!step(run))
 			return true;
-		if (!trim->may_sleep)
+		if (trim->role == KLFU_ATOMIC)
 			continue;
 		/* A task that is killed still has to end the cache that it was the last to hold. */
 		if (fatal_signal_pending(current) && !klfu_cache_dead(run->cache))
@@ -202,13 +206,31 @@ unsigned long klfu_evict_coldest(struct klfu_cache *cache, struct klfu_partition
 	return freed;
 }
 
-/* Take the coldest entries, and so pages of @node, to about @bytes; lastly the workspaces. */
-unsigned long klfu_give_back(struct klfu_cache *cache, unsigned long bytes, int node)
+/* Returns whether a drainer has told the listeners of all but @bytes of what was evicted. */
+static bool await_notices(struct klfu_cache *cache, unsigned long bytes)
 {
-	unsigned long before = klfu_survey(cache).footprint;
+	long left;
+
+	if (READ_ONCE(cache->notices_lag))
+		return false;
+	klfu_job_kick(&cache->job);
+	left = wait_event_killable_timeout(cache->progress, klfu_survey(cache).unannounced <= bytes,
+					   NOTICE_WAIT);
+	if (!left)
+		WRITE_ONCE(cache->notices_lag, true);
+	return left > 0;
+}
+
+/* Take the coldest entries, and so pages of @node, to about @bytes; lastly the workspaces. */
+unsigned long klfu_give_back(struct klfu_cache *cache, unsigned long bytes, int node,
+			     enum klfu_role role)
+{
+	struct klfu_survey now = klfu_survey(cache);
+	/* What waits for the listeners has been taken already, so that a lag costs no more. */
+	unsigned long before = now.footprint + now.unannounced;
 	struct klfu_trim trim = {
 		.gfp = GFP_NOWAIT,
-		.may_sleep = true,
+		.role = role,
 		.exact = true,
 		/* A step takes a batch of the smallest entries, or moves one. */
 		.steps = bytes / SZ_256 + SZ_1K,
@@ -222,9 +244,13 @@ unsigned long klfu_give_back(struct klfu_cache *cache, unsigned long bytes, int 
 	struct klfu_partition *partition;
 
 	run_steps(&run);
+	/* Those entries leave their holes only once they are announced. */
+	if (klfu_survey(cache).unannounced > bytes / 4 && await_notices(cache, bytes / 4))
+		run_steps(&run);
 	if (!klfu_survey(cache).usage.entries) {
 		klfu_for_each_partition(cache, partition)
 			klfu_workspace_surrender(partition);
 	}
-	return before - min(before, klfu_survey(cache).footprint);
+	now = klfu_survey(cache);
+	return before - min(before, now.footprint + now.unannounced);
 }

@@ -74,7 +74,7 @@ int klfu_ioctl_alter(struct klfu_call *call)
 	if (IS_ERR(payer))
 		return PTR_ERR(payer);
 
-	spin_lock(&cache->identity_lock);
+	klfu_lock(&cache->identity_lock);
 	err = alter_locked(cache, args, uid, gid, payer);
 	spin_unlock(&cache->identity_lock);
 	klfu_account_put(payer);

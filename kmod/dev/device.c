@@ -72,22 +72,34 @@ static void grant(struct klfu *klfu, const struct klfu_open_args *args,
 		klfu->opened_as = identity->uid;
 }
 
-static int open_existing(struct klfu *klfu, const struct klfu_open_args *args)
+static int admit(struct klfu *klfu, const struct klfu_open_args *args, struct klfu_cache *cache)
 {
 	unsigned int wanted = args->flags & KLFU_OPEN_RDWR, allowed;
 	struct klfu_identity identity;
 
-	klfu->cache = klfu_registry_find(args->name);
-	if (!klfu->cache)
-		return -ENOENT;
 	if (args->flags & KLFU_OPEN_EXCL)
 		return -EEXIST;
-	identity = klfu_identity_of(klfu->cache);
+	identity = klfu_identity_of(cache);
 	allowed = klfu_rights_of_current(&identity);
 	if ((wanted & ~allowed) || !klfu_current_sees(&identity))
 		return -EACCES;
 	grant(klfu, args, &identity, allowed);
 	return check_owner(args, &identity);
+}
+
+static int open_existing(struct klfu *klfu, const struct klfu_open_args *args)
+{
+	struct klfu_cache *cache = klfu_registry_find(args->name);
+	int err;
+
+	if (!cache)
+		return -ENOENT;
+	err = admit(klfu, args, cache);
+	if (err)
+		klfu_cache_put_later(cache);
+	else
+		klfu->cache = cache;
+	return err;
 }
 
 /* As with a file, the creator gets the rights that it asks for, whatever the mode. */
@@ -189,15 +201,15 @@ static int ioctl_unlink(struct klfu_call *call)
 	if (!cache)
 		return -ENOENT;
 	identity = klfu_identity_of(cache);
-	if (klfu_current_owns(&identity)) {
-		klfu_registry_remove(cache);
-		if (args->flags & KLFU_UNLINK_DESTROY)
-			klfu_cache_kill(cache);
-	} else {
-		err = -EPERM;
+	if (!klfu_current_owns(&identity)) {
+		klfu_cache_put_later(cache);
+		return -EPERM;
 	}
+	klfu_registry_remove(cache);
+	if (args->flags & KLFU_UNLINK_DESTROY)
+		klfu_cache_kill(cache);
 	klfu_cache_put(cache);
-	return err;
+	return 0;
 }
 
 static int ioctl_list(struct klfu_call *call)
@@ -215,7 +227,7 @@ static int ioctl_list(struct klfu_call *call)
 		seen = klfu_current_sees(&identity);
 		if (seen)
 			klfu_describe(cache, klfu_rights_of_current(&identity), &call->args.info);
-		klfu_cache_put(cache);
+		klfu_cache_put_later(cache);
 	} while (!seen);
 	call->args.info.id = id;
 	return klfu_reply(call);

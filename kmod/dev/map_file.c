@@ -165,7 +165,7 @@ static void show_store(struct file *file, struct klfu_cache *cache, struct klfu_
 	map->writable_pages = args->rings_len >> PAGE_SHIFT;
 
 	/* All anonymous files have one inode, but a cache must unmap its own pages alone. */
-	spin_lock(&cache->identity_lock);
+	klfu_lock(&cache->identity_lock);
 	if (!cache->mapping.host) {
 		cache->mapping.a_ops = file->f_mapping->a_ops;
 		cache->mapping.host = file->f_mapping->host;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/hashtable.h>
-#include <linux/stringhash.h>
+#include <linux/random.h>
+#include <linux/siphash.h>
 #include <linux/xarray.h>
 
 #include "registry.h"
@@ -16,13 +17,14 @@ struct klfu_name {
 };
 
 /*
- * Protects both indexes and each cache's id, and is never held over an allocation or a
- * grace period. by_name is also read under RCU.
+ * Protects both indexes and each cache's id. It joins strangers, so its holder must not
+ * be one that can be throttled. by_name is also read under RCU.
  */
-static DEFINE_MUTEX(registry_lock);
+static DEFINE_SPINLOCK(registry_lock);
 static DEFINE_HASHTABLE(by_name, 8);
 static DEFINE_XARRAY_ALLOC1(by_id);
 static u32 next_id; /* under by_id's own lock */
+static siphash_key_t name_secret __ro_after_init; /* so that nobody can crowd another's name */
 
 /* Reads no more than KLFU_NAME_SIZE bytes. The empty name passes. */
 int klfu_name_check(const char *name)
@@ -39,7 +41,7 @@ int klfu_name_check(const char *name)
 
 static u32 name_hash(const char *name)
 {
-	return hashlen_hash(hashlen_string(NULL, name));
+	return siphash(name, strlen(name), &name_secret);
 }
 
 static struct klfu_name *find_name(const char *name)
@@ -72,13 +74,13 @@ int klfu_registry_add(struct klfu_cache *cache)
 	if (err < 0)
 		goto err_entry;
 
-	mutex_lock(&registry_lock);
+	klfu_lock(&registry_lock);
 	err = find_name(name) ? -EEXIST : xa_err(xa_store(&by_id, id, entry, GFP_NOWAIT));
 	if (!err) {
 		WRITE_ONCE(klfu_cache_get(cache)->id, id);
 		hash_add_rcu(by_name, &entry->link, name_hash(name));
 	}
-	mutex_unlock(&registry_lock);
+	spin_unlock(&registry_lock);
 	if (!err)
 		return 0;
 	xa_release(&by_id, id);
@@ -93,13 +95,13 @@ void klfu_registry_review_trust(struct klfu_cache *cache)
 	struct klfu_name *entry;
 	bool was_trusted = false;
 
-	mutex_lock(&registry_lock);
+	klfu_lock(&registry_lock);
 	entry = cache->id ? xa_load(&by_id, cache->id) : NULL;
 	if (entry) {
 		was_trusted = entry->trusted;
 		WRITE_ONCE(entry->trusted, uid_eq(klfu_identity_of(cache).uid, GLOBAL_ROOT_UID));
 	}
-	mutex_unlock(&registry_lock);
+	spin_unlock(&registry_lock);
 	/* The removal of the name will no longer wait for those who have found it. */
 	if (was_trusted)
 		synchronize_rcu_expedited();
@@ -110,13 +112,13 @@ void klfu_registry_remove(struct klfu_cache *cache)
 {
 	struct klfu_name *entry;
 
-	mutex_lock(&registry_lock);
+	klfu_lock(&registry_lock);
 	entry = cache->id ? xa_erase(&by_id, cache->id) : NULL;
 	if (entry) {
 		hash_del_rcu(&entry->link);
 		WRITE_ONCE(cache->id, 0);
 	}
-	mutex_unlock(&registry_lock);
+	spin_unlock(&registry_lock);
 	if (!entry)
 		return;
 	/* Callers of klfu_registry_find_trusted() rely on the name's reference. */
@@ -132,10 +134,10 @@ struct klfu_cache *klfu_registry_find(const char *name)
 	struct klfu_cache *cache;
 	struct klfu_name *entry;
 
-	mutex_lock(&registry_lock);
+	klfu_lock(&registry_lock);
 	entry = find_name(name);
 	cache = entry ? klfu_cache_get(entry->cache) : NULL;
-	mutex_unlock(&registry_lock);
+	spin_unlock(&registry_lock);
 	return cache;
 }
 
@@ -146,10 +148,10 @@ struct klfu_cache *klfu_registry_next(u32 *id)
 	struct klfu_cache *cache;
 	struct klfu_name *entry;
 
-	mutex_lock(&registry_lock);
+	klfu_lock(&registry_lock);
 	entry = xa_find_after(&by_id, &index, ULONG_MAX, XA_PRESENT);
 	cache = entry ? klfu_cache_get(entry->cache) : NULL;
-	mutex_unlock(&registry_lock);
+	spin_unlock(&registry_lock);
 	*id = index;
 	return cache;
 }
@@ -160,6 +162,11 @@ struct klfu_cache *klfu_registry_find_trusted(const char *name)
 	struct klfu_name *entry = find_name(name);
 
 	return entry && READ_ONCE(entry->trusted) ? entry->cache : NULL;
+}
+
+void __init klfu_registry_init(void)
+{
+	get_random_bytes(&name_secret, sizeof(name_secret));
 }
 
 /* No descriptor or handle is left, so each name holds its cache's last reference. */

@@ -13,6 +13,7 @@ void klfu_registry_remove(struct klfu_cache *cache);
 struct klfu_cache *klfu_registry_find(const char *name);
 struct klfu_cache *klfu_registry_next(u32 *id);
 struct klfu_cache *klfu_registry_find_trusted(const char *name);
+void klfu_registry_init(void);
 void klfu_registry_exit(void);
 
 #endif /* _KLFU_REGISTRY_H */

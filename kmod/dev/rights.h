@@ -12,7 +12,7 @@ static inline struct klfu_identity klfu_identity_of(struct klfu_cache *cache)
 {
 	struct klfu_identity identity;
 
-	spin_lock(&cache->identity_lock);
+	klfu_lock(&cache->identity_lock);
 	identity = cache->identity;
 	spin_unlock(&cache->identity_lock);
 	return identity;

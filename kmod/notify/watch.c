@@ -131,24 +131,24 @@ bool klfu_watch_has_records(struct klfu_watch *watch)
 	return READ_ONCE(watch->head) != READ_ONCE(watch->tail) || atomic64_read(&watch->lost);
 }
 
-/* Tell of the entries that have departed by now, or of about @budget bytes' worth. Sleeps. */
+/* Tell of the entries that have departed by now, while *@budget has bytes left. Sleeps. */
 unsigned int klfu_notifier_announce(struct klfu_notifier *notifier, struct klfu_store *store,
-				    unsigned long budget)
+				    long *budget)
 {
-	unsigned long flags, work = 0;
 	struct klfu_entry *entry;
 	struct klfu_watch *watch;
 	unsigned int todo = 0;
+	unsigned long flags;
 	u32 last;
 
 	lockdep_assert_held(&notifier->lock);
 	klfu_store_lock(store, flags);
 	last = store->departed.last;
-	while (last && work < budget && (entry = klfu_entry_list_pop(store, &store->departed))) {
+	while (last && *budget > 0 && (entry = klfu_entry_list_pop(store, &store->departed))) {
 		if (entry->handle == last)
 			last = 0;
-		todo |= klfu_store_unlock(store, flags);
-		work += sizeof(*entry) + notify(notifier, entry);
+		todo |= KLFU_TODO_VISIT | klfu_store_unlock(store, flags);
+		*budget -= sizeof(*entry) + notify(notifier, entry);
 		cond_resched();
 		klfu_store_lock(store, flags);
 		if (notifier->calls_back) {
@@ -158,8 +158,6 @@ unsigned int klfu_notifier_announce(struct klfu_notifier *notifier, struct klfu_
 			klfu_store_let_go(store, entry);
 		}
 	}
-	if (work)
-		todo |= KLFU_TODO_VISIT;
 	todo |= klfu_store_unlock(store, flags);
 
 	/* Once a batch, not once a notice. */

@@ -17,7 +17,7 @@
 struct klfu_notifier {
 	enum klfu_unit unit; /* constant */
 	bool calls_back; /* likewise: announced entries go on to the owner */
-	/* Held by clients, and never over an allocation. Drainers and reclaim only try it. */
+	/* Held by clients, and never over an allocation. Drainers only try it. */
 	struct mutex lock;
 	struct list_head watches;
 	bool closed; /* the last notice is out */
@@ -44,7 +44,7 @@ struct klfu_watch {
 void klfu_notifier_init(struct klfu_notifier *notifier, enum klfu_unit unit, bool calls_back);
 /* Under the notifier's lock. The first returns what the store has to be done. */
 unsigned int klfu_notifier_announce(struct klfu_notifier *notifier, struct klfu_store *store,
-				    unsigned long budget);
+				    long *budget);
 void klfu_notifier_close(struct klfu_notifier *notifier);
 
 /* @watch is zeroed. Putting it on the notifier's list, and taking it off, is the caller's. */

@@ -24,9 +24,9 @@ int klfu_blob_alloc(struct klfu_memory *memory, struct klfu_blob *blob, u32 len,
 
 	if (IS_ERR(data))
 		return PTR_ERR(data);
-	xa_lock_irqsave(&blobs, flags);
+	klfu_lock_irqsave(&blobs.xa_lock, flags);
 	err = __xa_alloc(&blobs, &blob->id, data, xa_limit_31b, klfu_gfp_mayfail(gfp));
-	xa_unlock_irqrestore(&blobs, flags);
+	spin_unlock_irqrestore(&blobs.xa_lock, flags);
 	if (err) {
 		/* It has been set to the number that was tried. */
 		blob->id = 0;
@@ -47,9 +47,9 @@ void klfu_blob_bury(const struct klfu_blob *blob, struct llist_head *graves)
 	struct grave *grave;
 	unsigned long flags;
 
-	xa_lock_irqsave(&blobs, flags);
+	klfu_lock_irqsave(&blobs.xa_lock, flags);
 	grave = __xa_erase(&blobs, blob->id);
-	xa_unlock_irqrestore(&blobs, flags);
+	spin_unlock_irqrestore(&blobs.xa_lock, flags);
 	grave->len = blob->len;
 	llist_add(&grave->link, graves);
 }

@@ -107,7 +107,7 @@ int klfu_chunks_widen(struct klfu_chunks *chunks, gfp_t gfp)
 	directory->size = size;
 	directory->chunks = (void *)(directory->origins + size);
 
-	spin_lock_irqsave(&chunks->lock, flags);
+	klfu_lock_irqsave(&chunks->lock, flags);
 	old = klfu_directory(chunks);
 	if (old->size >= size) {
 		old = directory;
@@ -138,7 +138,7 @@ int klfu_chunks_stock(struct klfu_chunks *chunks, u32 size, gfp_t gfp)
 	chunk = klfu_chunk_alloc(chunks->memory, size, gfp);
 	if (IS_ERR(chunk))
 		return PTR_ERR(chunk);
-	spin_lock_irq(&chunks->lock);
+	klfu_lock_irq(&chunks->lock);
 	WRITE_ONCE(chunks->reserve, chunk);
 	spin_unlock_irq(&chunks->lock);
 	return 0;
@@ -195,7 +195,7 @@ struct klfu_chunk *klfu_chunk_begin_fault(struct klfu_chunks *chunks, u32 number
 {
 	struct klfu_chunk *chunk;
 
-	spin_lock_irq(&chunks->lock);
+	klfu_lock_irq(&chunks->lock);
 	chunk = number && number < chunks->extent ? klfu_directory(chunks)->chunks[number] : NULL;
 	/* A part of a page has neighbours that are not this cache's. */
 	if (chunk && (chunk->gone || chunk->size < PAGE_SIZE))
@@ -208,7 +208,7 @@ struct klfu_chunk *klfu_chunk_begin_fault(struct klfu_chunks *chunks, u32 number
 
 void klfu_chunk_end_fault(struct klfu_chunks *chunks, struct klfu_chunk *chunk)
 {
-	spin_lock_irq(&chunks->lock);
+	klfu_lock_irq(&chunks->lock);
 	chunk->faults--;
 	spin_unlock_irq(&chunks->lock);
 }
@@ -222,7 +222,7 @@ bool klfu_chunks_condemn(struct klfu_chunks *chunks)
 
 	do {
 		count = 0;
-		spin_lock_irq(&chunks->lock);
+		klfu_lock_irq(&chunks->lock);
 		list_for_each_entry_safe(chunk, next, &chunks->dying, link) {
 			if (chunk->faults)
 				continue;
@@ -246,10 +246,11 @@ void klfu_chunks_free_gone(struct klfu_chunks *chunks)
 	list_for_each_entry_safe(chunk, next, &chunks->gone, link) {
 		u32 number = chunk->first >> KLFU_CHUNK_SHIFT;
 
-		spin_lock_irq(&chunks->lock);
+		klfu_lock_irq(&chunks->lock);
 		klfu_directory(chunks)->chunks[number] = NULL;
 		klfu_directory(chunks)->origins[number] = chunks->first_free;
 		chunks->first_free = number;
+		WRITE_ONCE(chunks->reaped, chunks->reaped + 1);
 		WRITE_ONCE(chunks->leaving, chunks->leaving - chunk->size);
 		spin_unlock_irq(&chunks->lock);
 		klfu_chunk_free(chunks->memory, chunk);

@@ -3,7 +3,7 @@
  * The pages of one heap, in numbered chunks of up to 64 KiB.
  *
  *	new --> live --> dying --> gone --> freed
- *	          ^________|      unmapped, then an RCU grace period
+ *	          ^________|      unmapped, then a wait for readers
  *
  * A chunk keeps its number and its memory until it is freed, so any handle that a
  * reader found under RCU leads to memory of this heap, whatever that holds by then.
@@ -55,13 +55,15 @@ struct klfu_chunks {
 	struct list_head dying; /* empty, and all zeroes */
 	struct list_head gone; /* not under the lock: it has one user at a time */
 	unsigned long leaving; /* the bytes of those dying and gone */
+	unsigned long reaped; /* counts those that have been freed */
 	struct klfu_chunk *reserve; /* new, for a writer that cannot wait for memory */
 };
 
 /* Under RCU or the lock. It covers every handle that the caller has already read. */
 static __always_inline struct klfu_directory *klfu_directory(const struct klfu_chunks *chunks)
 {
-	return rcu_dereference_check(chunks->directory, lockdep_is_held(&chunks->lock));
+	return rcu_dereference_check(chunks->directory,
+				     rcu_read_lock_sched_held() || lockdep_is_held(&chunks->lock));
 }
 
 static __always_inline struct klfu_chunk *klfu_chunk_of(const struct klfu_chunks *chunks,

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/delay.h>
 #include <linux/pid.h>
 #include <linux/sched/signal.h>
 
@@ -99,7 +100,7 @@ static void end_lease(struct klfu_lease *lease, struct klfu_entry *stored)
 {
 	klfu_store_assert_locked(lease->store);
 	rb_erase(&lease->link, &lease->store->leases);
-	spin_lock(&all_lock);
+	klfu_lock(&all_lock);
 	list_del(&lease->all);
 	WRITE_ONCE(nr_leases, nr_leases - 1);
 	spin_unlock(&all_lock);
@@ -183,7 +184,7 @@ static bool end_some(struct klfu_store *store, u32 *hash, lease_test_fn matches,
 	unsigned int count = 0;
 	u32 previous;
 
-	spin_lock_irq(klfu_store_spinlock(store));
+	klfu_lock_irq(klfu_store_spinlock(store));
 	for (link = first_from(store, *hash); link; link = next) {
 		previous = *hash;
 		*hash = lease_of(link)->key.hash;
@@ -257,7 +258,7 @@ static bool reap_next(const struct klfu_account *account)
 	struct klfu_lease *lease;
 	bool done = true;
 
-	spin_lock_irq(&all_lock);
+	klfu_lock_irq(&all_lock);
 	lease = list_first_entry_or_null(&all_leases, struct klfu_lease, all);
 	if (lease && (!account || lease->loader.account == account) && has_lapsed(lease)) {
 		/* Against the order. The holder needs this lock to let go of the cache. */
@@ -269,6 +270,7 @@ static bool reap_next(const struct klfu_account *account)
 			spin_unlock_irq(lock);
 			return true;
 		}
+		klfu_boost(lock);
 		done = false;
 	} else {
 		list_rotate_left(&all_leases);
@@ -285,7 +287,10 @@ static int charge_lease(struct klfu_account *account, bool may_reap)
 	while (klfu_quota_charge(account, KLFU_QUOTA_LEASES, 1)) {
 		if (!left)
 			return -EDQUOT;
-		left -= reap_next(klfu_quota_spent(account, KLFU_QUOTA_LEASES) ? account : NULL);
+		if (reap_next(klfu_quota_spent(account, KLFU_QUOTA_LEASES) ? account : NULL))
+			left--;
+		else if (IS_ENABLED(CONFIG_PREEMPT_RT))
+			fsleep(100); /* the holder may need this CPU */
 		cond_resched();
 	}
 	return 0;
@@ -343,7 +348,7 @@ u64 klfu_lease_grant(struct klfu_lease *lease, s64 ttl_ns)
 	lease->token = klfu_store_next_version(store);
 	lease->deadline = ktime_get_boottime_ns() + (ttl_ns ?: DEFAULT_TTL_NS);
 	rb_add(&lease->link, &store->leases, lease_less);
-	spin_lock(&all_lock);
+	klfu_lock(&all_lock);
 	list_add_tail(&lease->all, &all_leases);
 	WRITE_ONCE(nr_leases, nr_leases + 1);
 	spin_unlock(&all_lock);

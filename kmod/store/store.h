@@ -48,7 +48,7 @@ struct klfu_store {
 };
 
 #define klfu_store_spinlock(store) (&(store)->table.heap.chunks.lock)
-#define klfu_store_lock(store, flags) spin_lock_irqsave(klfu_store_spinlock(store), flags)
+#define klfu_store_lock(store, flags) klfu_lock_irqsave(klfu_store_spinlock(store), flags)
 #define klfu_store_assert_locked(store) lockdep_assert_held(klfu_store_spinlock(store))
 
 /* Returns what is to be done. Whoever has changed nothing gets 0. */

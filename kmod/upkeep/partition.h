@@ -62,8 +62,7 @@ struct klfu_workspace {
 	size_t size;
 	size_t bytes; /* that count toward the ceiling */
 	size_t claim; /* the same, or those of a larger one that room is being made for */
-	size_t next_size;
-	bool busy; /* someone is moving to one of @next_size */
+	bool busy; /* someone is moving to another */
 	unsigned long refused_at; /* in jiffies: memory was short; 0 for never */
 };
 

@@ -88,7 +88,7 @@ int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, unsign
 	bool overtaken;
 	int err;
 
-	spin_lock_irqsave(&chunks->lock, flags);
+	klfu_lock_irqsave(&chunks->lock, flags);
 	overtaken = heap->size > most;
 	chunk = overtaken ? NULL : klfu_chunk_revive(chunks, max(need, size / 2), size);
 	if (chunk)
@@ -102,7 +102,7 @@ int klfu_space_grow(struct klfu_partition *partition, u32 need, u32 size, unsign
 	if (IS_ERR(chunk))
 		chunk = klfu_chunk_alloc(chunks->memory, round_up(need, unit_of(partition)), gfp);
 
-	spin_lock_irqsave(&chunks->lock, flags);
+	klfu_lock_irqsave(&chunks->lock, flags);
 	if (heap->size > most) {
 		err = 0;
 	} else if (!IS_ERR(chunk)) {
@@ -132,7 +132,7 @@ bool klfu_space_supply(struct klfu_partition *partition, u32 size, gfp_t gfp)
 	bool wanted;
 
 	for (;;) {
-		spin_lock_irqsave(&chunks->lock, flags);
+		klfu_lock_irqsave(&chunks->lock, flags);
 		if (partition->evacuation.wants_chunk) {
 			revived = chunk ? NULL : klfu_chunk_revive(chunks, size, size);
 			if ((revived || chunk) && add_chunk(partition, revived ?: chunk)) {

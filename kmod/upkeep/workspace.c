@@ -46,60 +46,62 @@ static unsigned int finish_move(struct klfu_partition *partition, unsigned long 
 	workspace->busy = false;
 	todo = klfu_partition_unlock(partition, flags);
 	klfu_block_free(klfu_heap_of(partition)->chunks.memory, old.memory, old.size);
-	return todo | (size > old.size ? KLFU_TODO_VISIT : 0);
+	return todo | (size > old.size ? KLFU_TODO_TRIM | KLFU_TODO_VISIT : 0);
 }
 
-/* Claim the size that the policy wants, unless that or the present one is over @most. */
-enum klfu_workspace_plan klfu_workspace_plan(struct klfu_partition *partition, size_t most)
+/*
+ * Allocate the size that the policy wants, or leave that to be done if either is over @most.
+ * Returns whether klfu_workspace_move() is due. Until then @next counts in trims alone.
+ */
+bool klfu_workspace_prepare(struct klfu_partition *partition, size_t most, gfp_t gfp,
+			    struct klfu_next_workspace *next)
 {
 	struct klfu_workspace *workspace = &partition->workspace;
-	enum klfu_workspace_plan plan;
 	unsigned long flags;
-	size_t size;
-
-	klfu_partition_lock(partition, flags);
-	size = klfu_workspace_wanted(partition);
-	if (size == workspace->size) {
-		plan = KLFU_WORKSPACE_STAYS;
-	} else if (max(size, workspace->size) > most) {
-		plan = KLFU_WORKSPACE_TOO_LARGE;
-	} else {
-		plan = size > workspace->size ? KLFU_WORKSPACE_GROWS : KLFU_WORKSPACE_SHRINKS;
-		workspace->busy = true;
-		workspace->next_size = size;
-		workspace->claim = max(workspace->bytes, bytes_of(size));
-	}
-	klfu_partition_unlock(partition, flags);
-	return plan;
-}
-
-/* Due after a plan to grow or shrink. Returns what is to be done. */
-unsigned int klfu_workspace_move(struct klfu_partition *partition, gfp_t gfp)
-{
-	struct klfu_workspace *workspace = &partition->workspace;
-	size_t size = workspace->next_size;
-	unsigned int todo = 0;
-	unsigned long flags;
-	void *memory = NULL;
+	bool due;
 
 	might_sleep();
-	if (size)
-		memory = klfu_block_alloc(klfu_heap_of(partition)->chunks.memory, size,
-					  gfp | __GFP_ZERO);
 	klfu_partition_lock(partition, flags);
-	if (IS_ERR(memory)) {
-		workspace->refused_at = jiffies ?: 1;
-		workspace->claim = workspace->bytes;
-		workspace->busy = false;
-		return klfu_partition_unlock(partition, flags) | KLFU_TODO_VISIT;
+	*next = (struct klfu_next_workspace){ .size = klfu_workspace_wanted(partition) };
+	next->larger = next->size > workspace->size;
+	due = next->size != workspace->size;
+	if (due && max(next->size, workspace->size) > most) {
+		next->todo = KLFU_TODO_WORKSPACE;
+		due = false;
 	}
-	klfu_policy_move(partition->policy, memory, size);
+	workspace->busy |= due;
+	klfu_partition_unlock(partition, flags);
+	if (!due || !next->size)
+		return due;
+
+	next->memory = klfu_block_alloc(klfu_heap_of(partition)->chunks.memory, next->size,
+					gfp | __GFP_ZERO);
+	klfu_partition_lock(partition, flags);
+	if (IS_ERR(next->memory)) {
+		workspace->refused_at = jiffies ?: 1;
+		workspace->busy = false;
+	} else {
+		workspace->claim = max(workspace->bytes, bytes_of(next->size));
+	}
+	klfu_partition_unlock(partition, flags);
+	return !IS_ERR(next->memory);
+}
+
+/* Returns what is to be done. */
+unsigned int klfu_workspace_move(struct klfu_partition *partition,
+				 const struct klfu_next_workspace *next)
+{
+	unsigned int todo = 0;
+	unsigned long flags;
+
+	klfu_partition_lock(partition, flags);
+	klfu_policy_move(partition->policy, next->memory, next->size);
 	while (klfu_policy_settle(partition->policy)) {
 		todo |= klfu_partition_unlock(partition, flags);
 		cond_resched();
 		klfu_partition_lock(partition, flags);
 	}
-	return todo | finish_move(partition, flags, memory, size);
+	return todo | finish_move(partition, flags, next->memory, next->size);
 }
 
 /* Memory is short and no entry is left to evict. Leaves nothing to be done. */

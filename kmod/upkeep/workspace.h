@@ -8,17 +8,18 @@
 /* Under the lock: the size to move to now, or the present one. */
 size_t klfu_workspace_wanted(const struct klfu_partition *partition);
 
-enum klfu_workspace_plan {
-	KLFU_WORKSPACE_STAYS,
-	KLFU_WORKSPACE_TOO_LARGE, /* for this caller to move */
-	KLFU_WORKSPACE_SHRINKS,
-	KLFU_WORKSPACE_GROWS, /* trim the cache before the move */
+struct klfu_next_workspace {
+	void *memory;
+	size_t size;
+	bool larger; /* than the present one */
+	unsigned int todo; /* if there is to be no move */
 };
 
-enum klfu_workspace_plan klfu_workspace_plan(struct klfu_partition *partition, size_t most);
-
 /* These sleep. */
-unsigned int klfu_workspace_move(struct klfu_partition *partition, gfp_t gfp);
+bool klfu_workspace_prepare(struct klfu_partition *partition, size_t most, gfp_t gfp,
+			    struct klfu_next_workspace *next);
+unsigned int klfu_workspace_move(struct klfu_partition *partition,
+				 const struct klfu_next_workspace *next);
 void klfu_workspace_surrender(struct klfu_partition *partition);
 
 #endif /* _KLFU_WORKSPACE_H */

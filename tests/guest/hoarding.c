@@ -86,6 +86,27 @@ TEST(stalled_readers_exhaust_their_own_cache_and_no_other)
 	OK(klfu_set(CACHE(ROOMY), STR("key"), value, LARGE, NULL));
 }
 
+static uint64_t pinned_key;
+
+static void get_number_into(long memory)
+{
+	klfu_get(cache, VAR(pinned_key), (void *)memory, LARGE, NULL);
+	FAIL("the get did not stall");
+}
+
+TEST(cache_whose_pages_are_pinned_shields_no_other_from_reclaim)
+{
+	struct klfu *smaller = CACHE(ROOMY);
+
+	cache = CACHE(ROOMY);
+	put_range(cache, 0, 1000, 16000, 0);
+	for (pinned_key = 0; pinned_key < 1000; pinned_key += 10)
+		stall(get_number_into);
+	put_range(smaller, 0, 100, 16000, 0);
+	EVENTUALLY(!write_text("/proc/sys/vm/drop_caches", "2") && !stats(smaller).entries);
+	CHECK_GE(stats(cache).bytes, 2 * MIB);
+}
+
 TEST(clear_voids_a_thousand_leases_and_spares_the_rest)
 {
 	static uint64_t tokens[2000];

@@ -1,63 +1,25 @@
 // SPDX-License-Identifier: MIT
 /* test-kernels: 6.12 */
 /* Nobody works or waits for a stranger, however that stranger is throttled or limited. */
+#include <poll.h>
 #include <sched.h>
-#include <sys/resource.h>
-#include <sys/stat.h>
+#include <sys/fsuid.h>
 #include <time.h>
 
-#include "lib/cgroup.h"
 #include "lib/table.h"
+#include "lib/tenant.h"
 
-#define TENANT CGROUPS "tenant"
 #define OTHER CGROUPS "other"
 #define TRACING "/sys/kernel/tracing/"
 #define GENERATIONS "/sys/kernel/mm/lru_gen/enabled"
-#define USER 1000
 
 static struct klfu *cache;
 static atomic_long *progress;
 
-static void lift_limits(const char *unused UNUSED)
+static void make_busy_tenant(void)
 {
-	OK(write_text(TENANT "/cpu.max", "max"));
-	OK(write_text(TENANT "/memory.high", "max"));
-}
-
-static void make_tenant(void)
-{
-	share_device();
-	OK(write_text(CGROUPS "cgroup.subtree_control", "+cpu"));
-	make_cgroup(TENANT);
-	defer(lift_limits, "");
+	make_tenant();
 	progress = shared(sizeof(*progress));
-}
-
-static void become_tenant(void)
-{
-	enter_cgroup(TENANT);
-	become(USER, USER);
-}
-
-static void dismiss_tenant(void)
-{
-	lift_limits("");
-	crew_stop();
-}
-
-/* The tenant stops wherever it is, for most of each second or for several. */
-static void throttle_tenant(int ms_a_second)
-{
-	OK(write_text(TENANT "/cpu.max", "%d 1000000", 1000 * ms_a_second));
-	EVENTUALLY(read_field(TENANT "/cpu.stat", "nr_throttled"));
-}
-
-static long sleeps(void)
-{
-	struct rusage usage;
-
-	SYS(getrusage(RUSAGE_THREAD, &usage));
-	return usage.ru_nvcsw;
 }
 
 /* How many of the calls sleep, and take long. A guest that merely stalls does not sleep. */
@@ -74,18 +36,6 @@ static int count_held_up(void (*call)(void), int calls)
 		nap(100 * MSEC);
 	}
 	return held_up;
-}
-
-static struct klfu *create_full(const char *cgroup, uint64_t bytes)
-{
-	struct klfu *full;
-
-	enter_cgroup(cgroup);
-	full = CACHE(BYTES(bytes));
-	enter_cgroup(CGROUPS);
-	put_range(full, 0, bytes / 16000, 16000, 0);
-	CHECK_GE(settled(full).bytes, bytes / 10 * 9);
-	return full;
 }
 
 static void outgrow_memory_high(long unused UNUSED)
@@ -174,7 +124,7 @@ TEST(reclaim_does_not_wait_for_a_throttled_client)
 	struct klfu *second = create_full(CGROUPS, 24 * MIB);
 	int64_t usual;
 
-	make_tenant();
+	make_busy_tenant();
 	cache = create_full(CGROUPS, 32 * MIB);
 	usual = reclaim_from(cache, second, 16 * MIB);
 	put_range(second, 0, 1500, 16000, 0);
@@ -196,7 +146,7 @@ static void create_and_close(void)
 
 TEST(creating_a_cache_does_not_wait_for_a_tenant_in_reclaim)
 {
-	make_tenant();
+	make_busy_tenant();
 	OK(write_text(TENANT "/memory.max", "16M"));
 	crew_add(write_new_keys, 1);
 	EVENTUALLY(read_field(TENANT "/memory.events", "max"));
@@ -224,7 +174,7 @@ TEST(owner_does_not_wait_for_a_stranger_who_syncs)
 {
 	struct klfu_watch *watch;
 
-	make_tenant();
+	make_busy_tenant();
 	cache = NAMED("private", BYTES(MIB), MODE(0604));
 	OK(klfu_watch_open(cache, 0, 0, 0, &watch));
 	crew_add(pester_without_rights, 2);
@@ -232,6 +182,161 @@ TEST(owner_does_not_wait_for_a_stranger_who_syncs)
 	throttle_tenant(20);
 	CHECK_LE(count_held_up(write_and_sync, 30), 1);
 	dismiss_tenant();
+}
+
+static void confine_drainers(const char *cpus)
+{
+	cpu_set_t set;
+	pid_t pids[64];
+
+	CPU_ZERO(&set);
+	for (int cpu = atoi(cpus); cpu--;)
+		CPU_SET(cpu, &set);
+	for (int i = find_drainers(pids, ARRAY_SIZE(pids)); i--;)
+		SYS(sched_setaffinity(pids[i], sizeof(set), &set));
+}
+
+/* Returns whether notices came of the sync, in a time when no drainer could run. */
+static bool sync_wrote_notices(struct klfu *stranger, struct klfu_watch *watch)
+{
+	const struct klfu_record *record;
+	int64_t expired;
+	int early;
+
+	SYS(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){ 1 }));
+	put_range(cache, 0, 50, 1000, 50 * MSEC);
+	for (expired = now() + 200 * MSEC; now() < expired;)
+		;
+	CHECK_EQ(settled(stranger).entries, 0);
+	early = poll(&(struct pollfd){ klfu_watch_fd(watch), POLLIN, 0 }, 1, 0);
+	SYS(sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){}));
+	for (int i = 0; i < 50; i++)
+		OK(klfu_watch_next(watch, &record));
+	return early;
+}
+
+/* Whoever writes notices holds the lock for which the cache's writers may wait. */
+TEST(stranger_who_syncs_leaves_the_notices_to_a_drainer)
+{
+	struct klfu_watch *watch;
+	struct klfu *stranger;
+	int rounds = 0;
+
+	cache = NAMED("watched", BYTES(MIB));
+	stranger = open_cache("watched", 0);
+	OK(klfu_watch_open(cache, 0, 0, 0, &watch));
+	defer(confine_drainers, "64");
+	confine_drainers("1");
+	pin(0);
+	/* The scheduler lets a starved drainer in now and then. */
+	while (sync_wrote_notices(stranger, watch))
+		CHECK_LE(++rounds, 10);
+}
+
+TEST(drainers_turn_has_one_budget_for_notices)
+{
+	const int listeners = 8, len = 1000;
+	struct klfu_stats before;
+	struct klfu_watch *watch;
+
+	cache = CACHE(BYTES(8 * MIB));
+	for (int i = 0; i < listeners; i++)
+		OK(klfu_watch_open(cache, KLFU_WATCH_VALUES, 0, 8 * MIB, &watch));
+	put_range(cache, 0, 4000, len, 3 * SEC);
+	nap(100 * MSEC);
+	/* All expire in a turn or two, which would have to write 32 MB. */
+	before = stats(cache);
+	EVENTUALLY((stats(cache).wakeups - before.wakeups + 1) * 2 * MIB >=
+		   before.entries * listeners * len);
+}
+
+#define OWNERS 8
+/* What a drainer expires in one turn. */
+#define TURN 4096
+
+static const char *cache_of(int owner)
+{
+	static char name[16];
+
+	sprintf(name, "owner%d", owner);
+	return name;
+}
+
+static void create_under_many_ids(long unused UNUSED)
+{
+	become(USER, USER);
+	SYS(unshare(CLONE_NEWUSER));
+	*progress = 1;
+	EVENTUALLY(*progress == 2);
+	for (int owner = 0; owner < OWNERS; owner++) {
+		setfsuid(owner);
+		NAMED(cache_of(owner), BYTES(4 * MIB));
+	}
+}
+
+static void fill_until(struct klfu *full, int turns, int64_t deadline)
+{
+	for (int key = 0; key < turns * TURN; key++) {
+		int64_t left = deadline - now();
+
+		OK(put(full, key, VALUE_MIN, TTL(left > 0 ? left : 1)));
+	}
+}
+
+/* All expire at @deadline. Returns what the tenant has left, once our four turns are over. */
+static uint64_t left_after_our_turns(struct klfu **theirs, int64_t deadline)
+{
+	uint64_t left = 0;
+
+	for (int owner = 0; owner < OWNERS; owner++)
+		fill_until(theirs[owner], 2, deadline);
+	fill_until(cache, 4, deadline);
+	SYS(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){ 1 }));
+	nap(deadline - now());
+	EVENTUALLY(!stats(cache).entries);
+	for (int owner = 0; owner < OWNERS; owner++)
+		left += stats(theirs[owner]).entries;
+	SYS(sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){}));
+	return left;
+}
+
+TEST(tenant_with_many_ids_gets_the_turns_of_one)
+{
+	struct klfu *theirs[OWNERS];
+	int64_t time_to_fill = 2 * SEC;
+	char map[64];
+	pid_t creator;
+
+	make_busy_tenant();
+	creator = spawn(create_under_many_ids, 0);
+	EVENTUALLY(*progress);
+	sprintf(map, "/proc/%d/uid_map", creator);
+	OK(write_text(map, "0 20000 %d", OWNERS));
+	*progress = 2;
+	join(creator);
+	for (int owner = 0; owner < OWNERS; owner++) {
+		theirs[owner] = open_cache(cache_of(owner), KLFU_OPEN_RDWR);
+		CHECK_EQ(info(theirs[owner]).uid, 20000 + owner);
+	}
+	cache = CACHE(BYTES(4 * MIB));
+	defer(confine_drainers, "64");
+	confine_drainers("1");
+	pin(0);
+	/* With a turn for each id, theirs would be done long before ours. */
+	while (left_after_our_turns(theirs, now() + time_to_fill) < 4 * TURN)
+		CHECK_LE(time_to_fill *= 2, 32 * SEC);
+}
+
+TEST(reclaim_frees_the_pages_of_a_cache_with_listeners)
+{
+	struct klfu_watch *watch;
+
+	make_tenant();
+	cache = create_full(TENANT, 32 * MIB);
+	OK(klfu_watch_open(cache, 0, 0, 0, &watch));
+	EVENTUALLY(!write_text(TENANT "/memory.max", "24M") &&
+		   read_number(TENANT "/memory.current") <= 24 * MIB);
+	CHECK_GE(settled(cache).bytes, 12 * MIB);
 }
 
 static int64_t cpu_time(pid_t pid)

@@ -345,6 +345,43 @@ static void too_many_equal_hashes_are_refused(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, atomic_read(calls), stored);
 }
 
+struct gate {
+	atomic_t arrived;
+	struct completion open;
+};
+
+static void wait_at_gate(void *priv, const struct klfu_entry *entry, enum klfu_cause cause)
+{
+	struct gate *gate = priv;
+
+	atomic_inc(&gate->arrived);
+	while (!wait_for_completion_timeout(&gate->open, HZ))
+		;
+}
+
+static void sleeping_callbacks_of_many_caches_hold_up_no_other(struct kunit *test)
+{
+	static const struct klfu_ops ops = { .removed = wait_at_gate };
+	struct gate *gate = fixture_alloc(test, sizeof(*gate));
+	const struct klfu_params params = { LRU_OF(1), .ops = &ops, .priv = gate };
+	struct klfu **caches = fixture_alloc(test, (WQ_MAX_ACTIVE + 1) * sizeof(*caches));
+	int count;
+
+	atomic_set(&gate->arrived, 0);
+	init_completion(&gate->open);
+	for (count = 0; count <= WQ_MAX_ACTIVE; count++) {
+		caches[count] = klfu_create(&params);
+		if (IS_ERR(caches[count]))
+			break;
+		KUNIT_EXPECT_EQ(test, set_number(caches[count], 0, 0, GFP_KERNEL), 0);
+		KUNIT_EXPECT_EQ(test, delete_number(caches[count], 0), 0);
+	}
+	KUNIT_EXPECT_TRUE(test, eventually(atomic_read(&gate->arrived) > WQ_MAX_ACTIVE));
+	complete_all(&gate->open);
+	while (count--)
+		klfu_release(caches[count]);
+}
+
 static struct kunit_case callback_cases[] = {
 	KUNIT_CASE(release_waits_for_the_last_holder),
 	KUNIT_CASE(each_removal_has_its_cause),
@@ -353,6 +390,7 @@ static struct kunit_case callback_cases[] = {
 	KUNIT_CASE(objects_count_toward_the_ceiling),
 	KUNIT_CASE(pointers_stay_with_their_owner),
 	KUNIT_CASE(a_callback_may_sleep_and_use_the_cache),
+	KUNIT_CASE(sleeping_callbacks_of_many_caches_hold_up_no_other),
 	KUNIT_CASE(no_callback_runs_after_release),
 	KUNIT_CASE(racing_threads_release_each_object_once),
 	KUNIT_CASE(bytes_have_costs_and_removals_too),
