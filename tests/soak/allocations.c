@@ -562,6 +562,8 @@ static int fail_site_of_init(const char *name, const struct site *site)
 	return met;
 }
 
+#define WORKQUEUE "^alloc_workqueue"
+
 /* Each stands for exactly one site, so that a new one cannot hide behind it. */
 static struct exception {
 	const char *caller, *callee, *why;
@@ -571,6 +573,7 @@ static struct exception {
 	{ "^klfu_op_single$", "kmalloc", "a long key's copy is __GFP_NOFAIL", 0 },
 	{ "^klfu_op_batch$", "kmalloc", "a long key's copy is __GFP_NOFAIL", 0 },
 	{ "^klfu_cache_create$|^alloc_cache", "^pcpu_alloc", "it has a test of its own", 0 },
+	{ "^ensure_queue|^klfu_team_join$", WORKQUEUE, "it has a test of its own", 0 },
 };
 
 static bool is_exception(const char *name, const struct site *site)
@@ -718,4 +721,31 @@ TEST(create_fails_cleanly_without_per_cpu_memory)
 	CHECK_EQ(count_range(cache, 0, BYSTANDERS), BYSTANDERS);
 	set(CACHE(ROOMY), "key", "value");
 	tally("per-CPU allocation sites made to fail", 1);
+}
+
+/* The load makes the first team's, and the first cache that is too many for it the second's. */
+TEST(load_and_create_fail_cleanly_without_a_workqueue)
+{
+	static struct site sites[256];
+	const struct site *site = sites;
+	int result, count = 0, nr_sites;
+	struct klfu *next;
+	struct aim aim;
+
+	defer(load_module, "klfu");
+	prepare();
+	nr_sites = find_sites(&image, sites, ARRAY_SIZE(sites));
+	while (!matches(site->callee, WORKQUEUE))
+		CHECK(++site < sites + nr_sites);
+	CHECK(fail_site_of_init("the first team", site) || fail_site_of_init("once more", site));
+	aim = both_at(range_of_call(site));
+	take_aim(&aim);
+	arm(MANY);
+	while (!(result = klfu_create(NULL, CONFIG(BYTES(KLFU_BYTES_MIN)), &next)))
+		CHECK_LE(++count, 512);
+	CHECK_EQ(result, -ENOMEM);
+	disarm();
+	note("after %d caches", count);
+	set(CACHE(ROOMY), "key", "value");
+	tally("workqueue allocation sites made to fail", 1);
 }
