@@ -96,6 +96,9 @@ static struct census take_census(struct shrink_control *sc, bool choosing)
 
 static unsigned long count_pages(struct shrinker *unused, struct shrink_control *sc)
 {
+	/* 6.1 can call this before the list is made. Pairs with klfu_shrinker_init(). */
+	if (!smp_load_acquire(&shrinker))
+		return 0;
 	if (!list_lru_shrink_count(&anchors, sc))
 		return SHRINK_EMPTY;
 	return take_census(sc, false).total >> PAGE_SHIFT;
@@ -231,7 +234,8 @@ int __init klfu_shrinker_init(void)
 	anchor_slab = KMEM_CACHE(klfu_anchor, 0);
 	if (!anchor_slab)
 		return -ENOMEM;
-	shrinker = klfu_shrinker_start(&model, &anchors);
+	/* Pairs with count_pages(). */
+	smp_store_release(&shrinker, klfu_shrinker_start(&model, &anchors));
 	if (shrinker)
 		return 0;
 	kmem_cache_destroy(anchor_slab);

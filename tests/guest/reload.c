@@ -2,6 +2,7 @@
 /* test-kernels: 6.12 6.1 latest debug */
 /* The module can be unloaded exactly when nobody uses it. */
 #include <fcntl.h>
+#include <sched.h>
 #include <sys/syscall.h>
 
 #include "lib/churn.h"
@@ -63,6 +64,32 @@ static bool destroy_and_unload(void)
 {
 	klfu_destroy(CHURN_CACHE);
 	return !unload();
+}
+
+static void keep_reclaiming(long unused UNUSED)
+{
+	int fd = SYS(open("/proc/sys/vm/drop_caches", O_WRONLY));
+
+	/* The 4 keeps it out of the kernel's log. */
+	SYS(write(fd, "4", 1));
+	SYS(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){ 1 }));
+	while (running()) {
+		SYS(pwrite(fd, "2", 1, 0));
+		nap(MSEC / 5);
+	}
+}
+
+/* Each wake-up preempts the load, wherever that has got to. */
+TEST(module_is_reloaded_while_shrinkers_run)
+{
+	if (instrumented())
+		skip("the load would starve");
+	defer(load, "");
+	pin(0);
+	crew_add(keep_reclaiming, 1);
+	for (int cycle = 0; cycle < effort(20); cycle++)
+		check_unloads();
+	crew_stop();
 }
 
 TEST(module_is_reloaded_among_clients_that_keep_trying)
