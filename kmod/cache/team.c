@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/nodemask.h>
+#include <linux/topology.h>
 
 #include "team.h"
 
-/* Enough for the default of max_caches on 32 nodes. The last takes whoever is left. */
+/* Enough for the default of max_caches on 32 equal nodes. The last takes whoever is left. */
 #define MAX_TEAMS 512
 /* A cache's provisioner and its callbacks may both be asleep. */
 #define ITEMS_PER_CACHE 2
+/* The least that a node gets: WQ_DFL_MIN_ACTIVE, which 6.1 lacks. */
+#define MIN_ITEMS 8U
 
 static struct klfu_team teams[MAX_TEAMS];
 
@@ -24,11 +26,21 @@ static bool ensure_queue(struct workqueue_struct **slot, const char *name, unsig
 	return queue;
 }
 
+/* The kernel divides a workqueue's limit among the nodes, by their shares of the CPUs. */
+static int team_size(void)
+{
+	unsigned int all = num_online_cpus(), fewest = all;
+	int node;
+
+	for_each_online_node(node)
+		fewest = min_not_zero(fewest, nr_cpus_node(node));
+	return max(WQ_MAX_ACTIVE * fewest / all, MIN_ITEMS) / ITEMS_PER_CACHE;
+}
+
 struct klfu_team *klfu_team_join(void)
 {
-	/* The kernel divides a workqueue's limit among the nodes. */
-	int size = max_t(int, WQ_MAX_ACTIVE / ITEMS_PER_CACHE / num_online_nodes(), 1);
 	struct klfu_team *team = teams;
+	int size = team_size();
 
 	while (!atomic_add_unless(&team->members, 1, team < &teams[MAX_TEAMS - 1] ? size : INT_MAX))
 		team++;

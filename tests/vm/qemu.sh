@@ -56,7 +56,7 @@ qemu_command() {
 	local channel node port=1
 
 	"${arch}_machine"
-	machine+=(-nodefaults -display none -no-reboot -smp "$cpus" -m "$mem")
+	machine+=(-nodefaults -display none -no-reboot -smp "$cpus,sockets=$sockets" -m "$mem")
 	for ((node = 0; nodes > 1 && node < nodes; node++)); do
 		machine+=(-object "memory-backend-ram,id=node$node,size=$((mem / nodes))M"
 			-numa "node,memdev=node$node")
