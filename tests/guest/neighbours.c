@@ -429,7 +429,7 @@ static void check_protected_by(const char *file)
 
 static void set_generations(const char *features)
 {
-	OK(write_text(GENERATIONS, "%s", features));
+	write_patching(GENERATIONS, features);
 }
 
 TEST(memory_low_sends_reclaim_elsewhere)
@@ -451,7 +451,7 @@ TEST(memory_min_holds_when_nothing_else_is_left)
 
 static void remove_probe(const char *unused UNUSED)
 {
-	OK(write_text(TRACING "events/kprobes/expedited/enable", "0"));
+	write_patching(TRACING "events/kprobes/expedited/enable", "0");
 	OK(write_text(TRACING "kprobe_events", "-:expedited"));
 }
 
@@ -473,7 +473,7 @@ static void count_expedited_grace_periods(void)
 {
 	OK(write_text(TRACING "kprobe_events", "p:expedited synchronize_rcu_expedited"));
 	defer(remove_probe, "");
-	OK(write_text(TRACING "events/kprobes/expedited/enable", "1"));
+	write_patching(TRACING "events/kprobes/expedited/enable", "1");
 	/* The probe works. */
 	in_child(leave_a_mount_namespace, 0);
 	EVENTUALLY(expedited_grace_periods());

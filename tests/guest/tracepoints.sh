@@ -7,11 +7,15 @@
 . lib/shell.sh
 
 tracing=/sys/kernel/tracing
+cpu1_online=/sys/devices/system/cpu/cpu1/online
 
-# trace EVENT...: listen to these alone, from now on.
+# trace EVENT...: listen to these alone, from now on. That patches the scheduler's text, which
+# no other CPU may be running; see tests/vm/init.
 trace() {
+	[ ! -w $cpu1_online ] || echo 0 >$cpu1_online
 	: >$tracing/set_event
 	for event in "$@"; do echo "klfu:klfu_$event" >>$tracing/set_event; done
+	[ ! -w $cpu1_online ] || echo 1 >$cpu1_online
 	: >$tracing/trace
 }
 

@@ -4,7 +4,6 @@
 #include "lib/cgroup.h"
 #include "lib/churn.h"
 
-#define CPU1_ONLINE "/sys/devices/system/cpu/cpu1/online"
 #define FROZEN CGROUPS "frozen"
 
 static void check_settles_within_limits(void)

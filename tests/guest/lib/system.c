@@ -231,6 +231,16 @@ int write_text(const char *path, const char *format, ...)
 	return result < 0 ? result : 0;
 }
 
+void write_patching(const char *path, const char *text)
+{
+	bool offline = !write_text(CPU1_ONLINE, "0");
+	int result = write_text(path, "%s", text);
+
+	if (offline)
+		OK(write_text(CPU1_ONLINE, "1"));
+	OK(result);
+}
+
 static void untune(const char *value_and_path)
 {
 	char *path;

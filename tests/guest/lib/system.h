@@ -9,6 +9,7 @@
 #include "harness.h"
 
 #define PAGE ((long)getpagesize())
+#define CPU1_ONLINE "/sys/devices/system/cpu/cpu1/online"
 
 /* Zeroed memory that later children share. */
 void *shared(size_t size);
@@ -43,6 +44,8 @@ long long read_number(const char *path);
 long long read_field(const char *path, const char *name);
 /* Returns 0 or a negative errno. */
 PRINTF(2) int write_text(const char *path, const char *format, ...);
+/* A write that patches the kernel's text, made with the second CPU offline; see tests/vm/init. */
+void write_patching(const char *path, const char *text);
 /* Write to a file of /proc or /sys, and put its old number back after the test. */
 void tune(const char *path, long long value);
 void tune_module(const char *parameter, long long value);
