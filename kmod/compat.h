@@ -69,6 +69,18 @@ static inline void mm_account_reclaimed_pages(unsigned long pages)
 }
 #endif
 
+/* What this task's reclaim has had from shrinkers, and has not added to its own count. */
+static inline unsigned long klfu_uncounted_pages(void)
+{
+	const struct reclaim_state *state = current->reclaim_state;
+
+#ifdef KLFU_HAVE_ACCOUNT_RECLAIMED
+	return state ? state->reclaimed : 0;
+#else
+	return state ? state->reclaimed_slab : 0;
+#endif
+}
+
 #ifndef KLFU_HAVE_LIST_LRU_OBJ
 #define list_lru_add_obj list_lru_add
 #define list_lru_del_obj list_lru_del

@@ -84,7 +84,6 @@ struct klfu_cache {
 	wait_queue_head_t progress; /* of notices and callbacks */
 
 	/* The shrinker's hints, about its last scan. */
-	const void *reclaimer; /* only ever compared */
 	unsigned long reclaimed_at;
 	unsigned long reclaim_stride;
 	unsigned long fruitless; /* how many in a row gave nothing */

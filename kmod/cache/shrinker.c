@@ -17,6 +17,8 @@
 /* The most that reclaim evicts ahead of a grace period: this part of a cache, or this much. */
 #define LEAVING_SHARE 64
 #define LEAVING_BYTES SZ_4M
+/* A task that comes after others have made room in its cgroup adds only this part to it. */
+#define ROOM_SHARE 8
 /* How long a cache that gave nothing comes after all others. */
 #define BARREN_FOR HZ
 
@@ -104,30 +106,33 @@ static unsigned long count_pages(struct shrinker *unused, struct shrink_control 
 	return take_census(sc, false).total >> PAGE_SHIFT;
 }
 
-/* How far the cgroup, or one above it, is from having room under its limits. */
-static unsigned long shortfall(struct mem_cgroup *memcg)
+/* The bytes that the cgroup has to spare under its limits and its ancestors'; below 0 if short. */
+static long room_in(struct mem_cgroup *memcg)
 {
-	long most = 0;
+	long least = LONG_MAX / PAGE_SIZE;
 
 #ifdef CONFIG_MEMCG
 	for (; memcg && parent_mem_cgroup(memcg); memcg = parent_mem_cgroup(memcg)) {
 		long limit = min(READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high));
 
-		most = max_t(long, most,
-			     page_counter_read(&memcg->memory) + 2 * MEMCG_CHARGE_BATCH - limit);
+		least = min_t(long, least,
+			      limit - page_counter_read(&memcg->memory) - 2 * MEMCG_CHARGE_BATCH);
 	}
 #endif
-	return most << PAGE_SHIFT;
+	return least * (long)PAGE_SIZE;
 }
 
 /*
- * A cgroup's reclaim does not count what shrinkers free, and so would go on until the
- * cache is empty. Whoever found the cgroup at its limit gets no more once it has room.
+ * A cgroup's reclaim does not count what shrinkers free, and so would go on until the caches
+ * are empty. So once the cgroup has @room, a task is refused while its uncounted pages exceed
+ * a share of that room or of the caches' @total. The host's reclaim counts after each pass.
  */
-static bool is_satisfied(const struct klfu_cache *cache, unsigned long short_by)
+static bool is_satisfied(long room, unsigned long total)
 {
-	return !short_by && READ_ONCE(cache->reclaimer) == current &&
-	       time_before(jiffies, READ_ONCE(cache->reclaimed_at) + HZ / 4);
+	if (room < 0 || current_is_kswapd())
+		return false;
+	return klfu_uncounted_pages() << PAGE_SHIFT >
+	       min_t(unsigned long, room / ROOM_SHARE, total / LEAVING_SHARE);
 }
 
 /* How much to have on its way out before waiting for it. */
@@ -145,7 +150,7 @@ static unsigned long stride_for(struct klfu_cache *cache, unsigned long footprin
 static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_control *sc,
 				  unsigned long short_by)
 {
-	unsigned long wanted = sc->nr_to_scan << PAGE_SHIFT, freed = 0, enough;
+	unsigned long wanted = sc->nr_to_scan << PAGE_SHIFT, freed = 0, enough, reaped;
 	struct klfu_survey before = klfu_survey(cache);
 	bool last_resort = is_barren(cache);
 
@@ -160,10 +165,11 @@ static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_
 	} else {
 		klfu_reaper_kick(cache, true);
 	}
-	WRITE_ONCE(cache->reclaimer, short_by ? current : NULL);
 	WRITE_ONCE(cache->reclaimed_at, jiffies);
-	mm_account_reclaimed_pages(freed >> PAGE_SHIFT);
-	if (freed || klfu_survey(cache).reaped != before.reaped) {
+	reaped = klfu_survey(cache).reaped - before.reaped;
+	/* All who waited together at a limit have had those pages; see is_satisfied(). */
+	mm_account_reclaimed_pages(max(freed, short_by ? reaped : 0) >> PAGE_SHIFT);
+	if (freed || reaped) {
 		WRITE_ONCE(cache->fruitless, 0);
 		return DIV_ROUND_UP(freed, PAGE_SIZE);
 	}
@@ -173,13 +179,15 @@ static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_
 
 static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
 {
-	struct klfu_cache *cache = take_census(sc, true).best;
-	unsigned long short_by = shortfall(sc->memcg), pages;
+	struct census census = take_census(sc, true);
+	unsigned long pages = SHRINK_STOP;
+	long room = room_in(sc->memcg);
 
-	if (!cache)
+	if (!census.best)
 		return SHRINK_STOP;
-	pages = is_satisfied(cache, short_by) ? SHRINK_STOP : shrink_cache(cache, sc, short_by);
-	klfu_cache_put_later(cache);
+	if (!is_satisfied(room, census.total))
+		pages = shrink_cache(census.best, sc, max(-room, 0L));
+	klfu_cache_put_later(census.best);
 	return pages;
 }
 

@@ -13,7 +13,7 @@ struct klfu_survey {
 	unsigned long footprint; /* the same, once the workspaces that are planned have come */
 	unsigned long workspaces;
 	unsigned long leaving; /* the bytes of chunks that are given up and not yet freed */
-	unsigned long reaped; /* how many such chunks have been freed, ever */
+	unsigned long reaped; /* the bytes of those that have been freed, ever */
 	unsigned long unannounced; /* the bytes of removed entries that wait for the listeners */
 };
 

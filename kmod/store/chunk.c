@@ -250,7 +250,7 @@ void klfu_chunks_free_gone(struct klfu_chunks *chunks)
 		klfu_directory(chunks)->chunks[number] = NULL;
 		klfu_directory(chunks)->origins[number] = chunks->first_free;
 		chunks->first_free = number;
-		WRITE_ONCE(chunks->reaped, chunks->reaped + 1);
+		WRITE_ONCE(chunks->reaped, chunks->reaped + chunk->size);
 		WRITE_ONCE(chunks->leaving, chunks->leaving - chunk->size);
 		spin_unlock_irq(&chunks->lock);
 		klfu_chunk_free(chunks->memory, chunk);

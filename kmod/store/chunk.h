@@ -55,7 +55,7 @@ struct klfu_chunks {
 	struct list_head dying; /* empty, and all zeroes */
 	struct list_head gone; /* not under the lock: it has one user at a time */
 	unsigned long leaving; /* the bytes of those dying and gone */
-	unsigned long reaped; /* counts those that have been freed */
+	unsigned long reaped; /* the bytes of all that have been freed */
 	struct klfu_chunk *reserve; /* new, for a writer that cannot wait for memory */
 };
 

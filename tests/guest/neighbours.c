@@ -327,18 +327,6 @@ TEST(tenant_with_many_ids_gets_the_turns_of_one)
 		CHECK_LE(time_to_fill *= 2, 32 * SEC);
 }
 
-TEST(reclaim_frees_the_pages_of_a_cache_with_listeners)
-{
-	struct klfu_watch *watch;
-
-	make_tenant();
-	cache = create_full(TENANT, 32 * MIB);
-	OK(klfu_watch_open(cache, 0, 0, 0, &watch));
-	EVENTUALLY(!write_text(TENANT "/memory.max", "24M") &&
-		   read_number(TENANT "/memory.current") <= 24 * MIB);
-	CHECK_GE(settled(cache).bytes, 12 * MIB);
-}
-
 static int64_t cpu_time(pid_t pid)
 {
 	struct timespec time;

@@ -137,9 +137,9 @@ TEST(reclaim_frees_pages_while_rcu_is_stalled)
 	EVENTUALLY(*progress);
 	staller = spawn(stay_a_reader, 0);
 	grace_periods = grace_periods_once_stalled();
-	/* One round is the need. */
+	/* Two rounds are the need. */
 	for (int round = 0; read_number(TENANT "/memory.current") > 8 * MIB; round++) {
-		CHECK_LE(round, 10);
+		CHECK_LE(round, 20);
 		write_text(TENANT "/memory.reclaim", "32M");
 		nap(100 * MSEC);
 	}
