@@ -16,7 +16,7 @@ static atomic_long *progress;
 
 static void fill_tenant(void)
 {
-	make_tenant();
+	make_cgroup(TENANT);
 	cache = create_full(TENANT, FULL);
 	progress = shared(sizeof(*progress));
 }
@@ -79,7 +79,7 @@ TEST(workers_that_reach_memory_high_together_leave_the_rest)
 
 TEST(workers_that_reach_a_parents_limit_leave_the_rest)
 {
-	make_tenant();
+	make_cgroup(TENANT);
 	OK(write_text(TENANT "/cgroup.subtree_control", "+memory"));
 	workers_cgroup = TENANT "/workers";
 	make_cgroup(workers_cgroup);
