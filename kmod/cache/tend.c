@@ -109,7 +109,10 @@ static void visit(struct klfu_job *job)
 	bool more = false;
 
 	atomic64_inc(&cache->wakeups);
-	for_each_cpu(cpu, cache->ready) {
+	/* Readers set bits meanwhile, and for_each_cpu() does not read atomically. */
+	for_each_possible_cpu(cpu) {
+		if (!cpumask_test_cpu(cpu, cache->ready))
+			continue;
 		cpumask_clear_cpu(cpu, cache->ready);
 		klfu_drain_cpu(cache, cpu);
 		cond_resched();
