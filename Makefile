@@ -23,6 +23,8 @@ CFLAGS ?= -O2 -g
 override CFLAGS += -std=gnu11 -Wall -Wextra
 override CPPFLAGS += -D_GNU_SOURCE -DKLFU_VERSION='"$(VERSION)"' -Iinclude/uapi -Iuserspace/lib
 
+TOOLS := $(B)/klfu $(B)/klfu-sim
+
 # What the fragments append to.
 ALL :=
 TEST_PROGS :=
@@ -51,10 +53,10 @@ endif
 
 all: userspace module
 
-userspace: $(ALL) $(B)/klfu
+userspace: $(ALL) $(TOOLS)
 
 # What tests/vm/run puts in every guest.
-guest-tools: $(B)/klfu $(B)/libklfu.so
+guest-tools: $(TOOLS) $(B)/libklfu.so
 
 guest-examples: $(filter $(B)/examples/%,$(TEST_PROGS))
 
@@ -75,6 +77,11 @@ $(B)/obj/%.o: %.c
 
 $(B)/klfu: $(KLFU_OBJS) $(B)/libklfu.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(KLFU_LIBS)
+
+# An archive, so that the linker takes of the tool what another program needs.
+$(B)/obj/tool.a: $(KLFU_OBJS)
+	rm -f $@
+	$(AR) rcs $@ $^
 
 deps:
 	@scripts/deps $(USERSPACE_PACKAGES) scripts/packages.txt

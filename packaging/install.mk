@@ -35,8 +35,8 @@ install-library: $(B)/libklfu.so $(B)/libklfu.a
 	install -Dm644 -t "$(DESTDIR)$(INCLUDEDIR)/linux" include/uapi/linux/*.h
 	$(call install-template,userspace/lib/klfu.pc.in,$(DESTDIR)$(LIBDIR)/pkgconfig/klfu.pc)
 
-install-tool: $(B)/klfu
-	install -D -t "$(DESTDIR)$(BINDIR)" $(B)/klfu
+install-tool: $(TOOLS)
+	install -D -t "$(DESTDIR)$(BINDIR)" $(TOOLS)
 	install -Dm644 userspace/cli/klfu.bash "$(DESTDIR)$(DATADIR)/bash-completion/completions/klfu"
 	for page in docs/man/*.[1-8]; do \
 		install -Dm644 -t "$(DESTDIR)$(DATADIR)/man/man$${page##*.}" $$page || exit; \

@@ -5,11 +5,6 @@
 
 COMPARE_OBJS := $(patsubst %.c,$(B)/obj/%.o,$(wildcard tests/bench/*.c))
 
-# An archive, so that the linker takes of the tool what compare needs.
-$(B)/obj/tool.a: $(KLFU_OBJS)
-	rm -f $@
-	$(AR) rcs $@ $^
-
 $(B)/tests/bench/compare: $(COMPARE_OBJS) $(B)/obj/tool.a $(B)/libklfu.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -Wl,--as-needed -llmdb -luring $(KLFU_LIBS)

@@ -21,7 +21,8 @@ $(HOST_FUZZERS): tests/fuzz/uninstrumented.txt $(wildcard include/uapi/linux/*.h
 	clang $(CPPFLAGS) $(CFLAGS) -O1 -Wno-unused-parameter -DLIBFUZZER $(FUZZ_CFLAGS) \
 		-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 		-fsanitize-coverage-ignorelist=tests/fuzz/uninstrumented.txt \
-		-fprofile-instr-generate -fcoverage-mapping -o $@ $(filter %.c,$^) $(filter %.a,$^) -lm
+		-fprofile-instr-generate -fcoverage-mapping -o $@ $(filter %.c,$^) $(filter %.a,$^) \
+		$(TRACE_LIBS)
 
 # The guests' harness has main(), and the coverage comes from the kernel.
 $(B)/fuzz/requests: $(addprefix $(B)/obj/tests/,fuzz/requests.o fuzz/generator.o guest/lib/libguest.a) \

@@ -164,3 +164,8 @@ for native in cs.lirs.gz oltp.arc.gz cloudphysics.csv.xz cloudphysics.oracleGene
 		echo "ok $native as published # SKIP not in TRACES"
 	fi
 done
+
+ln -s "$klfu" linked
+cp "$klfu" alone
+klfu=./linked check "klfu-sim is found through a link to klfu" scores 10,4 plain
+klfu=./alone check "a missing klfu-sim is named" says 2 "/klfu-sim: No such file" plain

@@ -10,14 +10,14 @@ $(B)/tests/host/policy: tests/policy/behaviour.c userspace/sim/cache.c \
 
 $(B)/tests/host/trace-fuzz: tests/policy/trace-fuzz.c $(wildcard userspace/trace/*.[ch])
 	@mkdir -p $(@D)
-	$(POLICY_TEST_CC) -lm -larchive
+	$(POLICY_TEST_CC) $(TRACE_LIBS)
 
 TEST_PROGS += $(B)/tests/host/policy $(B)/tests/host/trace-fuzz
 
-hit-ratio: $(B)/klfu
+hit-ratio: $(TOOLS)
 	@tests/policy/hit-ratio
 
-hit-ratio-module: $(B)/klfu
+hit-ratio-module: $(TOOLS)
 	@tests/policy/hit-ratio-module
 
 .PHONY: hit-ratio hit-ratio-module

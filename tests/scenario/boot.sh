@@ -30,6 +30,7 @@ installs_from_source() {
 
 	make -s install "${where[@]}" &&
 		grep -x libdir=/opt/cache/lib "$prefix/lib/pkgconfig/klfu.pc" &&
+		"$prefix/bin/klfu" sim loop --entries 10 &&
 		grep Stop=/opt/cache/libexec/klfu/persist "$prefix/lib/systemd/system/klfu.service" &&
 		dpkg-deb -x build/deb/klfu-dkms_*.deb "$tmp/dkms" &&
 		diff -r "$tmp/dkms/usr/src" "$prefix/src" &&

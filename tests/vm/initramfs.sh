@@ -77,6 +77,7 @@ add_tree() {
 add_klfu() {
 	flock "$module_dir.lock" cp "$module_dir"/*.ko "$stage/modules/"
 	add_program "$products/klfu"
+	add_program "$products/klfu-sim"
 	cp -P "$products"/libklfu.so* "$stage/usr/lib/"
 }
 
@@ -97,17 +98,16 @@ needed_by() {
 	{ readelf -d "$@" 2>/dev/null || true; } | sed -n 's/.*(NEEDED).*\[\(.*\)\]/\1/p' | sort -u
 }
 
-# Two are opened at run time: libgcc_s by glibc, to cancel threads, and libarchive by the tool.
+# glibc opens libgcc_s at run time, to cancel threads.
 add_libraries() {
 	local library opened
 
 	if [ "$arch" = arm64 ]; then
 		# shellcheck disable=SC2046
-		add_arm64_libraries libgcc_s.so.1 libarchive.so.13 $(needed_by "${programs[@]}")
+		add_arm64_libraries libgcc_s.so.1 $(needed_by "${programs[@]}")
 		return
 	fi
-	mapfile -t opened < <(/sbin/ldconfig -p |
-		sed -nE 's/^\t(libgcc_s.so.1|libarchive.so.13) .* => //p')
+	mapfile -t opened < <(/sbin/ldconfig -p | sed -nE 's/^\tlibgcc_s.so.1 .* => //p')
 	{
 		ldd "${programs[@]}" "${opened[@]}" 2>/dev/null |
 			sed -nE 's|^\t(.* => )?(/.*) \(0x.*|\2|p' || true

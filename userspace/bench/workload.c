@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "../cli/cli.h"
-#include "../trace/trace.h"
+#include "../trace/generator.h"
 #include "workload.h"
 
 #define REQUESTS_PER_KEY 16
@@ -41,14 +40,12 @@ void workloads_init(uint32_t nr_keys)
 		(struct bench_workload){ nr_keys, nr_keys, 10 * nr_keys, RECORD_VALUE_LEN };
 }
 
-static uint64_t next_rank(struct trace *trace)
+static uint64_t next_rank(struct generator *zipf)
 {
 	struct trace_request request;
 	uint64_t rank = 0;
 
-	if (!trace || trace_next(trace, &request) != 1)
-		exit(cli_error("cannot draw the requests: %s",
-			       trace ? trace_error(trace) : strerror(ENOMEM)));
+	generator_next(zipf, &request);
 	for (size_t i = 0; i < request.key_len; i++)
 		rank = rank * 10 + (request.key[i] - '0');
 	return rank;
@@ -57,8 +54,9 @@ static uint64_t next_rank(struct trace *trace)
 static struct requests draw(uint32_t key_space)
 {
 	struct requests requests = { .count = MIN_REQUESTS };
-	struct trace *trace;
+	struct generator zipf = {};
 	char name[80];
+	struct report report = { .name = name };
 
 	while (requests.count < MAX_REQUESTS && requests.count / REQUESTS_PER_KEY < key_space)
 		requests.count *= 2;
@@ -66,10 +64,10 @@ static struct requests draw(uint32_t key_space)
 
 	snprintf(name, sizeof(name), "zipf:skew=0.99,keys=%u,requests=%u", key_space,
 		 requests.count);
-	trace = trace_open(name, &(struct trace_options){});
+	if (generator_open(&zipf, &(struct trace_options){}, &report))
+		exit(cli_error("%s", report.error));
 	for (uint32_t i = 0; i < requests.count; i++)
-		requests.keys[i] = record_key(next_rank(trace) * RANK_STRIDE % key_space);
-	trace_close(trace);
+		requests.keys[i] = record_key(next_rank(&zipf) * RANK_STRIDE % key_space);
 	return requests;
 }
 

@@ -13,6 +13,6 @@ $(B)/tests/host/dump-fuzz: userspace/lib/dump_format.c userspace/lib/restore.c $
 $(CLI_TESTS): $(B)/%: %.c tests/host/expect.h $(wildcard userspace/cli/*.h userspace/lib/*.h)
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) -Iuserspace/cli $(CFLAGS) -fsanitize=address,undefined \
-		-fno-sanitize-recover=all $(LDFLAGS) -o $@ $(filter %.c,$^) $(filter %.a,$^) -lm
+		-fno-sanitize-recover=all $(LDFLAGS) -o $@ $(filter %.c,$^) $(filter %.a,$^) $(TRACE_LIBS)
 
 TEST_PROGS += $(CLI_TESTS)

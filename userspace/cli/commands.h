@@ -36,8 +36,6 @@ int cmd_memo(int argc, char **argv);
 int cmd_stats(int argc, char **argv);
 int cmd_top(int argc, char **argv);
 int cmd_serve(int argc, char **argv);
-int cmd_replay(int argc, char **argv);
-int cmd_sim(int argc, char **argv);
 int cmd_bench(int argc, char **argv);
 
 #endif /* KLFU_CLI_COMMANDS_H */

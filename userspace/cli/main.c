@@ -1,10 +1,27 @@
 // SPDX-License-Identifier: MIT
 /* The klfu tool: finds the command and runs it. */
+#include <errno.h>
+#include <libgen.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
 
 #include "cli.h"
 #include "commands.h"
 #include "suggest.h"
+
+/* klfu-sim lies beside this program, in the build tree and wherever the two are installed. */
+static int run_in_klfu_sim(int argc, char **argv)
+{
+	char *self = realpath("/proc/self/exe", NULL), *args[argc + 2];
+
+	if (!self || asprintf(&args[0], "%s/klfu-sim", dirname(self)) < 0)
+		return cli_error("cannot find klfu-sim through /proc/self/exe: %s",
+				 strerror(errno));
+	memcpy(args + 1, argv, (argc + 1) * sizeof(*argv));
+	execv(args[0], args);
+	return cli_error("cannot run %s: %s", args[0], strerror(errno));
+}
 
 /* A row without a function is a heading in the help. */
 static const struct command {
@@ -46,8 +63,9 @@ static const struct command {
 
 	{ "Measuring", NULL, NULL },
 	{ "bench", cmd_bench, "time gets and sets on this host" },
-	{ "replay", cmd_replay, "run a trace through the module" },
-	{ "sim", cmd_sim, "compare policies and capacities on a trace, without the module" },
+	{ "replay", run_in_klfu_sim, "run a trace through the module" },
+	{ "sim", run_in_klfu_sim,
+	  "compare policies and capacities on a trace, without the module" },
 };
 
 /* What other tools call a command. One that might do more harm than was meant is only offered. */

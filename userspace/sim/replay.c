@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "../cli/commands.h"
+#include "commands.h"
 #include "timers.h"
 #include "workload.h"
 

@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "../cli/commands.h"
 #include "advice.h"
 #include "cache.h"
+#include "commands.h"
 #include "operations.h"
 #include "opt.h"
 #include "plot.h"

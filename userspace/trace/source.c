@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: MIT
+#include <archive.h>
+#include <archive_entry.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -7,7 +9,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "libarchive.h"
 #include "source.h"
 
 #define READ_SIZE (SOURCE_MAX_UNUSED / 16)
@@ -15,7 +16,7 @@
 static int fail_archive(struct source *source)
 {
 	return report_fail(source->report, "cannot be read, and may be cut short or damaged: %s",
-			   libarchive.error_string(source->archive) ?: "bad compressed data");
+			   archive_error_string(source->archive) ?: "bad compressed data");
 }
 
 /* Returns 1 at the start of the archive's next file, and 0 if there is none. */
@@ -26,14 +27,14 @@ static int next_member(struct source *source)
 	int ret;
 
 	do {
-		ret = libarchive.read_next_header(source->archive, &entry);
+		ret = archive_read_next_header(source->archive, &entry);
 		if (ret == ARCHIVE_EOF)
 			return 0;
 		if (ret != ARCHIVE_OK && ret != ARCHIVE_WARN)
 			return fail_archive(source);
 		/* macOS adds a file of attributes, "._NAME", for each real one. */
-		path = libarchive.entry_pathname(entry) ?: "";
-	} while (libarchive.entry_filetype(entry) != AE_IFREG || !strncmp(basename(path), "._", 2));
+		path = archive_entry_pathname(entry) ?: "";
+	} while (archive_entry_filetype(entry) != AE_IFREG || !strncmp(basename(path), "._", 2));
 	snprintf(source->member, sizeof(source->member), "%s", basename(path));
 	return 1;
 }
@@ -52,25 +53,22 @@ int source_open(struct source *source, const char *path, struct report *report)
 	if (S_ISREG(status.st_mode))
 		source->file_size = status.st_size;
 
-	if (!libarchive_load())
-		return report_fail(source->report, "reading a trace needs %s; install libarchive",
-				   LIBARCHIVE_SONAME);
 	source->bytes.data = malloc(SOURCE_MAX_UNUSED + READ_SIZE);
-	source->archive = libarchive.read_new();
+	source->archive = archive_read_new();
 	if (!source->bytes.data || !source->archive)
 		return report_fail(source->report, "%s", strerror(ENOMEM));
 
 	/* Not all of them: some filters run other programs, and some formats claim text. */
-	libarchive.read_support_filter_bzip2(source->archive);
-	libarchive.read_support_filter_gzip(source->archive);
-	libarchive.read_support_filter_lz4(source->archive);
-	libarchive.read_support_filter_xz(source->archive);
-	libarchive.read_support_filter_zstd(source->archive);
-	libarchive.read_support_format_empty(source->archive);
-	libarchive.read_support_format_raw(source->archive);
-	libarchive.read_support_format_tar(source->archive);
-	libarchive.read_support_format_zip(source->archive);
-	if (libarchive.read_open_fd(source->archive, source->fd, READ_SIZE) != ARCHIVE_OK)
+	archive_read_support_filter_bzip2(source->archive);
+	archive_read_support_filter_gzip(source->archive);
+	archive_read_support_filter_lz4(source->archive);
+	archive_read_support_filter_xz(source->archive);
+	archive_read_support_filter_zstd(source->archive);
+	archive_read_support_format_empty(source->archive);
+	archive_read_support_format_raw(source->archive);
+	archive_read_support_format_tar(source->archive);
+	archive_read_support_format_zip(source->archive);
+	if (archive_read_open_fd(source->archive, source->fd, READ_SIZE) != ARCHIVE_OK)
 		return fail_archive(source);
 
 	ret = next_member(source);
@@ -94,7 +92,7 @@ int source_fill(struct source *source)
 	if (source->ended)
 		return 0;
 	buffer_compact(bytes);
-	got = libarchive.read_data(source->archive, bytes->data + bytes->end, READ_SIZE);
+	got = archive_read_data(source->archive, bytes->data + bytes->end, READ_SIZE);
 	if (got < 0)
 		return fail_archive(source);
 	bytes->end += got;
@@ -121,13 +119,13 @@ int source_want(struct source *source, size_t len)
 
 uint64_t source_position(const struct source *source)
 {
-	return libarchive.filter_bytes(source->archive, -1);
+	return archive_filter_bytes(source->archive, -1);
 }
 
 void source_close(struct source *source)
 {
 	if (source->archive)
-		libarchive.read_free(source->archive);
+		archive_read_free(source->archive);
 	free(source->bytes.data);
 	if (source->report && source->fd >= 0)
 		close(source->fd);
