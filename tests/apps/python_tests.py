@@ -95,6 +95,21 @@ class Mapping(WithCache):
         time.sleep(0.1)
         self.assertEqual((cache.get("brief"), cache.touch("brief")), (None, False))
 
+    def test_sizes_and_durations_are_spelt_as_for_the_tool(self):
+        for text in "1.5M", "1536 KiB", "1572864":
+            with klfu.Cache("spelt", size=text, ttl="1h30m") as cache:
+                settings = json.loads(tool("stats", "spelt", "--json"))
+                self.assertEqual(settings["capacity"], 3 << 19)
+                cache.set("default", b"")
+                cache.set("own", b"", "2d")
+                self.assertAlmostEqual(cache.ttl("default"), 5400, delta=support.PATIENCE)
+                self.assertAlmostEqual(cache.ttl("own"), 172800, delta=support.PATIENCE)
+                cache.destroy()
+        for text in "", "1.5", "-1M", "1M\0", "99999P":
+            self.assertRaises(ValueError, klfu.Cache, size=text)
+        for text in "", "soon", "-1s", "1s\0", "99999w":
+            self.assertRaises(ValueError, self.cache.set, "k", b"", text)
+
     def test_conditions(self):
         cache = self.cache
         self.assertEqual([cache.replace("k", b"0"), cache.add("k", b"1"), cache.add("k", b"2"),

@@ -42,7 +42,7 @@ static void counts(void)
 
 	for (size_t i = 0; i < ARRAY_SIZE(examples); i++) {
 		uint64_t count = 0;
-		int ret = parse_count(examples[i].text, &count);
+		int ret = klfu_parse_count(examples[i].text, &count);
 
 		check(&examples[i], ret, (int64_t)count);
 	}
@@ -61,6 +61,8 @@ static void sizes(void)
 		{ "64mb", 64 << 20 },
 		{ "64Mi", 64 << 20 },
 		{ "1.5G", 3LL << 29 },
+		{ "64 MiB", 64 << 20 },
+		{ "64 ", -EINVAL },
 		{ "2T", 2LL << 40 },
 		{ "16384P", -ERANGE },
 		{ "18446744073709551616", -ERANGE },
@@ -80,7 +82,7 @@ static void sizes(void)
 
 	for (size_t i = 0; i < ARRAY_SIZE(examples); i++) {
 		uint64_t bytes = 0;
-		int ret = parse_size(examples[i].text, &bytes);
+		int ret = klfu_parse_size(examples[i].text, &bytes);
 
 		check(&examples[i], ret, bytes);
 	}
@@ -120,7 +122,7 @@ static void durations(void)
 
 	for (size_t i = 0; i < ARRAY_SIZE(examples); i++) {
 		int64_t ns = 0;
-		int ret = parse_duration(examples[i].text, &ns);
+		int ret = klfu_parse_duration(examples[i].text, &ns);
 
 		check(&examples[i], ret, ns);
 	}

@@ -47,13 +47,13 @@ test('root creates a missing cache for klfu.owner', function () {
 });
 
 test('the size is klfu.size, or else apc.shm_size', function () {
-    foreach ([['klfu.size' => '3M', 'apc.shm_size' => '9M'], ['apc.shm_size' => '3M'], ['apc.shm_size' => 3]] as $i => $size) {
+    foreach ([['klfu.size' => '3M', 'apc.shm_size' => '9M'], ['klfu.size' => '3MiB'], ['apc.shm_size' => '3M'], ['apc.shm_size' => 3]] as $i => $size) {
         same([3.0 * (1 << 20), ''], php('apcu_sma_info()["seg_size"]', ['klfu.cache' => "size$i"] + $size));
     }
 });
 
 test('a bad setting is named', function () {
-    foreach (['lots', '64MB', '-1M', '100'] as $size) {
+    foreach (['lots', '64MM', '-1M', '100'] as $size) {
         unusable("klfu.size is '$size'", ['klfu.cache' => 'bad', 'klfu.size' => $size]);
     }
     unusable('limit', ['klfu.cache' => 'bad', 'klfu.size' => '900G'], USER1);

@@ -232,7 +232,7 @@ uint64_t cli_number(const char *option, const char *text, uint64_t min, uint64_t
 {
 	uint64_t number;
 
-	if (parse_count(text, &number) || number < min || number > max)
+	if (klfu_parse_count(text, &number) || number < min || number > max)
 		cli_usage_error("%s: '%s' is not a whole number from %" PRIu64 " to %" PRIu64,
 				option, text, min, max);
 	return number;
@@ -241,7 +241,7 @@ uint64_t cli_number(const char *option, const char *text, uint64_t min, uint64_t
 uint64_t cli_size(const char *option, const char *text, uint64_t min, uint64_t max)
 {
 	uint64_t bytes;
-	int ret = parse_size(text, &bytes);
+	int ret = klfu_parse_size(text, &bytes);
 
 	if (ret == -EINVAL)
 		cli_usage_error("%s: '%s' is not a size such as 65536, 64M or 1.5GiB", option,
@@ -257,7 +257,7 @@ uint64_t cli_cost(const char *text, uint64_t max)
 	uint64_t cost;
 
 	/* Costs are often bytes, so they take the same suffixes. */
-	if (parse_size(text, &cost) || !cost || cost > max)
+	if (klfu_parse_size(text, &cost) || !cost || cost > max)
 		cli_usage_error("--cost: '%s' is not a whole number from 1 to %" PRIu64, text, max);
 	return cost;
 }
@@ -265,7 +265,7 @@ uint64_t cli_cost(const char *text, uint64_t max)
 int64_t cli_duration(const char *option, const char *text)
 {
 	int64_t ns;
-	int ret = parse_duration(text, &ns);
+	int ret = klfu_parse_duration(text, &ns);
 
 	if (*text == '-')
 		cli_usage_error("%s: '%s' is negative; 0 is no limit", option, text);

@@ -538,6 +538,17 @@ int klfu_restore_into(struct klfu *cache, int fd, struct klfu_dump_report *repor
 /* Check a dump as klfu_restore() would. It needs no module. */
 int klfu_check_dump(int fd, struct klfu_dump_report *report);
 
+/* Quantities as people type them. Each takes all of @text, and returns 0, -EINVAL or -ERANGE. */
+
+/* 500, 10k, 1.5M, 2G: powers of 1000, in either case. */
+int klfu_parse_count(const char *text, uint64_t *number);
+
+/* 4096, 64K, 1.5G, 64MiB, 64 MB: all powers of 1024, in either case. */
+int klfu_parse_size(const char *text, uint64_t *bytes);
+
+/* 200ms, 1.5h, 1h30m, or a bare number of seconds; up to KLFU_DURATION_MAX. */
+int klfu_parse_duration(const char *text, int64_t *ns);
+
 /* Messages */
 
 /**

@@ -52,18 +52,15 @@ static bool read_wanted(struct wanted *wanted)
 static bool read_size(const struct wanted *wanted, uint64_t *bytes)
 {
 	const bool inherited = !ZSTR_LEN(KLFU_G(size));
-	zend_string *text = inherited ? KLFU_G(shm_size) : KLFU_G(size), *error;
-	zend_long size = zend_ini_parse_quantity(text, &error);
+	const zend_string *text = inherited ? KLFU_G(shm_size) : KLFU_G(size);
 
-	/* APCu takes a small number for megabytes. */
-	if (inherited && size > 0 && size < 1 << 20)
-		*bytes = (uint64_t)size << 20;
-	else
-		*bytes = MAX(size, 0);
-	if (!error && *bytes >= KLFU_BYTES_MIN)
-		return true;
-	if (error)
-		zend_string_release(error);
+	if (!klfu_parse_size(ZSTR_VAL(text), bytes)) {
+		/* APCu takes a small number for megabytes. */
+		if (inherited && *bytes < 1 << 20)
+			*bytes <<= 20;
+		if (*bytes >= KLFU_BYTES_MIN)
+			return true;
+	}
 	warn(wanted->name, "%s is '%s'; give a size such as 64M, and at least 16K",
 	     inherited ? "apc.shm_size" : "klfu.size", ZSTR_VAL(text));
 	return false;

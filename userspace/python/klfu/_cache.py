@@ -39,7 +39,8 @@ class Cache(_native.Front, MutableMapping[Key, V]):
     entries  the limit on entries
     cost     the limit on the sum of the costs given to set()
     policy   "default", "wtinylfu", "sampled-lfu" or "lru"
-    ttl      the lifetime of an entry whose write gives none, in seconds or as a timedelta
+    ttl      the lifetime of an entry whose write gives none, in seconds, as a timedelta
+             or like "1h30m"
     idle     how long an entry lasts unused
     mode     read and write bits as for a file; 0o600 by default
     owner    the user who must own the cache; with pickle, by default the caller

@@ -4,13 +4,12 @@
 import grp
 import operator
 import pwd
-import re
 from datetime import timedelta
 
 from . import _native
 
 Key = str | bytes
-Duration = float | timedelta
+Duration = float | str | timedelta
 
 _ID_MAX = 2**32 - 1
 _POLICIES = {"default": _native.POLICY_DEFAULT, "wtinylfu": _native.POLICY_WTINYLFU,
@@ -54,10 +53,7 @@ def group_id(group: int | str) -> int:
 
 def size_bytes(size: int | str) -> int:
     if isinstance(size, str):
-        match = re.fullmatch(r"([0-9]+) ?(?:([KMGT])(?:I?B)?|B)?", size.upper())
-        if not match:
-            raise ValueError(f"a size is bytes, or like '64M' or '2GiB', not {size!r}")
-        size = int(match[1]) << 10 * " KMGT".index(match[2] or " ")
+        size = _native.parse_size(size)
     return integer("size", size, 1, _native.CAPACITY_MAX)
 
 

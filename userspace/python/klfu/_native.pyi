@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any, NoReturn, TypeAlias
 
 _Key: TypeAlias = str | bytes
-_Duration: TypeAlias = float | timedelta
+_Duration: TypeAlias = float | str | timedelta
 
 VERSION: str
 KEY_MAX: int
@@ -110,6 +110,9 @@ def destroy(name: str, /) -> None: ...
 
 def plain_key(name: str, values: tuple[object, ...], mark: str, /) -> bytes | None:
     """Return NAME(VALUES)MARK if repr() spells each value and the whole fits in a key."""
+
+
+def parse_size(text: str, /) -> int: ...
 
 
 def nanoseconds(what: str, duration: _Duration, /) -> int: ...

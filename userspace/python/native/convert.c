@@ -43,12 +43,28 @@ static double to_seconds(PyObject *duration)
 	return seconds;
 }
 
+static int parse_duration(const char *what, PyObject *duration, int64_t *ns)
+{
+	const char *text;
+
+	if (!PyArg_Parse(duration, "s", &text))
+		return 0;
+	if (!klfu_parse_duration(text, ns))
+		return 1;
+	PyErr_Format(PyExc_ValueError, "%s must be like '90s' or '1h30m', up to 146 years, not %R",
+		     what, duration);
+	return 0;
+}
+
 /* Rounded up, since 0 means no limit. */
 int to_nanoseconds(const char *what, PyObject *duration, int64_t *ns)
 {
 	const int64_t max_seconds = KLFU_DURATION_MAX / KLFU_SEC;
-	double seconds = to_seconds(duration);
+	double seconds;
 
+	if (!PyLong_CheckExact(duration) && PyUnicode_Check(duration))
+		return parse_duration(what, duration, ns);
+	seconds = to_seconds(duration);
 	if (seconds >= 0 && seconds <= (double)max_seconds) {
 		*ns = (int64_t)(seconds * KLFU_SEC);
 		*ns += (double)*ns < seconds * KLFU_SEC;

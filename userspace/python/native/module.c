@@ -18,6 +18,20 @@ static PyObject *destroy(PyObject *Py_UNUSED(module), PyObject *name_object)
 	return ret ? fail(ret, KLFU_ABOUT_NAME, name_object) : none();
 }
 
+static PyObject *parse_size(PyObject *Py_UNUSED(module), PyObject *text_object)
+{
+	const char *text;
+	uint64_t bytes;
+
+	if (!PyArg_Parse(text_object, "s", &text))
+		return NULL;
+	if (klfu_parse_size(text, &bytes))
+		return PyErr_Format(PyExc_ValueError,
+				    "a size is bytes, or like '64M' or '1.5GiB', not %R",
+				    text_object);
+	return PyLong_FromUnsignedLongLong(bytes);
+}
+
 static PyObject *nanoseconds(PyObject *Py_UNUSED(module), PyObject *args)
 {
 	PyObject *duration;
@@ -43,6 +57,7 @@ static PyMethodDef functions[] = {
 	{ "open", METHOD(open_handle), METH_VARARGS | METH_KEYWORDS, NULL },
 	{ "plain_key", METHOD(plain_key), METH_FASTCALL, NULL },
 	{ "destroy", destroy, METH_O, NULL },
+	{ "parse_size", parse_size, METH_O, NULL },
 	{ "nanoseconds", nanoseconds, METH_VARARGS, NULL },
 	{ "fail_for_key", fail_for_key, METH_VARARGS, NULL },
 	{ 0 },
