@@ -6,13 +6,20 @@
 /* More than a write can add, so that writers keep the list short. */
 #define CONTESTED_BATCH 4
 
+/*
+ * Versions start at the wall clock, in ticks that are shorter than any write, and so beyond
+ * those of an earlier cache. Clients keep versions in doubles, which hold 53 bits. The clock
+ * is cut to fill half of that range, which leaves room for 2^51 writes. It wraps every 2.3 years.
+ */
+#define VERSION_TICK_NS 32
+#define VERSION_TICKS BIT_ULL(51)
+
 void klfu_store_init(struct klfu_store *store, u16 index, struct klfu_store_root *root,
 		     struct klfu_memory *memory)
 {
 	klfu_table_init(&store->table, root, memory);
 	store->index = index;
-	/* Past the versions of any earlier cache: a write takes over two nanoseconds. */
-	store->last_version = round_up(ktime_get_real_ns(), 2);
+	store->last_version = 2 * (ktime_get_real_ns() / VERSION_TICK_NS % VERSION_TICKS);
 }
 
 void klfu_entry_list_add(struct klfu_store *store, struct klfu_entry_list *list,
