@@ -311,11 +311,55 @@ class Running(WithServer):
         self.assertEqual(Path("/tmp/precious").read_text(), "text")
         self.assertIn(VERSION, talk(b"version\r\n"))
 
-    def test_stops_when_its_cache_is_destroyed(self):
+    def test_outlives_its_cache(self):
+        self.restart("--threads", "3")
+        talk(storing(b"k", b"v"))
+        tool("dump", "test", "/tmp/dump")
+        with connect() as kept, kept.makefile("rb") as replies:
+            self.cache.destroy()
+            kept.sendall(b"mg k v\r\n")
+            self.assertRegex(replies.readline(), rb"^SERVER_ERROR .*destroyed")
+            self.assertEqual(talk(storing(b"a", b"1") * 3).count(b"SERVER_ERROR"), 3)
+            tool("restore", "test", "/tmp/dump")
+            self.assertEqual(talk(b"mg k v\r\n" * 3), b"VA 1\r\nv\r\n" * 3)
+            kept.sendall(b"mg k s\r\n")
+            self.assertEqual(replies.readline(), b"HD s1\r\n")
+
+    def test_no_request_fails_once_the_cache_is_back(self):
+        for request, reply in ((storing(b"k", b"v") * 2, b"STORED\r\n" * 2),
+                               (b"get a b\r\n", b"END\r\n"), (b"flush_all\r\n", b"OK\r\n"),
+                               (b"stats reset\r\n", b"RESET\r\n")):
+            tool("destroy", "test")
+            tool("create", "test", "--bytes", "1M")
+            self.assertEqual(talk(request), reply)
+
+    def test_a_strangers_cache_of_the_same_name_is_not_served(self):
         self.cache.destroy()
-        self.assertNotIn(b"END", talk(b"get k\r\n"))
-        self.assertEqual(self.server.wait(PATIENCE), 2)
-        self.assertIn("destroyed", self.server.stdout.read())
+        tool("create", "test", "--bytes", "1M", "--owner", "user1", "--mode", "666")
+        self.assertRegex(talk(storing(b"k", b"secret")), b"^SERVER_ERROR")
+        self.assertEqual(tool("keys", "test"), b"")
+
+    def test_a_passed_socket_and_no_capabilities(self):
+        self.stop_server(self.server)
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind("/tmp/passed")
+            listener.listen()
+            os.chmod("/tmp/passed", 0o600)
+            server = subprocess.Popen(
+                ["sh", "-c", "LISTEN_PID=$$ LISTEN_FDS=1 exec klfu serve test --unprivileged 3<&0"],
+                stdin=listener, stderr=subprocess.DEVNULL)
+        self.addCleanup(os.unlink, "/tmp/passed")
+        self.addCleanup(server.wait)
+        self.addCleanup(server.terminate)
+        self.assertEqual(talk(storing(b"k", b"v"), "/tmp/passed"), b"STORED\r\n")
+        self.assertRegex(Path(f"/proc/{server.pid}/status").read_text(), r"CapPrm:\s0+\n")
+
+        self.cache.destroy()
+        tool("create", "test", "--bytes", "1M")
+        os.chmod("/tmp/passed", 0o660)
+        self.assertRegex(talk(b"mg k\r\n", "/tmp/passed"), b"^SERVER_ERROR")
+        tool("alter", "test", "--mode", "660")
+        self.assertEqual(talk(b"mg k\r\n", "/tmp/passed"), b"EN\r\n")
 
 
 class Clients(WithServer, clients.Capability):

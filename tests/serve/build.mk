@@ -19,7 +19,7 @@ $(B)/tests/serve/klfu: $(SERVE_OBJS) $(filter-out $(B)/obj/userspace/serve/%,$(K
 	$(SERVE_CC) -o $@ $^ $(KLFU_LIBS)
 
 $(B)/tests/serve/fuzz: $(B)/obj/mocked/tests/serve/fuzz.o \
-		       $(filter-out %/serve.o %/workers.o %/connection.o %/endpoint.o,$(SERVE_OBJS)) \
+		       $(filter-out %/serve.o %/workers.o %/connection.o %/endpoint.o %/opener.o,$(SERVE_OBJS)) \
 		       $(B)/libklfu.a
 	@mkdir -p $(@D)
 	$(SERVE_CC) -fsanitize=fuzzer -o $@ $^

@@ -96,7 +96,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
 	if (!size)
 		return 0;
-	if (!service.desks && !service_init(&service, NULL, 1))
+	if (!service.desks && !service_init(&service, (struct klfu *)&service, 1))
 		abort();
 	whole = converse(data[0], input, SIZE_MAX);
 	split = converse(data[0], input, 1 + (data[0] & PIECE_MASK));

@@ -280,7 +280,7 @@ int klfu_reset_stats(struct klfu *cache)
 
 struct klfu *cli_open(const char *name, unsigned int flags)
 {
-	return NULL;
+	return (struct klfu *)&slots;
 }
 
 void klfu_close(struct klfu *cache)

@@ -2,6 +2,7 @@
 #include "endpoint.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <netdb.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -161,4 +162,48 @@ int endpoint_tcp(const char *where)
 	}
 	announce_tcp(fd);
 	return fd;
+}
+
+static uint64_t number_in_environment(const char *name)
+{
+	const char *text = getenv(name) ?: "";
+	uint64_t number;
+
+	return word_to_number((struct word){ text, strlen(text) }, INT32_MAX, &number) ? number : 0;
+}
+
+/* The protocol is that of sd_listen_fds(3). */
+unsigned int endpoint_count_passed(void)
+{
+	bool ours = number_in_environment("LISTEN_PID") == (uint64_t)getpid();
+
+	return ours ? number_in_environment("LISTEN_FDS") : 0;
+}
+
+int endpoint_passed(int fd)
+{
+	socklen_t len = sizeof(int);
+	int listens = 0;
+
+	if (getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listens, &len) || !listens ||
+	    fcntl(fd, F_SETFL, O_NONBLOCK)) {
+		cli_error("descriptor %d, passed by LISTEN_FDS, is not a listening socket", fd);
+		return -1;
+	}
+	return fd;
+}
+
+char *endpoint_path(int fd)
+{
+	struct sockaddr_un address = {};
+	socklen_t len = sizeof(address);
+	char *path;
+
+	if (getsockname(fd, (struct sockaddr *)&address, &len) || address.sun_family != AF_UNIX ||
+	    !address.sun_path[0])
+		return NULL;
+	path = strndup(address.sun_path, sizeof(address.sun_path));
+	if (!path)
+		exit(cli_error("out of memory"));
+	return path;
 }

@@ -13,18 +13,20 @@
 #include "../cli/cli.h"
 #include "../cli/commands.h"
 #include "endpoint.h"
+#include "opener.h"
 #include "workers.h"
 
 #define SPARE_DESCRIPTORS 32
 #define DEFAULT_THREADS_MAX 4
 #define THREADS_MAX 256
+#define LISTENERS_MAX 16
 
 static const char help[] =
 	"usage: klfu serve NAME [OPTION]...\n"
 	"\n"
 	"Serve a cache in memcached's text, meta and binary protocols, until SIGINT or\n"
 	"SIGTERM. The entries stay in the cache. Whoever can connect may read and write\n"
-	"all of them.\n"
+	"all of them. Under systemd it listens on the sockets that it is passed.\n"
 	"\n"
 	"  --socket PATH          the unix socket; by default /run/klfu/NAME.sock for root\n"
 	"                         and $XDG_RUNTIME_DIR/klfu/NAME.sock for others\n"
@@ -33,7 +35,9 @@ static const char help[] =
 	"                         the address is 127.0.0.1 unless given\n"
 	"  --threads N            by default one for each CPU, up to 4\n"
 	"  --max-connections N    default 1024\n"
-	"  --buffers SIZE         memory for values over 64 KiB in transit; default 128M\n";
+	"  --buffers SIZE         memory for values over 64 KiB in transit; default 128M\n"
+	"  --unprivileged         drop all capabilities; a child keeps them, only to open\n"
+	"                         the cache\n";
 
 struct settings {
 	const char *name;
@@ -43,6 +47,8 @@ struct settings {
 	unsigned int threads;
 	unsigned int max_connections;
 	size_t buffers;
+	unsigned int nr_passed;
+	bool unprivileged;
 };
 
 struct listener {
@@ -52,12 +58,13 @@ struct listener {
 };
 
 struct server {
+	struct opener opener;
 	struct service service;
 	struct workers workers;
 	struct event_base *base;
-	struct listener local, tcp;
-	struct event *watches[4];
-	bool cache_gone;
+	struct listener listeners[LISTENERS_MAX];
+	unsigned int nr_listeners;
+	struct event *watches[3];
 	char *default_path;
 	const char *bound_path;
 };
@@ -91,6 +98,7 @@ static struct settings parse_settings(int argc, char **argv)
 		{ "threads", required_argument, NULL, 'j' },
 		{ "max-connections", required_argument, NULL, 'c' },
 		{ "buffers", required_argument, NULL, 'b' },
+		{ "unprivileged", no_argument, NULL, 'u' },
 		{},
 	};
 	struct settings settings = { .mode = 0600, .max_connections = 1024, .buffers = 128 << 20 };
@@ -116,6 +124,9 @@ static struct settings parse_settings(int argc, char **argv)
 			settings.max_connections =
 				cli_number("--max-connections", optarg, 1, 1000000);
 			break;
+		case 'u':
+			settings.unprivileged = true;
+			break;
 		case 'b':
 			settings.buffers = cli_size("--buffers", optarg, 0, SIZE_MAX);
 			break;
@@ -125,6 +136,13 @@ static struct settings parse_settings(int argc, char **argv)
 	settings.name = cli_operands(argc, argv, 1, 1)[0];
 	if (has_mode && settings.tcp && !settings.path)
 		cli_usage_error("--mode guards a unix socket; a TCP port is open to every user");
+	settings.nr_passed = endpoint_count_passed();
+	if (settings.nr_passed > LISTENERS_MAX)
+		cli_usage_error("more than %d sockets are passed", LISTENERS_MAX);
+	if (settings.unprivileged && !settings.nr_passed)
+		cli_usage_error("--unprivileged is for passed sockets; see klfu-serve@.socket");
+	if (settings.nr_passed && (settings.path || settings.tcp || has_mode))
+		cli_usage_error("with passed sockets there is no --socket, --tcp or --mode");
 	return settings;
 }
 
@@ -175,17 +193,9 @@ static void on_signal(int number, short events, void *server)
 	event_base_loopbreak(((struct server *)server)->base);
 }
 
-static void on_cache_gone(int fd, short events, void *context)
-{
-	struct server *server = context;
-
-	server->cache_gone = true;
-	event_base_loopbreak(server->base);
-}
-
 static void flush(struct server *server)
 {
-	int err = klfu_clear(server->service.cache, NULL, 0);
+	int err = service_clear(&server->service);
 
 	if (err)
 		cli_fail("flush_all", err, KLFU_ABOUT_CACHE);
@@ -200,8 +210,10 @@ static void on_flush_due(int timer, short events, void *server)
 		flush(server);
 }
 
-static int start_listener(struct listener *listener, struct server *server, int fd)
+static int start_listener(struct server *server, int fd)
 {
+	struct listener *listener = &server->listeners[server->nr_listeners++];
+
 	if (fd < 0)
 		return EXIT_ERROR;
 	listener->workers = &server->workers;
@@ -223,7 +235,6 @@ static bool start_watching(struct server *server)
 	} watches[ARRAY_SIZE(server->watches)] = {
 		{ SIGINT, EV_SIGNAL, on_signal },
 		{ SIGTERM, EV_SIGNAL, on_signal },
-		{ server->service.cache_gone, EV_READ, on_cache_gone },
 		{ server->service.flush_timer, EV_READ, on_flush_due },
 	};
 
@@ -239,11 +250,32 @@ static bool start_watching(struct server *server)
 	return server->base;
 }
 
+static struct klfu *open_again(void *opener)
+{
+	return opener_open(opener);
+}
+
+/* With a child, the first request opens the cache, which need not be there yet. */
+static struct klfu *start_opener(struct opener *opener, const struct settings *settings)
+{
+	char *path = NULL;
+
+	if (!settings->unprivileged)
+		return opener_start(opener, settings->name);
+	for (unsigned int i = 0; i < settings->nr_passed && !path; i++)
+		path = endpoint_path(ENDPOINT_FIRST_PASSED + i);
+	opener_start_child(opener, settings->name, path);
+	free(path);
+	return NULL;
+}
+
 static int start_service(struct server *server, const struct settings *settings)
 {
-	struct klfu *cache = cli_open(settings->name, KLFU_OPEN_RDWR);
+	struct klfu *cache = start_opener(&server->opener, settings);
 	struct service *service = &server->service;
 
+	service->open = open_again;
+	service->open_context = &server->opener;
 	service->budget = settings->buffers;
 	service->max_connections = make_room_for(settings->max_connections, settings->threads);
 	if (!service_init(service, cache, settings->threads) || !start_watching(server) ||
@@ -257,8 +289,13 @@ static int start_listeners(struct server *server, const struct settings *setting
 	const char *path = settings->path;
 	int fd;
 
+	for (unsigned int i = 0; i < settings->nr_passed; i++)
+		if (start_listener(server, endpoint_passed(ENDPOINT_FIRST_PASSED + i)))
+			return EXIT_ERROR;
+	if (settings->nr_passed)
+		return EXIT_DONE;
 	if (settings->tcp) {
-		int status = start_listener(&server->tcp, server, endpoint_tcp(settings->tcp));
+		int status = start_listener(server, endpoint_tcp(settings->tcp));
 
 		if (status || !path)
 			return status;
@@ -270,10 +307,10 @@ static int start_listeners(struct server *server, const struct settings *setting
 	fd = path ? endpoint_unix(path, settings->mode) : -1;
 	if (fd >= 0)
 		server->bound_path = path;
-	return start_listener(&server->local, server, fd);
+	return start_listener(server, fd);
 }
 
-static int run(struct server *server, const char *name)
+static int run(struct server *server)
 {
 	struct itimerspec flush_due = {};
 
@@ -281,8 +318,6 @@ static int run(struct server *server, const char *name)
 	if (event_base_dispatch(server->base))
 		return cli_error("the event loop failed: %m");
 	workers_stop(&server->workers);
-	if (server->cache_gone)
-		return cli_fail(name, -EIDRM, KLFU_ABOUT_CACHE);
 
 	/* Nobody would be left to do it on time, and early is the safe side. */
 	timerfd_gettime(server->service.flush_timer, &flush_due);
@@ -306,8 +341,8 @@ static void stop(struct server *server)
 	if (server->bound_path)
 		unlink(server->bound_path);
 	free(server->default_path);
-	stop_listener(&server->local);
-	stop_listener(&server->tcp);
+	for (unsigned int i = 0; i < server->nr_listeners; i++)
+		stop_listener(&server->listeners[i]);
 	workers_stop(&server->workers);
 	for (size_t i = 0; i < ARRAY_SIZE(server->watches); i++)
 		if (server->watches[i])
@@ -315,6 +350,7 @@ static void stop(struct server *server)
 	if (server->base)
 		event_base_free(server->base);
 	service_release(&server->service);
+	opener_stop(&server->opener);
 }
 
 int cmd_serve(int argc, char **argv)
@@ -324,7 +360,7 @@ int cmd_serve(int argc, char **argv)
 	int status = start_service(&server, &settings);
 
 	status = status ?: start_listeners(&server, &settings);
-	status = status ?: run(&server, settings.name);
+	status = status ?: run(&server);
 	stop(&server);
 	return status;
 }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "service.h"
 
+#include <errno.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
 
@@ -19,9 +19,9 @@ bool service_init(struct service *service, struct klfu *cache, unsigned int thre
 	service->cache = cache;
 	service->started = service_clock();
 	service->flush_timer = timerfd_create(CLOCK_BOOTTIME, TFD_NONBLOCK | TFD_CLOEXEC);
-	service->cache_gone = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+	pthread_mutex_init(&service->cache_lock, NULL);
 	service->desks = calloc(threads, sizeof(*service->desks));
-	if (service->flush_timer < 0 || service->cache_gone < 0 || !service->desks)
+	if (service->flush_timer < 0 || !service->desks)
 		return false;
 	while (service->nr_desks < threads) {
 		struct desk *desk = &service->desks[service->nr_desks++];
@@ -34,14 +34,58 @@ bool service_init(struct service *service, struct klfu *cache, unsigned int thre
 	return true;
 }
 
+/* Each thread moves to a new handle in its own time, and the last to leave one closes it. */
+static void replace_handle(struct service *service, struct klfu **holder, struct klfu *fresh)
+{
+	struct klfu *old = *holder;
+
+	*holder = fresh;
+	for (unsigned int i = 0; i < service->nr_desks; i++)
+		if (service->desks[i].store.cache == old)
+			return;
+	if (service->cache != old)
+		klfu_close(old);
+}
+
+static bool reopen(struct service *service)
+{
+	replace_handle(service, &service->cache, service->open(service->open_context));
+	return service->cache;
+}
+
 void service_release(struct service *service)
 {
-	for (unsigned int i = 0; i < service->nr_desks; i++)
+	for (unsigned int i = 0; i < service->nr_desks; i++) {
+		replace_handle(service, &service->desks[i].store.cache, NULL);
 		free(service->desks[i].store.scratch);
+	}
 	free(service->desks);
-	close(service->cache_gone);
 	close(service->flush_timer);
 	klfu_close(service->cache);
+}
+
+bool desk_reopen(struct desk *desk)
+{
+	struct service *service = desk->service;
+
+	pthread_mutex_lock(&service->cache_lock);
+	if (!service->cache || service->cache == desk->store.cache)
+		reopen(service);
+	replace_handle(service, &desk->store.cache, service->cache);
+	pthread_mutex_unlock(&service->cache_lock);
+	return desk->store.cache;
+}
+
+int service_clear(struct service *service)
+{
+	int err;
+
+	pthread_mutex_lock(&service->cache_lock);
+	do
+		err = service->cache ? klfu_clear(service->cache, NULL, 0) : -EIDRM;
+	while (err == -EIDRM && reopen(service));
+	pthread_mutex_unlock(&service->cache_lock);
+	return err;
 }
 
 int service_flush(struct service *service, int64_t exptime)
@@ -52,5 +96,5 @@ int service_flush(struct service *service, int64_t exptime)
 	if (delay_ns > 0)
 		due.it_value = (struct timespec){ delay_ns / KLFU_SEC, delay_ns % KLFU_SEC };
 	timerfd_settime(service->flush_timer, 0, &due, NULL);
-	return delay_ns > 0 ? 0 : klfu_clear(service->cache, NULL, 0);
+	return delay_ns > 0 ? 0 : service_clear(service);
 }

@@ -3,6 +3,7 @@
 #ifndef SERVE_SERVICE_H
 #define SERVE_SERVICE_H
 
+#include <pthread.h>
 #include <stdatomic.h>
 #include <time.h>
 
@@ -39,10 +40,12 @@ struct counters {
 };
 
 struct service {
-	struct klfu *cache;
+	struct klfu *cache; /* the newest handle, or NULL while there is no cache */
+	struct klfu *(*open)(void *context); /* gives the next, or NULL */
+	void *open_context;
+	pthread_mutex_t cache_lock; /* for changes to the handles, the desks' too */
 	atomic_size_t budget; /* what is left for large buffers */
 	int flush_timer; /* a timerfd, which runs while a flush_all with a delay is to come */
-	int cache_gone; /* an eventfd */
 	time_t started;
 	atomic_uint connections;
 	unsigned int max_connections;
@@ -63,6 +66,12 @@ struct desk {
 /* Takes over @cache. Returns false, with errno set, if it cannot; release it either way. */
 bool service_init(struct service *service, struct klfu *cache, unsigned int threads);
 void service_release(struct service *service);
+
+/* The desk's cache is destroyed or missing. Returns whether it now has another. */
+bool desk_reopen(struct desk *desk);
+
+/* Remove every key. Any thread. */
+int service_clear(struct service *service);
 
 /* Seconds, for the uptime. */
 time_t service_clock(void);

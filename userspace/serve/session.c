@@ -2,7 +2,6 @@
 #include "session.h"
 
 #include <errno.h>
-#include <sys/eventfd.h>
 
 #include "binary.h"
 #include "stats.h"
@@ -67,24 +66,33 @@ static void answer(struct session *session, const struct result *result)
 {
 	const struct request *request = &session->queue[session->next++];
 
-	if (result->error == -EIDRM)
-		eventfd_write(session->desk->service->cache_gone, 1);
 	stats_count(session->desk, request, result);
 	request->reply(&session->stream, request, result);
+}
+
+static void carry_out(struct desk *desk, const struct request *request, struct result *result)
+{
+	*result = (struct result){};
+	if (request->verb == VERB_NONE)
+		return;
+	if (!desk->store.cache)
+		result->error = -EIDRM;
+	else if (request->verb == VERB_FLUSH)
+		result->error = service_flush(desk->service, request->exptime);
+	else if (request->verb == VERB_STATS)
+		result->error = stats_report(desk, request->key, result);
+	else
+		store_run(&desk->store, request, result);
 }
 
 static void run_single(struct session *session)
 {
 	const struct request *request = &session->queue[session->next];
-	struct desk *desk = session->desk;
-	struct result result = {};
+	struct result result;
 
-	if (request->verb == VERB_FLUSH)
-		result.error = service_flush(desk->service, request->exptime);
-	else if (request->verb == VERB_STATS)
-		result.error = stats_report(desk, request->key, &result);
-	else if (request->verb != VERB_NONE)
-		store_run(&desk->store, request, &result);
+	do
+		carry_out(session->desk, request, &result);
+	while (result.error == -EIDRM && desk_reopen(session->desk));
 	if (request->verb == VERB_GET && !result.error)
 		session->large_values = result.value.len > BATCH_VALUE_MAX;
 	answer(session, &result);
@@ -133,7 +141,7 @@ static bool run_batch(struct session *session)
 	struct klfu_op ops[BATCH_MAX];
 	size_t count = describe_batch(session, ops);
 
-	if (count < 2)
+	if (count < 2 || !session->desk->store.cache)
 		return false;
 	klfu_batch(session->desk->store.cache, ops, count);
 	for (size_t i = 0; i < count; i++) {
@@ -141,6 +149,9 @@ static bool run_batch(struct session *session)
 
 		while (session->queue[session->next].verb == VERB_NONE)
 			answer(session, &result);
+		/* Nothing from here on has run, and a single request looks for a new cache. */
+		if (ops[i].result == -EIDRM)
+			return false;
 		if (!store_collect(&session->queue[session->next], &ops[i], &result)) {
 			repeat_gets(session, count - i);
 			break;

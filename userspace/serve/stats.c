@@ -116,16 +116,16 @@ static void add_server(struct service *service, struct statistic **next)
 	}
 }
 
-static int add_general(struct service *service, struct statistic **next)
+static int add_general(struct desk *desk, struct statistic **next)
 {
 	struct klfu_stats stats;
 	struct klfu_info info;
-	int err = klfu_get_stats(service->cache, &stats, sizeof(stats));
+	int err = klfu_get_stats(desk->store.cache, &stats, sizeof(stats));
 
-	err = err ?: klfu_get_info(service->cache, &info, sizeof(info));
+	err = err ?: klfu_get_info(desk->store.cache, &info, sizeof(info));
 	if (err)
 		return err;
-	add_server(service, next);
+	add_server(desk->service, next);
 	add_number(next, "get_hits", stats.hits);
 	add_number(next, "get_misses", stats.misses);
 	add_number(next, "curr_items", stats.entries);
@@ -137,10 +137,11 @@ static int add_general(struct service *service, struct statistic **next)
 	return 0;
 }
 
-static int add_settings(struct service *service, struct statistic **next)
+static int add_settings(struct desk *desk, struct statistic **next)
 {
+	struct service *service = desk->service;
 	struct klfu_info info;
-	int err = klfu_get_info(service->cache, &info, sizeof(info));
+	int err = klfu_get_info(desk->store.cache, &info, sizeof(info));
 
 	if (err)
 		return err;
@@ -154,11 +155,13 @@ static int add_settings(struct service *service, struct statistic **next)
 	return 0;
 }
 
-static int reset(struct service *service)
+static int reset(struct desk *desk)
 {
+	struct service *service = desk->service;
+
 	for (enum counter counter = 0; counter < NR_COUNTERS; counter++)
 		service->at_reset.of[counter] = total(service, counter);
-	return klfu_reset_stats(service->cache);
+	return klfu_reset_stats(desk->store.cache);
 }
 
 int stats_report(struct desk *desk, struct word topic, struct result *result)
@@ -167,11 +170,11 @@ int stats_report(struct desk *desk, struct word topic, struct result *result)
 	int err = 0;
 
 	if (word_is(topic, "reset"))
-		return reset(desk->service);
+		return reset(desk);
 	if (!topic.len)
-		err = add_general(desk->service, &next);
+		err = add_general(desk, &next);
 	else if (word_is(topic, "settings"))
-		err = add_settings(desk->service, &next);
+		err = add_settings(desk, &next);
 	else if (word_is(topic, "sizes"))
 		add_text(&next, "sizes_status", "disabled");
 	else if (!word_is(topic, "items") && !word_is(topic, "slabs"))
