@@ -77,15 +77,17 @@ a_prefix_is_no_pattern() {
 set_that_is_too_large_removes_the_old_value() {
 	klfu create c --bytes 64M
 	klfu set c k old
-	refuses 'too large' sh -c 'head -c 16777217 /dev/zero | klfu set c k'
+	refuses 'too large.* any value is 16MiB' sh -c 'head -c 16777217 /dev/zero | klfu set c k'
 	misses c k
 	klfu set c k old
 	refuses 'too large' sh -c 'klfu set c k </dev/zero'
 	misses c k
 	klfu create small --cost 10
 	klfu set small k old
-	refuses 'too large' klfu set small k new --cost 11
+	refuses 'too large.* --cost 10;' klfu set small k new --cost 11
 	misses small k
+	klfu create tight --bytes 1M
+	refuses 'too large.* --bytes 1MiB;' sh -c 'head -c 2000000 /dev/zero | klfu set tight k'
 }
 
 bad_request_changes_nothing() {

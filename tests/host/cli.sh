@@ -63,6 +63,9 @@ mistakes_get_a_suggestion() {
 		refused "did you mean 'clear'" flush &&
 		refused "command 'frobnicate'$" frobnicate &&
 		refused 'did you mean --entries' create name --entires=5 &&
+		refused 'did you mean --bytes' create name --size=1M &&
+		refused "'klfu resize'" alter name --bytes 1M &&
+		refused "'klfu alter'" resize name --mode 660 &&
 		refused "did you mean 'hit_ratio'" stats name hitratio
 }
 

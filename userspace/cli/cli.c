@@ -139,10 +139,39 @@ static int getopt_with_numbers(int argc, char **argv, const struct option *optio
 	return option;
 }
 
+/* Options that people look for under another name, or in the wrong command. */
+static const struct {
+	const char *commands;
+	const char *options;
+	const char *hint;
+} hints[] = {
+	{ "create apply resize", "size memory max-bytes maxmemory capacity",
+	  "did you mean --bytes? --entries limits the number of entries" },
+	{ "alter", "bytes size entries cost", "'klfu resize' changes a cache's limits" },
+	{ "resize", "mode owner group ttl seal unseal", "'klfu alter' changes that" },
+	{ "alter resize", "policy idle no-map",
+	  "that is fixed at creation; dump the cache, create it anew and restore it" },
+};
+
+/* Whether @list, whose words have spaces between them, has @word up to any '='. */
+static bool has_word(const char *list, const char *word)
+{
+	size_t len = strcspn(word, "=");
+
+	for (; *list; list = strchrnul(list, ' '), list += !!*list)
+		if (strcspn(list, " ") == len && !strncmp(list, word, len))
+			return true;
+	return false;
+}
+
 _Noreturn static void refuse_option(const char *word, const struct option *options)
 {
 	struct suggestion suggestion = { .typed = word + strspn(word, "-") };
 
+	for (size_t i = 0; cli_command && i < ARRAY_SIZE(hints); i++)
+		if (has_word(hints[i].commands, cli_command) &&
+		    has_word(hints[i].options, suggestion.typed))
+			cli_usage_error("unknown option %s; %s", word, hints[i].hint);
 	for (; options->name; options++)
 		suggest_consider(&suggestion, options->name);
 	if (suggestion.best)

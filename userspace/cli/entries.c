@@ -15,12 +15,13 @@ struct get {
 	unsigned int flags;
 	bool with_meta;
 	bool several;
+	bool json;
+	size_t found;
 };
 
 /* For operands of NAME and keys. An unmet condition ends nothing, but decides the status. */
 static int act_on_keys(struct request *request, char **operands, unsigned int rights,
-		       int (*act)(const struct request *request, const void *context),
-		       const void *context)
+		       int (*act)(const struct request *request, void *context), void *context)
 {
 	char **keys = operands + 1;
 	size_t count = 0, *lens;
@@ -50,11 +51,25 @@ static const char get_help[] =
 	"Write a key's value to standard output, as it is. Of several keys, print a line\n"
 	"for each that is found, as 'klfu keys --values' does. Any miss exits with 1.\n\n"
 	"  --peek          leave the policy, the idle time and the statistics alone\n"
-	"  --meta          first print a line: version=N ttl=SECONDS cost=N tag=N length=N\n" TARGET_HELP;
+	"  --meta          first print a line: version=N ttl=SECONDS cost=N tag=N length=N\n"
+	"  --json          an object with key, version, ttl, cost, tag, length and value;\n"
+	"                  of several keys, an array\n" TARGET_HELP;
 
-static int get_key(const struct request *request, const void *context)
+static void print_json(const struct request *request, const struct klfu_meta *meta,
+		       const void *value)
 {
-	const struct get *get = context;
+	putchar('{');
+	print_json_bytes(stdout, "key", request->key, request->key_len);
+	printf(",\"version\":%" PRIu64 ",\"ttl\":%s,\"cost\":%u,\"tag\":%u,\"length\":%u,",
+	       meta->version, format_seconds(meta->ttl_ns).text, meta->cost, meta->tag,
+	       meta->value_len);
+	print_json_bytes(stdout, "value", value, meta->value_len);
+	putchar('}');
+}
+
+static int get_key(const struct request *request, void *context)
+{
+	struct get *get = context;
 	struct klfu_meta meta;
 	void *value;
 	int ret = klfu_get_meta(request->cache, request->key, request->key_len, get->flags, &value,
@@ -62,13 +77,19 @@ static int get_key(const struct request *request, const void *context)
 
 	if (ret)
 		return ret;
-	if (get->with_meta)
+	if (get->with_meta && !get->json)
 		printf("version=%" PRIu64 " ttl=%s cost=%u tag=%u length=%u\n", meta.version,
 		       format_seconds(meta.ttl_ns).text, meta.cost, meta.tag, meta.value_len);
-	if (get->several)
+	if (get->json) {
+		if (get->several)
+			fputs(get->found ? ",\n" : "[", stdout);
+		print_json(request, &meta, value);
+	} else if (get->several) {
 		print_pair(stdout, request->key, request->key_len, value, meta.value_len);
-	else
+	} else {
 		fwrite(value, 1, meta.value_len, stdout);
+	}
+	get->found++;
 	free(value);
 	return 0;
 }
@@ -78,22 +99,30 @@ int cmd_get(int argc, char **argv)
 	static const struct option options[] = {
 		{ "peek", no_argument, NULL, 'p' },
 		{ "meta", no_argument, NULL, 'm' },
+		{ "json", no_argument, NULL, 'j' },
 		{ 0 },
 	};
 	struct request request = { .takes = TARGET_OPTIONS };
 	struct get get = { 0 };
 	char **operands;
-	int option;
+	int option, status;
 
 	while ((option = request_next_option(&request, argc, argv, options, get_help)) != -1) {
 		if (option == 'p')
 			get.flags = KLFU_F_PEEK;
+		else if (option == 'j')
+			get.json = true;
 		else
 			get.with_meta = true;
 	}
 	operands = cli_operands(argc, argv, 2, argc);
 	get.several = operands[2];
-	return act_on_keys(&request, operands, KLFU_OPEN_READ, get_key, &get);
+	status = act_on_keys(&request, operands, KLFU_OPEN_READ, get_key, &get);
+	if (get.json && get.found)
+		puts(get.several ? "]" : "");
+	else if (get.json && get.several && status != EXIT_ERROR)
+		puts("[]");
+	return status;
 }
 
 /* Lengths are for the kernel to judge: a set that is too large must remove the old value. */
@@ -102,6 +131,7 @@ static int store(struct request *request, enum klfu_opcode opcode, const char *v
 	const struct klfu_opts *opts = &request->opts;
 	struct klfu *cache = request->cache;
 
+	request->value_len = len;
 	switch (opcode) {
 	case KLFU_OP_ADD:
 		return klfu_add(cache, request->key, request->key_len, value, len, opts);
@@ -186,7 +216,7 @@ static const char del_help[] =
 	"and 'klfu destroy' the cache.\n\n"
 	"  --cas VERSION   only if the key has this version, from 'klfu get --meta'\n" TARGET_HELP;
 
-static int delete_key(const struct request *request, const void *context)
+static int delete_key(const struct request *request, void *context)
 {
 	int ret;
 

@@ -25,7 +25,7 @@ _klfu_operand() {
 
 	shift 3
 	case $command,$# in
-	create,* | list,* | ls,* | top,* | bench,*) ;;
+	create,* | list,* | ls,* | bench,*) ;;
 	apply,* | sim,0 | replay,0 | dump,1 | restore,1) _klfu_offer_files ;;
 	*,0) _klfu_offer "$word" < <("$tool" list --names 2>/dev/null) ;;
 	stats,1 | info,1)

@@ -38,9 +38,10 @@ static void print_row(const struct snapshot *cache, int name_width)
 	printf(" %04o %-11s %8llu %8s  ", info->mode, cli_policy_name(info->policy),
 	       (unsigned long long)cache->stats.entries, format_size(cache->stats.bytes).text);
 	if (info->unit == KLFU_UNIT_BYTES)
-		puts(format_size(info->capacity).text);
+		fputs(format_size(info->capacity).text, stdout);
 	else
-		printf("%llu %s\n", (unsigned long long)info->capacity, cli_unit_name(info->unit));
+		printf("%llu %s", (unsigned long long)info->capacity, cli_unit_name(info->unit));
+	puts(info->flags & KLFU_INFO_SEALED ? SEALED_MARK : "");
 }
 
 static void print_table(const struct snapshots *all)

@@ -50,13 +50,14 @@ static const struct command {
 	{ "incr", cmd_incr, "add to a counter" },
 	{ "ttl", cmd_ttl, "print what is left of a key's lifetime" },
 	{ "touch", cmd_touch, "give a key a new lifetime" },
-	{ "keys", cmd_keys, "print the keys" },
+	{ "keys", cmd_keys, "print the keys, or the hottest or largest" },
 	{ "memo", cmd_memo, "run a command once, and keep its output" },
 
 	{ "Watching", NULL, NULL },
 	{ "stats", cmd_stats, "print statistics as text, as JSON or for Prometheus" },
-	{ "top", cmd_top, "show every cache live" },
+	{ "top", cmd_top, "show caches live" },
 	{ "watch", cmd_watch, "print the entries that leave a cache" },
+	{ "users", cmd_users, "list who holds a cache open" },
 
 	{ "Serving", NULL, NULL },
 	{ "serve", cmd_serve, "serve a cache to memcached's clients" },

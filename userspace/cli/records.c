@@ -3,11 +3,16 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <poll.h>
+#include <time.h>
+#include <unistd.h>
 
 #include "commands.h"
 #include "parse.h"
 #include "print.h"
+#include "ranking.h"
 #include "request.h"
+
+#define MAX_RANKED 1000000
 
 static const char *const cause_names[] = {
 	[KLFU_CAUSE_EVICTED] = "evicted", [KLFU_CAUSE_REJECTED] = "rejected",
@@ -26,9 +31,9 @@ static void print_key_and_value(const struct klfu_record *record)
 		   record->value_len);
 }
 
-static void print_json(const struct klfu_record *record)
+/* The members of a JSON object. */
+static void print_members(const struct klfu_record *record)
 {
-	putchar('{');
 	print_json_bytes(stdout, "key", klfu_record_key(record), record->key_len);
 	if (record->cause)
 		printf(",\"cause\":\"%s\"", cause_name(record->cause));
@@ -40,29 +45,52 @@ static void print_json(const struct klfu_record *record)
 		putchar(',');
 		print_json_bytes(stdout, "value", klfu_record_value(record), record->value_len);
 	}
-	putchar('}');
 }
 
-static int print_keys(const struct request *request, struct klfu_iter *iter, bool json)
+struct listing {
+	unsigned int flags;
+	bool json;
+	bool with_scores;
+	struct ranking ranking; /* if its @most is not 0 */
+	uint64_t printed;
+};
+
+static void print_key(struct listing *listing, const struct klfu_record *record, uint64_t score)
 {
+	if (listing->json) {
+		fputs(listing->printed ? ",\n{" : "\n{", stdout);
+		print_members(record);
+		putchar('}');
+	} else {
+		if (listing->with_scores)
+			printf("%8s  ", format_size(score).text);
+		print_key_and_value(record);
+	}
+	listing->printed++;
+}
+
+static int print_keys(const struct request *request, struct klfu_iter *iter,
+		      struct listing *listing)
+{
+	struct ranking *ranking = &listing->ranking;
 	const struct klfu_record *record;
-	bool any = false;
 	int ret = 0;
 
-	if (json)
+	if (listing->json)
 		putchar('[');
 	while (!ferror(stdout) && (ret = klfu_iter_next(iter, &record)) > 0) {
-		if (json) {
-			fputs(any ? ",\n" : "\n", stdout);
-			print_json(record);
-		} else {
-			print_key_and_value(record);
-		}
-		any = true;
+		if (ranking->most)
+			ranking_offer(ranking, record, record->key_len + record->value_len);
+		else
+			print_key(listing, record, 0);
 	}
-	if (!any && !ret)
+	ranking_finish(ranking);
+	for (size_t i = 0; !ret && i < ranking->count; i++)
+		print_key(listing, ranking->best[i].record, ranking->best[i].score);
+	ranking_release(ranking);
+	if (!listing->printed && !ret)
 		request_warn_of_pattern(request, PREFIX_ADVICE);
-	if (json)
+	if (listing->json)
 		puts("\n]");
 	return ret < 0 ? ret : 0;
 }
@@ -72,6 +100,7 @@ static const char keys_help[] =
 	"Print the keys, one a line, in no order and without counting as a use. Control\n"
 	"characters, backslashes and bytes that are not UTF-8 are escaped.\n\n"
 	"  --prefix P      only the keys that start with P\n"
+	"  --large N       the N largest entries, in order; on a terminal with their sizes\n"
 	"  --values        add a tab and the value, escaped likewise\n"
 	"  --json          an array of objects with key, ttl, cost, tag and length\n" TARGET_HELP;
 
@@ -80,55 +109,99 @@ int cmd_keys(int argc, char **argv)
 	static const struct option options[] = {
 		{ "values", no_argument, NULL, 'v' },
 		{ "json", no_argument, NULL, 'j' },
+		{ "large", required_argument, NULL, 'l' },
 		{ 0 },
 	};
 	struct request request = { .takes = TARGET_OPTIONS | OPTION_PREFIX };
-	unsigned int flags = 0;
+	struct listing listing = { 0 };
 	struct klfu_iter *iter;
-	bool json = false;
 	int option, ret;
 
 	while ((option = request_next_option(&request, argc, argv, options, keys_help)) != -1) {
 		if (option == 'v')
-			flags = KLFU_SCAN_VALUES;
+			listing.flags |= KLFU_SCAN_VALUES;
+		else if (option == 'j')
+			listing.json = true;
 		else
-			json = true;
+			listing.ranking.most = cli_number("--large", optarg, 1, MAX_RANKED);
 	}
+	listing.with_scores = listing.ranking.most && isatty(STDOUT_FILENO);
 	request_open(&request, cli_operands(argc, argv, 1, 1)[0], NULL, KLFU_OPEN_READ);
-	ret = klfu_iter_open(request.cache, request.key, request.key_len, flags, &iter);
+	ret = klfu_iter_open(request.cache, request.key, request.key_len, listing.flags, &iter);
 	if (!ret)
-		ret = print_keys(&request, iter, json);
+		ret = print_keys(&request, iter, &listing);
 	klfu_iter_close(iter);
 	return request_finish(&request, ret);
 }
 
-static void print_notice(const struct klfu_record *record, bool json)
+struct watcher {
+	struct request request;
+	uint64_t count; /* of the lines still to print */
+	bool json;
+	bool with_times;
+};
+
+/* As in RFC 3339, in UTC. */
+static void print_time(int64_t ns)
 {
-	if (record->cause == KLFU_CAUSE_LOST) {
-		printf(json ? "{\"cause\":\"lost\",\"count\":%" PRIu64 "}\n" :
-			      "lost\t%" PRIu64 "\n",
-		       (uint64_t)record->version);
-	} else if (json) {
-		print_json(record);
-		putchar('\n');
+	time_t seconds = ns / KLFU_SEC;
+	char text[32];
+
+	strftime(text, sizeof(text), "%FT%T", gmtime(&seconds));
+	printf("%s.%03dZ", text, (int)(ns % KLFU_SEC / KLFU_MSEC));
+}
+
+static void print_notice(const struct watcher *watcher, const struct klfu_record *record)
+{
+	bool lost = record->cause == KLFU_CAUSE_LOST;
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	if (watcher->json) {
+		fputs("{\"time\":\"", stdout);
+		print_time(now.tv_sec * KLFU_SEC + now.tv_nsec);
+		fputs("\",", stdout);
+		if (lost)
+			printf("\"cause\":\"lost\",\"count\":%" PRIu64, (uint64_t)record->version);
+		else
+			print_members(record);
+		puts("}");
+		return;
+	}
+	if (watcher->with_times) {
+		print_time(now.tv_sec * KLFU_SEC + now.tv_nsec);
+		putchar('\t');
+	}
+	if (lost) {
+		printf("lost\t%" PRIu64 "\n", (uint64_t)record->version);
 	} else {
 		printf("%s\t%u\t", cause_name(record->cause), record->cost);
 		print_key_and_value(record);
 	}
 }
 
+/* What was lost may have had the prefix. */
+static bool is_wanted(const struct request *request, const struct klfu_record *record)
+{
+	return !request->key_len || record->cause == KLFU_CAUSE_LOST ||
+	       (record->key_len >= request->key_len &&
+		!memcmp(klfu_record_key(record), request->key, request->key_len));
+}
+
 /* Output is flushed when the queue runs dry: at once for a trickle, in blocks for a flood. */
-static int print_notices(struct klfu_watch *watch, uint64_t count, bool json)
+static int print_notices(struct watcher *watcher, struct klfu_watch *watch)
 {
 	struct pollfd readable = { .fd = klfu_watch_fd(watch), .events = POLLIN };
 
-	while (count && !ferror(stdout)) {
+	while (watcher->count && !ferror(stdout)) {
 		const struct klfu_record *record;
 		int ret = klfu_watch_next(watch, &record);
 
 		if (ret > 0) {
-			print_notice(record, json);
-			count--;
+			if (!is_wanted(&watcher->request, record))
+				continue;
+			print_notice(watcher, record);
+			watcher->count--;
 		} else if (ret != -EAGAIN && ret != -EINTR) {
 			return ret;
 		} else if (!fflush(stdout) && poll(&readable, 1, -1) < 0 && errno != EINTR) {
@@ -163,11 +236,12 @@ static const char watch_help[] =
 	"the cause, the cost and the escaped key, with tabs between. The cache never waits\n"
 	"for a slow reader; 'lost' and a number stand for notices that did not fit.\n\n"
 	"  --cause C,...   only evicted, rejected, expired, replaced, deleted or cleared\n"
+	"  --prefix P      only the keys that start with P\n"
+	"  --times         start each line with the time, in UTC\n"
 	"  --values        add the value, if it is under half of the queue\n"
-	"  --json          an object a line with key, cause, cost, tag and length\n"
+	"  --json          an object a line with time, key, cause, cost, tag and length\n"
 	"  --count N       stop after N lines\n"
-	"  --queue SIZE    how much the kernel holds for this reader; by default 1M\n"
-	"  --owner USER    refuse a cache that USER does not own\n";
+	"  --queue SIZE    how much the kernel holds for this reader; by default 1M\n" TARGET_HELP;
 
 int cmd_watch(int argc, char **argv)
 {
@@ -177,32 +251,38 @@ int cmd_watch(int argc, char **argv)
 		{ "json", no_argument, NULL, 'j' },
 		{ "count", required_argument, NULL, 'n' },
 		{ "queue", required_argument, NULL, 'q' },
+		{ "times", no_argument, NULL, 't' },
 		{ 0 },
 	};
 	unsigned int flags = KLFU_WATCH_NONBLOCK, causes = 0;
-	uint64_t count = UINT64_MAX, queue_bytes = 0;
-	struct request request = { .takes = OPTION_OWNER, .spends = QUOTA_WATCHES };
+	struct watcher watcher = {
+		.request = { .takes = TARGET_OPTIONS | OPTION_PREFIX, .spends = QUOTA_WATCHES },
+		.count = UINT64_MAX,
+	};
+	struct request *request = &watcher.request;
 	struct klfu_watch *watch;
-	bool json = false;
+	uint64_t queue_bytes = 0;
 	int option, ret;
 
-	while ((option = request_next_option(&request, argc, argv, options, watch_help)) != -1) {
+	while ((option = request_next_option(request, argc, argv, options, watch_help)) != -1) {
 		if (option == 'c')
 			causes |= parse_causes(optarg);
 		else if (option == 'v')
 			flags |= KLFU_WATCH_VALUES;
 		else if (option == 'j')
-			json = true;
+			watcher.json = true;
+		else if (option == 't')
+			watcher.with_times = true;
 		else if (option == 'n')
-			count = cli_number("--count", optarg, 1, UINT64_MAX);
+			watcher.count = cli_number("--count", optarg, 1, UINT64_MAX);
 		else
 			queue_bytes = cli_size("--queue", optarg, KLFU_WATCH_QUEUE_MIN,
 					       KLFU_WATCH_QUEUE_MAX);
 	}
-	request_open(&request, cli_operands(argc, argv, 1, 1)[0], NULL, KLFU_OPEN_READ);
-	ret = klfu_watch_open(request.cache, flags, causes, queue_bytes, &watch);
+	request_open(request, cli_operands(argc, argv, 1, 1)[0], NULL, KLFU_OPEN_READ);
+	ret = klfu_watch_open(request->cache, flags, causes, queue_bytes, &watch);
 	if (!ret)
-		ret = print_notices(watch, count, json);
+		ret = print_notices(&watcher, watch);
 	klfu_watch_close(watch);
-	return request_finish(&request, ret);
+	return request_finish(request, ret);
 }

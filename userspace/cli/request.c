@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "parse.h"
+#include "print.h"
 #include "request.h"
 
 static const struct option shared_options[] = {
@@ -124,6 +126,26 @@ static int refuse_for_quota(const struct request *request)
 			 quota_explain(request->spends ?: QUOTA_BYTES, info.uid, 0));
 }
 
+static int refuse_as_too_large(const struct request *request)
+{
+	struct klfu_info info;
+
+	if (request->value_len > KLFU_VALUE_MAX)
+		return cli_error(
+			"%s: the value is too large: the limit for any value is %s; split it",
+			request->name, format_size(KLFU_VALUE_MAX).text);
+	if (klfu_get_info(request->cache, &info, sizeof(info)))
+		return cli_fail(request->name, -EFBIG, KLFU_ABOUT_KEY);
+	if (info.unit == KLFU_UNIT_COST && request->opts.cost > info.capacity)
+		return cli_error(
+			"%s: the cost is too large: the whole cache is limited to --cost %" PRIu64
+			"; see 'klfu resize'",
+			request->name, (uint64_t)info.capacity);
+	return cli_error(
+		"%s: the value is too large: the whole cache is limited to --bytes %s; see 'klfu resize'",
+		request->name, format_size(info.max_bytes).text);
+}
+
 static int status_of(const struct request *request, int result)
 {
 	switch (result) {
@@ -137,6 +159,8 @@ static int status_of(const struct request *request, int result)
 	case -ETIMEDOUT:
 		cli_fail(request->name, result, KLFU_ABOUT_KEY);
 		return EXIT_UNMET;
+	case -EFBIG:
+		return refuse_as_too_large(request);
 	case -EDQUOT:
 		return refuse_for_quota(request);
 	default:

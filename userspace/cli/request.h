@@ -39,6 +39,7 @@ struct request {
 	const char *name;
 	char *key; /* or the prefix; NULL if there is none */
 	size_t key_len;
+	size_t value_len; /* of the value to be stored, for messages */
 	struct klfu_opts opts;
 	uint64_t version; /* from --cas, or 0 */
 	unsigned int open_flags;

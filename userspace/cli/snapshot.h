@@ -5,6 +5,9 @@
 
 #include "cli.h"
 
+/* What ends the row of a sealed cache in a table. */
+#define SEALED_MARK " sealed"
+
 struct snapshot {
 	struct klfu_info info;
 	struct klfu_stats stats;

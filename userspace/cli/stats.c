@@ -64,12 +64,10 @@ static const struct field {
 	{ "uid", AT(info.uid), ID, NULL },
 	{ "gid", AT(info.gid), ID, NULL },
 	{ "mode", AT(info.mode), MODE, NULL },
+	{ "sealed", AT(info.flags), SEAL, "1 if the cache refuses writes" },
 };
 
 #define FIELDS_END (fields + ARRAY_SIZE(fields))
-
-/* Printed only when asked for. */
-static const struct field sealed = { "sealed", AT(info.flags), SEAL, NULL };
 
 static void print_value(const struct snapshot *cache, const struct field *field, const char *quote)
 {
@@ -171,8 +169,6 @@ static const struct field *find_field(const char *name)
 {
 	struct suggestion suggestion = { .typed = name };
 
-	if (!strcmp(name, sealed.name))
-		return &sealed;
 	for (const struct field *field = fields; field < FIELDS_END; field++) {
 		if (!strcmp(field->name, name))
 			return field;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* klfu top: every cache, live, the busiest first. */
+#include <errno.h>
 #include <limits.h>
 #include <locale.h>
 #include <stdlib.h>
@@ -45,6 +46,7 @@ static const struct {
 struct row {
 	const char *name;
 	uint64_t requests;
+	bool sealed;
 	struct figure cells[NR_COLUMNS];
 };
 
@@ -52,9 +54,11 @@ struct layout {
 	int nr_columns;
 	int name_width;
 	int name_tail;
+	bool marks_seals;
 };
 
 struct top {
+	const char *name; /* of the one cache to show, or NULL */
 	struct snapshots now;
 	struct row *rows;
 	int64_t sampled_ns;
@@ -63,9 +67,9 @@ struct top {
 };
 
 static const char help[] =
-	"usage: klfu top [OPTION]...\n\n"
-	"Show every cache live, the busiest first; q quits. Into a pipe or a file, print\n"
-	"one table after one interval.\n\n"
+	"usage: klfu top [NAME] [OPTION]...\n\n"
+	"Show one cache or all live, the busiest first; q quits. Into a pipe or a file,\n"
+	"print one table after one interval.\n\n"
 	"  --interval D    the time between tables; by default 1s\n"
 	"  --count N       print N tables, one below the other, and stop\n\n"
 	"HIT% is for the last interval. GETS, SETS and EVICT are per second, as are GDROP,\n"
@@ -109,7 +113,8 @@ static void fill_levels(struct row *row, const struct snapshot *cache)
 	double by_bytes = (double)cache->stats.bytes / (double)cache->info.max_bytes;
 	struct figure *cells = row->cells;
 
-	*row = (struct row){ .name = cache->info.name };
+	*row = (struct row){ .name = cache->info.name,
+			     .sealed = cache->info.flags & KLFU_INFO_SEALED };
 	for (int i = 0; i < NR_COLUMNS; i++)
 		cells[i] = (struct figure){ "-" };
 	cells[ENTRIES] = format_count(cache->stats.entries);
@@ -131,10 +136,13 @@ static int busiest_first(const void *a, const void *b)
 static int sample(struct top *top)
 {
 	struct snapshots before = top->now;
-	int ret = take_snapshots(NULL, &top->now);
+	int ret = take_snapshots(top->name, &top->now);
 	int64_t now_ns = cli_now_ns();
 	double seconds = (double)(now_ns - top->sampled_ns) / KLFU_SEC;
 
+	/* A cache that was there at first may be restored. */
+	if (top->sampled_ns && (ret == -ENOENT || ret == -EIDRM))
+		ret = 0;
 	top->sampled_ns = now_ns;
 	top->rows = cli_realloc(top->rows, (top->now.count + 1) * sizeof(*top->rows));
 	for (size_t i = 0; i < top->now.count; i++) {
@@ -196,7 +204,14 @@ static struct layout lay_out(const struct top *top, int width)
 {
 	int widest = widest_name(&top->now, MIN_NAME_WIDTH);
 	struct layout layout = { 0 };
+	bool any_sealed = false;
 
+	for (size_t i = 0; i < top->now.count; i++)
+		any_sealed |= top->rows[i].sealed;
+	if (any_sealed && width >= MIN_NAME_WIDTH + (int)strlen(SEALED_MARK)) {
+		width -= (int)strlen(SEALED_MARK);
+		layout.marks_seals = true;
+	}
 	while (layout.nr_columns < NR_COLUMNS &&
 	       width - columns[layout.nr_columns].width - 1 >= MIN_NAME_WIDTH)
 		width -= columns[layout.nr_columns++].width + 1;
@@ -255,6 +270,8 @@ static void draw(const struct top *top)
 		print_column_with_tail(stdout, row->name, layout.name_width, layout.name_tail);
 		for (int i = 0; i < layout.nr_columns; i++)
 			printf(" %*s", columns[i].width, row->cells[i].text);
+		if (row->sealed && layout.marks_seals)
+			fputs(SEALED_MARK, stdout);
 	}
 	fputs(top->on_screen ? SCREEN_ERASE_BELOW : "\n", stdout);
 	fflush(stdout);
@@ -322,7 +339,7 @@ int cmd_top(int argc, char **argv)
 		else
 			count = cli_number("--count", optarg, 1, UINT64_MAX);
 	}
-	cli_operands(argc, argv, 0, 0);
+	top.name = cli_operands(argc, argv, 0, 1)[0];
 	if (top.interval_ns < MIN_INTERVAL_NS)
 		cli_usage_error("--interval must be at least 10ms");
 	top.on_screen = !count && has_screen();
@@ -335,5 +352,6 @@ int cmd_top(int argc, char **argv)
 		ret = top.on_screen ? run_on_screen(&top) : run_plain(&top, count ? count : 1);
 	free(top.rows);
 	free(top.now.caches);
-	return ret ? cli_fail("cannot list the caches", ret, KLFU_ABOUT_NAME) : EXIT_DONE;
+	return ret ? cli_fail(top.name ?: "cannot list the caches", ret, KLFU_ABOUT_NAME) :
+		     EXIT_DONE;
 }
