@@ -22,4 +22,15 @@ operations_agree() {
 	prints "$simulated" score replay
 }
 
-run operations_agree
+large_objects_miss() {
+	printf '%s\n' 'a 40000000' 'a 40000000' 'b 9' 'b 9' >t.sized
+	prints 4,1 sh -c 'klfu replay t.sized --bytes 1G --csv 2>said | tail -1 | cut -d, -f3,4'
+	grep -q '2 of 4 requests are for objects too large' said
+}
+
+utf16_is_read() {
+	printf '\377\376a\0\n\0a\0\n\0' >t.ops
+	prints 2,1 score replay --format keys
+}
+
+run operations_agree large_objects_miss utf16_is_read

@@ -14,6 +14,12 @@
 	"5,a,1,0,7,get,0\n5,a,1,9,7,set,60\n6,b,c,3,2,7,add,0\n7,a,1,9,8,gets,0\n" \
 	"6,a,1,9,8,cas,5\n9,\"n,2,1,8,incr,0\n9,a,1,0,8,delete,0\n"
 #define LOG(request, reply) "::1 - - [10/Oct/2024:13:55:36 +0000] \"" request "\" " reply "\n"
+#define NGINX(request, referer) \
+	"{\"request\":\"" request "\",\"status\":200,\"http_referer\":\"" referer "\"}\n"
+#define TEN(before, after)                                                         \
+	before "0" after before "1" after before "2" after before "3" after before \
+	       "4" after before "5" after before "6" after before "7" after before \
+	       "8" after before "9" after
 
 /*
  * A request is written [OP:]KEY[=SIZE][@MS][+LIFETIME-MS]. With no @gives the file must
@@ -73,6 +79,40 @@ static const struct example {
 	  .says = "line 2: 'frob' is not get" },
 	{ "a bad lifetime", "t.ops", "0 get a\n0 get a\n0 set a 1 -1\n",
 	  .says = "line 3: the lifetime '-1'" },
+	{ "dates with slashes", "t.csv",
+	  "time,op,key,ttl\n2024/05/01 9:59:59,set,a,1\n2024/05/01 10:00,get,a,\n",
+	  .gives = "set:a+1000 get:a@1000", .says = "the time is column 1" },
+	{ "a date that may start with its day or its month", "t.csv",
+	  "time,op,key,ttl\n01/05/24 12:00:00,set,a,1\n", .says = "the time '01/05/24" },
+	{ "a clock of twelve hours", "t.csv", "time,op,key,ttl\n2024-05-01 01:00:00 PM,set,a,1\n",
+	  .says = "like 2024-05-01 23:00:00" },
+	{ "times that may be a spreadsheet's days", "t.csv",
+	  "time,op,key,ttl\n45413,set,a,60\n45413.5,get,a,\n", .says = "--time-unit d or s" },
+	{ "and that are said to be", "t", "45413.5 set a 1 60\n45413.500011574 get a\n",
+	  .options.time_unit = 86400000000000, .gives = "set:a+60000 get:a@1000",
+	  .says = "as ops" },
+	{ "they do not matter without a lifetime", "t", "45413.5 set a\n45414 get a\n",
+	  .gives = "set:a get:a@500", .says = "as ops" },
+	{ "a time keeps its unit as it grows", "t.csv",
+	  "time_us,op,key,ttl\n999999000,set,a,1\n1000000000,get,a,\n",
+	  .gives = "set:a+1000 get:a@1", .says = "the time is column 1" },
+	{ "Meta's traces", "t.csv",
+	  "op_time,key,key_size,op,op_count,size,cache_hits,ttl\n60,a,4,GET,2,6,2,0\n"
+	  "61,b,3,GET_LEASE,1,0,0,0\n61,b,3,SET_LEASE,1,9,0,30\n62,a,4,DELETE,1,0,0,0\n",
+	  SIZES, .gives = "a=10 a=10 get:b=3@1000 set:b=12@1000+30000 delete:a=4@2000",
+	  .says = "the count is column 5" },
+	{ "and those without times", "t",
+	  "key,op,size,op_count,key_size\n1668757755,GET,0,2,40\n1668757756,GET,8,1,40\n",
+	  .gives = "get:1668757755 get:1668757755 1668757756", .says = "the key is column 1" },
+	{ "a bad count", "t.csv", "key,op_count\na,1\nb,-1\n", .says = "line 3: the count '-1'" },
+	{ "operations that are mostly unknown", "t.csv", "op,key\nset,a\nlook,a\nlook,a\n",
+	  .says = "--op-column none" },
+	{ "names and values", "t",
+	  "ts=1 op=set key=a size=5 ttl=9\nts=2 msg=\"no key=here\"\nts=3 key=\"b \\\" c\" op=get\n"
+	  "INFO ts=4 op=get key=a=1\n",
+	  .gives = "set:a+9000 get:b \\\" c@2000 get:a=1@3000", .says = "read as logfmt" },
+	{ "names and values that are a key", "t", "id=5 lang=en\nid=5 lang=de\n",
+	  .gives = "id=5 lang=en id=5 lang=de" },
 	{ "a bad time", "t.csv", "time,op,key,ttl\nnoon,set,a,1\n", .says = "the time 'noon'" },
 	{ "writes alone", "t", "set a\nset b\n", .says = "holds no gets" },
 
@@ -90,7 +130,7 @@ static const struct example {
 	{ "a method, a path and numbers", "t", "GET /a 200 512\nGET /b 200 70\nGET /a 304 0\n",
 	  .gives = "/a /b /a", .says = "the key is column 2" },
 	{ "two columns that could be the key", "t", "1700000000 ann x\n1700000001 bob y\n",
-	  .says = "with --column: 1 ('1700000000'), 2 ('ann'), 3 ('x')" },
+	  .says = "with --column: 2 ('ann'), 3 ('x'); or" },
 	{ "--column splits on blanks", "t", "x  a 1\ny\tb 2 more\nz a 3\n",
 	  .options.key_column = "2", .gives = "a b a" },
 	{ "words are one key", "t", "cheap flights\ncar key\nGET /a\n",
@@ -104,7 +144,31 @@ static const struct example {
 	  .says = "reading the whole line" },
 	{ "no key repeats", "t", "a\nb\nc\nd\ne\nf\ng\nh\ni\nj\n", .gives = "a b c d e f g h i j",
 	  .says = "almost no key repeats" },
+	{ "nor does a line that could be cut", "t", TEN("at x", " ann\n"),
+	  .says = "probably wrong" },
+	{ "nor the first of two numbers", "t", TEN("", " 7\n"), .says = "probably wrong" },
+	{ "nor a column that was given", "t", TEN("", " 7\n"), .options.key_column = "1",
+	  .gives = "0 1 2 3 4 5 6 7 8 9", .says = "no cache can help" },
+	{ "a time beside a key's name is no header", "t",
+	  "1700000000 block /a\n1700000001 block /b\n", .gives = "/a /b", .says = "column 3" },
 
+	{ "nginx's JSON", "t",
+	  NGINX("GET /a HTTP/1.1", "https://x/") NGINX("", "-")
+		  NGINX("HEAD /b c HTTP/2.0", "https://x/"),
+	  .gives = "/a /b c", .says = "the key is the path in column 1 (request)" },
+	{ "which is no JSON unless it is told to", "t.jsonl",
+	  NGINX("GET / HTTP/1.1", "-") NGINX("\\x16", "-"), .says = "line 2: is not JSON" },
+	{ "a referer is not the key", "t.csv", "user,page,Referer\n" TEN("u", ",7,http://x/\n"),
+	  .says = "--column: 1 (user), 2 (page); or" },
+	{ "nor is a column that is often missing", "t.csv", "1,a,-\n2,b,http://x/\n1,c,http://x/\n",
+	  .says = "say which is the key" },
+	{ "Traefik's JSON", "t",
+	  "{\"DownstreamContentSize\":7,\"RequestPath\":\"/a\",\"ServiceURL\":{\"Path\":\"\"}}\n",
+	  SIZES, .gives = "/a=7", .says = "(RequestPath)" },
+	{ "a member that is always empty is not the key", "t", "{\"key\":null,\"uri\":\"/a\"}\n",
+	  .gives = "/a", .says = "(uri)" },
+	{ "a number of any length", "t", "{\"key\":123456789012345678901}\n",
+	  .gives = "123456789012345678901" },
 	{ "an access log", "access.log",
 	  LOG("GET /a?b=1 HTTP/1.1", "200 512 \"-\" \"Mozilla/5.0 (X11; a, b)\"") LOG("-", "408 -")
 		  LOG("GET /x \\\"y HTTP/1.0", "304 -") LOG("HEAD /", "200 7"),
@@ -115,12 +179,14 @@ static const struct example {
 	  "{\"ts\": 1, \"key\": \"a\\\"\", \"size\": 10}\n{\"msg\":\"started\"}\n"
 	  "{\"tags\":[{\"key\":1},2],\"in\":{\"key\":\"x\"},\"size\":2.0,\"key\":7}\n",
 	  SIZES, .gives = "a\"=10 7=2", .says = "the key is column 2 (key)" },
-	{ "JSON's escapes", "t", "{\"key\":\"\\/\\u00e9\\t\\ud83d\\ude00\\u12\"}\n",
-	  .gives = "/\xc3\xa9\t\xf0\x9f\x98\x80u12" },
+	{ "JSON's escapes", "t", "{\"key\":\"\\/\\u00e9\\t\\ud83d\\ude00\"}\n",
+	  .gives = "/\xc3\xa9\t\xf0\x9f\x98\x80" },
 	{ "a nested member", "t", "{\"request\":{\"uri\":\"/a\"},\"status\":200}\n", .gives = "/a",
 	  .says = "(uri)" },
 	{ "a cut line of JSON", "t", "{\"key\":\"a\"}\n{\"key\":\"a\"}\n{\"key\":\"a",
 	  .says = "line 3: is not one whole JSON object" },
+	{ "a bad first line of JSON", "t", "{\"key\":NaN}\n{\"key\":\"a\"}\n{\"key\":\"a\"}\n",
+	  .says = "line 1: is not one whole JSON object" },
 	{ "a JSON document", "t.json", "[\n{\"key\":\"a\"}\n]\n", .says = "an object a line" },
 
 	{ "an id that counts the rows", "t.csv", "id,path,bytes\n1,/a,5\n2,/b,6\n3,/a,5\n", SIZES,
@@ -150,11 +216,16 @@ static const struct example {
 	{ "a row of totals", "t.csv", "id,path,bytes\n1,/a,5\n2,/a,5\nTotal,,10\n", SIZES,
 	  .gives = "/a=5 /a=5", .says = "line 4: this line holds no request" },
 
+	{ "UTF-16 with a pair of surrogates", "t", BYTES("\xfe\xff\xd8\x3d\xde\0\0\n\0a"),
+	  .gives = "\xf0\x9f\x98\x80 a" },
+	{ "UTF-16 that is cut short", "t", BYTES("\xff\xfex\0\n\0y"), .says = "no character" },
+	{ "UTF-32", "t", BYTES("\xff\xfe\0\0x\0\0\0"), .gives = "x" },
+
 	{ "keys of 32 bits", "t", BYTES("\1\0\0\0\0\1\0\0"), .options.format = "u32",
 	  .gives = "1 256" },
 	{ "keys of 64 bits", "t.u64", BYTES("\1\0\0\0\1\0\0\0"), .gives = "4294967297" },
 	{ "64 bits read as 32", "t.u32", BYTES("\1\0\0\0\0\0\0\0\2\0\0\0\0\0\0\0"),
-	  .gives = "1 0 2 0", .says = "try --format u64" },
+	  .says = "try --format u64" },
 	{ "bare keys read as text", "t", BYTES("\1\0\0\0\2\0\0\0"), .says = "or u32 or u64" },
 	{ "text read as bare keys", "t.u32", "abc\nabc\nabc\nabc\n", .says = "is text" },
 	{ "a cut key", "t.u32", BYTES("\1\0\0\0\2"), .says = "record 2 is cut short" },

@@ -13,7 +13,7 @@ cd "$tmp" || exit
 scores() {
 	local options=("${@:3}") got
 
-	[[ ${options[*]} =~ --entries|--cost ]] || options+=(--entries 2)
+	[[ ${options[*]} =~ --entries|--cost|--bytes ]] || options+=(--entries 2)
 	[[ ${options[*]} =~ --policy ]] || options+=(--policy lru)
 	got=$("$klfu" sim "$2" --csv "${options[@]}" | tail -1 | cut -d, -f3,4)
 	echo "expected $1, got $got"
@@ -24,7 +24,7 @@ scores() {
 says() {
 	local options=("${@:4}") message status=0
 
-	[[ ${options[*]} =~ --entries|--cost ]] || options+=(--entries 2)
+	[[ ${options[*]} =~ --entries|--cost|--bytes ]] || options+=(--entries 2)
 	message=$("$klfu" sim "$3" "${options[@]}" 2>&1 >/dev/null) || status=$?
 	echo "status $status: $message"
 	[ $status = "$1" ] && [[ $message = *"$2"* ]]
@@ -122,7 +122,13 @@ check "a set or a touch does not" \
 	operates 2,2 '0 set a 1 5' '0 set b 1 5' '1 set a' '1 touch b 1 50' '6 get a' '6 get b'
 check "what expires makes room" operates 1,1 '0 set a' '0 set b 1 5' '6 set c' '6 get a'
 
-check "--bytes is --cost" scores 10,4 t.sized --cost 9 --bytes 29
+check "--bytes counts as --cost does" scores 10,4 t.sized --bytes 29
+printf '%s\n' 'a 1' 'a 16777217' 'a 16777217' 'b 16777216' 'b 16777216' >large.sized
+check "an object too large to store is a miss" scores 5,1 large.sized --bytes 1G
+check "and is counted" says 0 "2 of 5 requests are for objects too large" large.sized --bytes 1G
+check "a cost has no such limit" scores 5,3 large.sized --cost 1G
+printf '%s\n' '45413.5 set a 1 60' '45413.5005 get a' '45413.501 get a' >days.ops
+check "--time-unit" scores 2,1 days.ops --time-unit d
 
 # advises TEXT TRACE
 advises() {

@@ -26,9 +26,9 @@
 #define PICK(choices) ((choices)[random_below(sizeof(choices) / sizeof((choices)[0]))])
 
 /* What write_text() and write_records() make, in their order; then the others. */
-static const char *const formats[] = { "keys",	"sized", "csv",	 "ops", "twitter",	 "weblog",
-				       "jsonl", "tsv",	 "lirs", "arc", "oracleGeneral", "u32",
-				       "u64",	NULL,	 NULL,	 NULL };
+static const char *const formats[] = { "keys",	"sized",  "csv",  "ops", "twitter",	  "weblog",
+				       "jsonl", "tsv",	  "lirs", "arc", "oracleGeneral", "u32",
+				       "u64",	"logfmt", NULL,	  NULL };
 
 /* Each byte chooses an option, so that a fuzzer can vary them too. */
 struct choices {

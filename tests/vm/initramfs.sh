@@ -75,9 +75,14 @@ add_tree() {
 }
 
 add_klfu() {
+	local gconv=/usr/lib/x86_64-linux-gnu/gconv
+
+	[ "$arch" != arm64 ] || gconv=${gconv/x86_64/aarch64}
 	flock "$module_dir.lock" cp "$module_dir"/*.ko "$stage/modules/"
 	add_program "$products/klfu"
 	add_program "$products/klfu-sim"
+	# What iconv needs for a trace in UTF-16 or UTF-32.
+	install -D -t "$stage$gconv" "$system$gconv"/{gconv-modules,UTF-{16,32}.so}
 	cp -P "$products"/libklfu.so* "$stage/usr/lib/"
 }
 

@@ -17,7 +17,7 @@ static const char help[] =
 	"\n"
 	"  --entries N      the capacity in entries\n"
 	"  --cost N         the capacity, such as 64M; the trace's sizes are the costs\n"
-	"  --bytes SIZE     the same\n"
+	"  --bytes SIZE     the same, but an object over 16MiB cannot be stored\n"
 	"  --policy P       default, wtinylfu, sampled-lfu or lru\n"
 	"  --sync           let the policy catch up after each set\n" WORKLOAD_HELP;
 

@@ -29,7 +29,7 @@ static const char help[] =
 	"\n"
 	"  --entries N,...  capacities in entries\n"
 	"  --cost N,...     capacities, such as 64M; the trace's sizes are the costs\n"
-	"  --bytes SIZE,... the same\n"
+	"  --bytes SIZE,... the same, but an object over 16MiB cannot be stored\n"
 	"  --policy P,...   default, wtinylfu, sampled-lfu, lru, or opt for the optimum\n"
 	"  --svg FILE       also draw hit ratio against capacity\n"
 	"  --seed N         vary the hashes, as the module does for each cache\n" WORKLOAD_HELP;

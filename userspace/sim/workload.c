@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "../cli/print.h"
 #include "../cli/progress.h"
 #include "workload.h"
 
@@ -21,6 +22,7 @@ static const struct option shared_options[] = {
 	{ "size-column", required_argument, NULL, 'z' },
 	{ "op-column", required_argument, NULL, 'o' },
 	{ "time-column", required_argument, NULL, 't' },
+	{ "time-unit", required_argument, NULL, 'u' },
 	{ "ttl-column", required_argument, NULL, 'l' },
 	{ "fill", no_argument, NULL, 'i' },
 	{ "skip", required_argument, NULL, 'n' },
@@ -34,6 +36,7 @@ static void add_capacities(struct workload *workload, const char *option, char *
 	if (workload->nr_capacities && workload->options.need_sizes != costs)
 		cli_usage_error("give --entries or --cost, not both");
 	workload->options.need_sizes = costs;
+	workload->in_bytes |= !strcmp(option, "--bytes");
 	while (list) {
 		const char *item = strsep(&list, ",");
 		uint64_t capacity;
@@ -48,6 +51,17 @@ static void add_capacities(struct workload *workload, const char *option, char *
 		if (capacity > workload->options.capacity)
 			workload->options.capacity = capacity;
 	}
+}
+
+static int64_t time_unit(const char *name)
+{
+	static const char *const names[] = { "ns", "us", "ms", "s", "d" };
+	static const int64_t ns[] = { 1, 1000, KLFU_MSEC, KLFU_SEC, 86400 * KLFU_SEC };
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+		if (!strcmp(name, names[i]))
+			return ns[i];
+	cli_usage_error("--time-unit: '%s' is not s, ms, us, ns or d", name);
 }
 
 static bool take_option(struct workload *workload, int option, char *argument)
@@ -74,6 +88,9 @@ static bool take_option(struct workload *workload, int option, char *argument)
 		break;
 	case 't':
 		workload->options.time_column = argument;
+		break;
+	case 'u':
+		workload->options.time_unit = time_unit(argument);
 		break;
 	case 'l':
 		workload->options.ttl_column = argument;
@@ -131,12 +148,27 @@ int workload_choose_capacities(struct workload *workload, bool may_use_sizes)
 	workload->trace = trace_open(workload->name, &workload->options);
 	if (!workload->trace)
 		return cli_error("out of memory");
-	workload->options.need_sizes = trace_has_sizes(workload->trace);
+	workload->in_bytes = workload->options.need_sizes = trace_has_sizes(workload->trace);
 	capacity = workload->options.need_sizes ? KLFU_BYTES_MIN : LEAST_ENTRIES_TRIED;
 	most = workload->options.need_sizes ? MOST_BYTES_TRIED : MOST_ENTRIES_TRIED;
 	for (; capacity <= most; capacity *= 2)
 		workload->capacities[workload->nr_capacities++] = capacity;
 	return EXIT_DONE;
+}
+
+/* No cache holds such a value, so a read of it misses, and a set leaves its key absent. */
+static int handle_too_large(struct trace *trace, struct trace_request request, workload_fn *handle,
+			    void *context)
+{
+	bool reads = trace_op_reads(request.op);
+	int status;
+
+	if (request.op == TRACE_ADD || request.op == TRACE_REPLACE)
+		return EXIT_DONE;
+	request.op = TRACE_DELETE;
+	status = handle(trace, &request, context);
+	request.op = TRACE_GET;
+	return status || !reads ? status : handle(trace, &request, context);
 }
 
 int workload_run(struct workload *workload, workload_fn *handle, void *context)
@@ -145,13 +177,19 @@ int workload_run(struct workload *workload, workload_fn *handle, void *context)
 	struct trace_request request;
 	int status = EXIT_DONE;
 	struct progress bar;
-	uint64_t handled = 0, done, total;
+	uint64_t handled = 0, too_large = 0, done, total;
 
 	if (!trace)
 		return cli_error("out of memory");
 	progress_start(&bar, basename(workload->name));
 	while (!status && trace_next(trace, &request) > 0) {
-		status = handle(trace, &request, context);
+		if (request.size > KLFU_VALUE_MAX && workload->in_bytes &&
+		    request.op != TRACE_DELETE) {
+			status = handle_too_large(trace, request, handle, context);
+			too_large++;
+		} else {
+			status = handle(trace, &request, context);
+		}
 		if (trace_op_reads(request.op)) {
 			workload->requests++;
 			workload->bytes += request.size;
@@ -164,6 +202,10 @@ int workload_run(struct workload *workload, workload_fn *handle, void *context)
 	progress_finish(&bar);
 	if (trace_error(trace))
 		status = cli_error("%s", trace_error(trace));
+	else if (too_large)
+		cli_error(
+			"warning: %ju of %ju requests are for objects too large to store, over %s",
+			(uintmax_t)too_large, (uintmax_t)handled, format_size(KLFU_VALUE_MAX).text);
 	trace_close(trace);
 	return status;
 }

@@ -9,11 +9,14 @@
 #define WORKLOAD_MAX_CAPACITIES 256
 
 #define WORKLOAD_HELP                                                                      \
-	"  --csv            print CSV\n" TRACE_FORMATS_HELP                                \
+	"  --csv            print CSV\n"                                                   \
+	"  --format F       " TRACE_FORMATS ",\n"                                          \
+	"                   " TRACE_BINARY_FORMATS "; by default the file shows which\n"   \
 	"  --column C       the key's column in a table, by name or by number from 1\n"    \
 	"  --size-column C  the size's column, for --cost\n"                               \
 	"  --op-column C    the column of get, set, add, delete and so on; or none\n"      \
-	"  --time-column C  the time's column, in seconds\n"                               \
+	"  --time-column C  the time's column\n"                                           \
+	"  --time-unit U    its unit: s, ms, us, ns, or d for a spreadsheet's days\n"      \
 	"  --ttl-column C   the lifetime's column\n"                                       \
 	"  --fill           a get that misses sets its key, as in a trace of plain keys\n" \
 	"  --skip N         drop exactly N lines first, and look for no header\n"          \
@@ -30,6 +33,7 @@ struct workload {
 	struct trace *trace;
 	uint64_t capacities[WORKLOAD_MAX_CAPACITIES];
 	unsigned int nr_capacities;
+	bool in_bytes; /* the sizes are those of values, which have a limit, and not mere costs */
 	bool csv;
 	/* The totals of its reads; "bytes" are the sizes, or 1 a request without --cost. */
 	uint64_t requests;

@@ -52,7 +52,7 @@ static int check_bare_keys(const struct binary *binary)
 				   format_name(binary->format));
 	if (binary->format == FORMAT_U32 &&
 	    every_other_word_is_zero(head, 0) != every_other_word_is_zero(head, 4))
-		report_warn(source->report, "every other key is 0; try --format u64");
+		return report_fail(source->report, "every other key is 0; try --format u64");
 	return 0;
 }
 

@@ -1,3 +1,3 @@
 # SPDX-License-Identifier: MIT
 
-TRACE_LIBS := -larchive -lm
+TRACE_LIBS := -larchive -lyajl -lm

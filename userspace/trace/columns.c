@@ -7,6 +7,7 @@
 #define SEVERAL (-2)
 
 struct choice {
+	struct columns *columns;
 	int *of;
 	const struct table *table;
 	struct report *report;
@@ -19,7 +20,7 @@ struct phrase {
 
 static const char *const role_names[NR_ROLES] = {
 	[ROLE_KEY] = "key",   [ROLE_SIZE] = "size",    [ROLE_OP] = "operation",
-	[ROLE_TIME] = "time", [ROLE_TTL] = "lifetime",
+	[ROLE_TIME] = "time", [ROLE_TTL] = "lifetime", [ROLE_COUNT] = "count",
 };
 
 REPORT_PRINTF(3) static void append(struct phrase *phrase, const char *format, ...)
@@ -43,23 +44,7 @@ static void append_column(struct phrase *phrase, const struct table *table, int 
 		return;
 	}
 	table_survey(table, column, &survey);
-	append(phrase, "%d ('%.*s')", column + 1, span_shown(survey.first), survey.first.text);
-}
-
-static int ask(const struct choice *choice, enum role role, const char *option)
-{
-	const struct table *table = choice->table;
-	struct phrase list = {};
-
-	for (int column = 0; column < table->width && list.len < 200; column++) {
-		append(&list, "%s", column ? ", " : "");
-		append_column(&list, table, column);
-	}
-	if (role == ROLE_KEY)
-		append(&list, "; or give --format %skeys if the whole line is the key",
-		       table->width == 4 ? "arc, or " : "");
-	return report_fail(choice->report, "has %d columns; say which is the %s with %s: %s",
-			   table->width, role_names[role], option, list.text);
+	append(phrase, "%d ('%s')", column + 1, survey.first);
 }
 
 /* Take the column that the user gave, by name or by number. */
@@ -107,6 +92,17 @@ static bool holds_locations(const struct survey *survey)
 	return survey->locations * 4 > survey->filled * 3;
 }
 
+/* Every request has a key, but not every one a referer. */
+static bool always_holds_locations(const struct survey *survey)
+{
+	return holds_locations(survey) && survey->dashes * 20 <= survey->filled;
+}
+
+static bool is_no_time(const struct survey *survey)
+{
+	return survey->filled && !survey_is_time(survey);
+}
+
 static bool could_be_size(const struct survey *survey)
 {
 	return survey_all(survey, survey->numbers) && !is_clock(survey);
@@ -118,32 +114,89 @@ static bool could_be_key(const struct survey *survey)
 	return survey->filled && !is_clock(survey) && (survey->numbers || !has_few_values(survey));
 }
 
-/* The only column that passes @test and has no other use; or NONE, or SEVERAL. */
-static int find_only(const struct choice *choice, survey_test *test)
+/* Whether it has no other use, by its name or by choice, and passes @test. */
+static bool is_candidate(const struct choice *choice, int column, survey_test *test)
 {
 	const struct row *header = &choice->table->header;
+	struct span name = row_field(header, column);
 	struct survey survey;
+
+	for (enum role role = ROLE_KEY; role < NR_ROLES; role++)
+		if (column_for(header, role) == column)
+			return false;
+	if (is_taken(choice, column) || memmem(name.text, name.len, "eferer", 6) ||
+	    memmem(name.text, name.len, "eferrer", 7))
+		return false;
+	table_survey(choice->table, column, &survey);
+	return test(&survey);
+}
+
+/* The only candidate; or NONE, or SEVERAL. */
+static int find_only(const struct choice *choice, survey_test *test)
+{
 	int found = NONE;
 
-	for (int column = 0; column < choice->table->width; column++) {
-		bool named = false;
-
-		for (enum role role = ROLE_KEY; role < NR_ROLES; role++)
-			named |= column_for(header, role, NONE) == column;
-		if (named || is_taken(choice, column))
-			continue;
-		table_survey(choice->table, column, &survey);
-		if (test(&survey))
+	for (int column = 0; column < choice->table->width && found != SEVERAL; column++)
+		if (is_candidate(choice, column, test))
 			found = found == NONE ? column : SEVERAL;
-	}
 	return found;
+}
+
+/* Name the candidates, or every column if there are not several. */
+static int ask(const struct choice *choice, enum role role, const char *option, survey_test *test)
+{
+	const struct table *table = choice->table;
+	bool several = find_only(choice, test) == SEVERAL;
+	struct phrase list = {};
+
+	for (int column = 0; column < table->width; column++) {
+		if (several && !is_candidate(choice, column, test))
+			continue;
+		if (list.len > 200) {
+			append(&list, " and more");
+			break;
+		}
+		append(&list, "%s", list.len ? ", " : "");
+		append_column(&list, table, column);
+	}
+	if (role == ROLE_KEY)
+		append(&list, "; or give --format %skeys if the whole line is the key",
+		       table->width == 4 ? "arc, or " : "");
+	return report_fail(choice->report, "has %d columns; say which is the %s with %s: %s",
+			   table->width, role_names[role], option, list.text);
+}
+
+/* The column with the likeliest name, other than @except, that holds anything. */
+static int key_by_name(const struct choice *choice, int except)
+{
+	struct row names = choice->table->header;
+	struct survey survey;
+	int column;
+
+	while ((column = column_for(&names, ROLE_KEY)) >= 0) {
+		table_survey(choice->table, column, &survey);
+		if (column != except &&
+		    (survey.filled || !format_has_members(choice->table->format)))
+			return column;
+		names.fields[column].len = 0;
+	}
+	/* The name that nginx gives to the first line of a request. */
+	column = column_called(&names, "request");
+	if (column < 0)
+		return NONE;
+	table_survey(choice->table, column, &survey);
+	choice->columns->key_in_request = survey.requests * 2 > survey.filled;
+	return choice->columns->key_in_request || holds_locations(&survey) ? column : NONE;
 }
 
 static int key_by_content(const struct choice *choice)
 {
 	int column = find_only(choice, holds_locations);
 
-	return column >= 0 ? column : find_only(choice, could_be_key);
+	if (column >= 0 && is_candidate(choice, column, always_holds_locations))
+		return column;
+	choice->columns->doubtful = true;
+	return column == SEVERAL ? column : find_only(choice, could_be_key);
 }
 
 /* An "id" that never repeats is most likely the row's own. Returns a better column, if any. */
@@ -156,7 +209,7 @@ static int doubt_id(const struct choice *choice, int id)
 	table_survey(table, id, &ids);
 	if (ids.distinct < ids.filled)
 		return id;
-	other = column_for(&table->header, ROLE_KEY, id);
+	other = key_by_name(choice, id);
 	if (other >= 0)
 		return other;
 	other = key_by_content(choice);
@@ -171,22 +224,29 @@ static int doubt_id(const struct choice *choice, int id)
 static int choose_key(const struct choice *choice)
 {
 	const struct table *table = choice->table;
-	int column = column_for(&table->header, ROLE_KEY, NONE);
+	int column = key_by_name(choice, NONE);
 
-	if (column < 0 && (table->width == 1 || table->format <= FORMAT_SIZED))
-		column = 0;
-	else if (column < 0)
+	if (column < 0 && (table->width == 1 || table->format <= FORMAT_SIZED)) {
+		choice->of[ROLE_KEY] = 0;
+		choice->columns->doubtful = table->doubtful;
+		return 0;
+	}
+	if (column < 0)
 		column = key_by_content(choice);
 	else if (span_is(table->header.fields[column], "id") && table->format > FORMAT_SIZED)
 		column = doubt_id(choice, column);
+	if (column < 0)
+		return ask(choice, ROLE_KEY, "--column", could_be_key);
 	choice->of[ROLE_KEY] = column;
-	return column < 0 ? ask(choice, ROLE_KEY, "--column") : 0;
+	if (choice->columns->doubtful && find_only(choice, is_no_time) == NONE)
+		choice->columns->doubtful = false;
+	return 0;
 }
 
 static int choose_size(const struct choice *choice)
 {
 	const struct table *table = choice->table;
-	int column = column_for(&table->header, ROLE_SIZE, NONE);
+	int column = column_for(&table->header, ROLE_SIZE);
 
 	if (column < 0 && table->format == FORMAT_SIZED)
 		column = !choice->of[ROLE_KEY];
@@ -195,14 +255,14 @@ static int choose_size(const struct choice *choice)
 	else if (column < 0 && !table->header.width)
 		column = find_only(choice, could_be_size);
 	choice->of[ROLE_SIZE] = column;
-	return column < 0 ? ask(choice, ROLE_SIZE, "--size-column") : 0;
+	return column < 0 ? ask(choice, ROLE_SIZE, "--size-column", could_be_size) : 0;
 }
 
 /* A column called "op" may as well hold a disk's commands, which are all plain requests. */
 static void choose_op(const struct choice *choice)
 {
 	const struct table *table = choice->table;
-	int column = column_for(&table->header, ROLE_OP, NONE);
+	int column = column_for(&table->header, ROLE_OP);
 	struct survey survey;
 
 	if (table->format == FORMAT_OPS || table->format == FORMAT_TWITTER) {
@@ -214,28 +274,51 @@ static void choose_op(const struct choice *choice)
 	if (column < 0 || is_taken(choice, column))
 		return;
 	table_survey(table, column, &survey);
-	/* A few other words among gets and writes are mistakes, to be named by their line. */
-	if (holds_ops(&survey) || (survey.writes && survey.ops * 4 >= survey.filled * 3))
+	/* Other words among gets and writes are refused, with their line. */
+	if (holds_ops(&survey) || survey.writes)
 		choice->of[ROLE_OP] = column;
-	else if (survey.writes)
-		report_warn(choice->report,
-			    "taking every line as a get: '%.*s' in column %d is no operation",
-			    span_shown(survey.first_not_op), survey.first_not_op.text, column + 1);
+}
+
+static int named_and_free(const struct choice *choice, enum role role)
+{
+	int column = column_for(&choice->table->header, role);
+
+	return column == choice->of[ROLE_KEY] ? NONE : column;
 }
 
 /* Times matter only to lifetimes. */
 static void choose_lifetime(const struct choice *choice)
 {
-	const struct row *header = &choice->table->header;
 	int *of = choice->of;
 
 	if (of[ROLE_TTL] == NONE && of[ROLE_OP] != NONE)
-		of[ROLE_TTL] = column_for(header, ROLE_TTL, of[ROLE_KEY]);
+		of[ROLE_TTL] = named_and_free(choice, ROLE_TTL);
 	if (of[ROLE_TIME] == NONE && of[ROLE_TTL] != NONE)
-		of[ROLE_TIME] = header->width ? column_for(header, ROLE_TIME, of[ROLE_KEY]) :
-						find_only(choice, is_clock);
+		of[ROLE_TIME] = choice->table->header.width ? named_and_free(choice, ROLE_TIME) :
+							      find_only(choice, is_clock);
 	if (of[ROLE_TIME] == SEVERAL)
 		of[ROLE_TIME] = NONE;
+}
+
+/*
+ * Meta's traces are known by their count. They start in a full cache, so that most of the keys
+ * that they read are never set: without filling, they would have almost no hits.
+ */
+static void choose_for_published(const struct choice *choice)
+{
+	const struct row *header = &choice->table->header;
+	struct columns *columns = choice->columns;
+	bool meta;
+
+	choice->of[ROLE_COUNT] = named_and_free(choice, ROLE_COUNT);
+	meta = choice->of[ROLE_COUNT] != NONE;
+	columns->fill = meta || choice->report->options->fill;
+	columns->key_size = columns->found_size = NONE;
+	if (!meta && choice->table->format != FORMAT_TWITTER)
+		return;
+	columns->found_size = column_for(header, ROLE_SIZE);
+	if (!choice->report->options->size_column)
+		columns->key_size = column_called(header, "key_size");
 }
 
 static bool has_writes(const struct choice *choice)
@@ -248,10 +331,10 @@ static bool has_writes(const struct choice *choice)
 		return false;
 	table_survey(choice->table, choice->of[ROLE_OP], &survey);
 	return survey.writes || options->op_column || named == FORMAT_OPS ||
-	       named == FORMAT_TWITTER;
+	       named == FORMAT_TWITTER || choice->of[ROLE_COUNT] != NONE;
 }
 
-static void announce(const struct choice *choice, const char *const *given, bool writes)
+static void announce(const struct choice *choice, const char *const *given)
 {
 	const struct table *table = choice->table;
 	struct phrase taken = {};
@@ -259,15 +342,18 @@ static void announce(const struct choice *choice, const char *const *given, bool
 	for (enum role role = ROLE_KEY; role < NR_ROLES; role++) {
 		struct survey survey;
 
-		table_survey(table, choice->of[role], &survey);
-		if (!survey.filled || given[role])
+		if (choice->of[role] == NONE || given[role])
 			continue;
-		append(&taken, "%sthe %s is column ", taken.len ? ", " : "", role_names[role]);
+		table_survey(table, choice->of[role], &survey);
+		if (!survey.filled)
+			continue;
+		append(&taken, "%sthe %s is %scolumn ", taken.len ? ", " : "", role_names[role],
+		       role == ROLE_KEY && choice->columns->key_in_request ? "the path in " : "");
 		append_column(&taken, table, choice->of[role]);
 	}
 	if (!taken.len || table->width == 1 || table->format <= FORMAT_SIZED)
 		return;
-	if (writes && !choice->report->options->fill)
+	if (choice->columns->writes && !choice->columns->fill)
 		append(&taken, "; a get that misses stores nothing without --fill");
 	choice->report->line = 0;
 	if (table->format >= FORMAT_OPS)
@@ -285,14 +371,14 @@ static bool reads_sizes(const struct table *table, const struct trace_options *o
 		return true;
 	if (!options->want_sizes)
 		return false;
-	table_survey(table, column_for(&table->header, ROLE_SIZE, NONE), &survey);
+	table_survey(table, column_for(&table->header, ROLE_SIZE), &survey);
 	return options->size_column || survey.filled;
 }
 
 int columns_choose(struct columns *columns, const struct table *table, struct report *report)
 {
 	const struct trace_options *options = report->options;
-	const struct choice choice = { columns->of, table, report };
+	const struct choice choice = { columns, columns->of, table, report };
 	bool no_ops = options->op_column && span_is(span_of(options->op_column), "none");
 	bool sized = reads_sizes(table, options);
 	const char *const given[NR_ROLES] = {
@@ -316,7 +402,8 @@ int columns_choose(struct columns *columns, const struct table *table, struct re
 	if (sized && !given[ROLE_SIZE] && choose_size(&choice))
 		return -1;
 	choose_lifetime(&choice);
+	choose_for_published(&choice);
 	columns->writes = has_writes(&choice);
-	announce(&choice, given, columns->writes);
+	announce(&choice, given);
 	return 0;
 }

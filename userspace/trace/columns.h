@@ -11,6 +11,11 @@
 
 struct columns {
 	int of[NR_ROLES]; /* -1 for one that is not read */
+	int key_size; /* in Twitter's and Meta's traces, a column that adds to the size */
+	int found_size; /* there too, one that is 0 for a get that found nothing */
+	bool doubtful; /* the key is a guess, and there was another to make */
+	bool key_in_request; /* the key is the path in a line of HTTP */
+	bool fill; /* a get that misses stores its key, though the trace has writes */
 	bool writes; /* the trace has its own, so a get that misses stores nothing */
 };
 

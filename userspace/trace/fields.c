@@ -10,8 +10,7 @@ bool row_is_total(const struct row *row)
 	       span_is(label, "grand_total");
 }
 
-/* Fields lose their padding and outer quotes. A doubled quote tells keys apart just as well. */
-static struct span unquote(struct span span)
+struct span unquote(struct span span)
 {
 	span = span_trim(span);
 	if (span.len >= 2 && span.text[0] == '"' && span.text[span.len - 1] == '"')
@@ -108,11 +107,13 @@ static struct span take_word(struct span *text)
 	return word;
 }
 
-/* "/index.html HTTP/1.1": a path may hold spaces, and HTTP/0.9 names no version. */
-static struct span without_version(struct span target)
+/* A path may hold spaces, and HTTP/0.9 names no version. */
+struct span request_path(struct span target)
 {
-	const char *space = memrchr(target.text, ' ', target.len);
+	const char *space;
 
+	take_word(&target);
+	space = memrchr(target.text, ' ', target.len);
 	if (space && span_starts_like(span_between(space, target.text + target.len), " HTTP/"))
 		target.len = space - target.text;
 	return span_trim(target);
@@ -138,8 +139,8 @@ const char *split_weblog(struct span line, struct row *row)
 	rest = span_after(rest, 1);
 
 	row->fields[WEBLOG_CLIENT] = take_word(&line);
+	row->fields[WEBLOG_PATH] = request_path(request);
 	row->fields[WEBLOG_METHOD] = take_word(&request);
-	row->fields[WEBLOG_PATH] = without_version(request);
 	row->fields[WEBLOG_STATUS] = take_word(&rest);
 	row->fields[WEBLOG_BYTES] = take_word(&rest);
 	row->width = row->nr_cut = WEBLOG_WIDTH;

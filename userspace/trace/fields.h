@@ -19,6 +19,11 @@ static inline struct span row_field(const struct row *row, int column)
 	return column >= 0 && column < row->width ? row->fields[column] : span_of("");
 }
 
+/* Without padding and outer quotes. A doubled quote inside tells keys apart just as well. */
+struct span unquote(struct span field);
+/* The path in "GET /index.html HTTP/1.1". A single word has none. */
+struct span request_path(struct span target);
+
 /* Whether it starts as a spreadsheet's last row does. */
 bool row_is_total(const struct row *row);
 

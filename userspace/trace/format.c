@@ -2,19 +2,11 @@
 #include "format.h"
 
 static const char *const names[NR_FORMATS] = {
-	[FORMAT_KEYS] = "keys",
-	[FORMAT_LIRS] = "lirs",
-	[FORMAT_ARC] = "arc",
-	[FORMAT_SIZED] = "sized",
-	[FORMAT_CSV] = "csv",
-	[FORMAT_TSV] = "tsv",
-	[FORMAT_OPS] = "ops",
-	[FORMAT_TWITTER] = "twitter",
-	[FORMAT_WEBLOG] = "weblog",
-	[FORMAT_JSONL] = "jsonl",
-	[FORMAT_ORACLE] = "oracleGeneral",
-	[FORMAT_U32] = "u32",
-	[FORMAT_U64] = "u64",
+	[FORMAT_KEYS] = "keys",	    [FORMAT_LIRS] = "lirs",	  [FORMAT_ARC] = "arc",
+	[FORMAT_SIZED] = "sized",   [FORMAT_CSV] = "csv",	  [FORMAT_TSV] = "tsv",
+	[FORMAT_OPS] = "ops",	    [FORMAT_TWITTER] = "twitter", [FORMAT_WEBLOG] = "weblog",
+	[FORMAT_LOGFMT] = "logfmt", [FORMAT_JSONL] = "jsonl",	  [FORMAT_ORACLE] = "oracleGeneral",
+	[FORMAT_U32] = "u32",	    [FORMAT_U64] = "u64",
 };
 
 const char *format_name(enum format format)

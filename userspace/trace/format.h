@@ -16,6 +16,7 @@ enum format {
 	FORMAT_OPS,
 	FORMAT_TWITTER,
 	FORMAT_WEBLOG,
+	FORMAT_LOGFMT,
 	FORMAT_JSONL,
 	FORMAT_ORACLE,
 	FORMAT_U32,
@@ -23,8 +24,10 @@ enum format {
 	NR_FORMATS
 };
 
-#define FORMAT_LIST \
-	"keys, sized, ops, csv, tsv, jsonl, weblog, twitter, lirs, arc, oracleGeneral, u32 and u64"
+static inline bool format_has_members(enum format format)
+{
+	return format == FORMAT_LOGFMT || format == FORMAT_JSONL;
+}
 
 static inline bool format_has_columns(enum format format)
 {

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include "json.h"
 #include "known.h"
 #include "names.h"
 #include "values.h"
@@ -26,6 +25,7 @@ static const struct variant variants[] = {
 	{ FORMAT_OPS, ' ', "time " OPS_HEADER },
 	{ FORMAT_OPS, ' ', OPS_HEADER },
 	{ FORMAT_WEBLOG, 0, WEBLOG_HEADER },
+	{ FORMAT_LOGFMT, 0, "" },
 	{ FORMAT_JSONL, 0, "" },
 };
 
@@ -57,8 +57,7 @@ static bool line_fits(const struct table *table, unsigned int index)
 
 	if (table_split(table, table->sample.lines[index].span, &row))
 		return false;
-	return table->format == FORMAT_WEBLOG || table->format == FORMAT_JSONL ||
-	       is_operation(table, &row);
+	return !table->delimiter || is_operation(table, &row);
 }
 
 /* A header of the file's own may put the columns in another order. */
@@ -68,11 +67,11 @@ static bool header_agrees(const struct table *table, struct span line)
 
 	split_delimited(line, table->delimiter, &row);
 	if (table->format == FORMAT_OPS)
-		return column_for(&row, ROLE_KEY, -1) < 0;
+		return column_for(&row, ROLE_KEY) < 0;
 	for (enum role role = ROLE_KEY; role < NR_ROLES; role++) {
-		int column = column_for(&row, role, -1);
+		int column = column_for(&row, role);
 
-		if (column >= 0 && column != column_for(&table->header, role, -1))
+		if (column >= 0 && column != column_for(&table->header, role))
 			return false;
 	}
 	return true;
@@ -91,6 +90,21 @@ static bool means_operations(const struct table *table)
 	       (ops.writes || !survey_all(&keys, keys.locations));
 }
 
+/* The header is made of the names in the sample, in the order in which they first come. */
+static void learn_names(struct table *table)
+{
+	struct members *members = table->members;
+	struct row row;
+
+	members->names.width = members->names_len = 0;
+	members->learning = true;
+	for (unsigned int i = table->preamble; i < table->sample.count; i++)
+		table_sampled(table, i, &row);
+	members->learning = false;
+	table->header = members->names;
+	table->width = table->header.width;
+}
+
 static bool variant_fits(struct table *table, const struct variant *variant,
 			 const struct trace_options *options)
 {
@@ -101,17 +115,17 @@ static bool variant_fits(struct table *table, const struct variant *variant,
 	split_delimited(span_of(variant->header), ' ', &table->header);
 	table->width = table->header.width;
 	for (unsigned int i = table_studied(table); i--;) {
-		if (line_fits(table, i)) {
-			fitting += i >= table_body(table);
+		bool fits = line_fits(table, i);
+
+		fitting += fits && i >= table_body(table);
+		/* A broken object is no title. */
+		if (fits ||
+		    (table->format == FORMAT_JSONL && *table->sample.lines[i].span.text == '{'))
 			first = i;
-		}
 	}
 	table->preamble = options->skip_given || first > MAX_PREAMBLE ? 0 : first;
-	if (variant->format == FORMAT_JSONL) {
-		for (unsigned int i = table->preamble; i < table->sample.count; i++)
-			json_add_names(table->sample.lines[i].span, &table->header);
-		table->width = table->header.width;
-	}
+	if (format_has_members(variant->format))
+		learn_names(table);
 	/* Most is enough, so that a bad line is named, and does not hide the format. */
 	if (!fitting || fitting * 2 < table_studied(table) - table_body(table))
 		return false;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The text formats whose lines show what they are: twitter, ops, jsonl and weblog. */
+/* The text formats whose lines show what they are: twitter, ops, jsonl, logfmt and weblog. */
 #ifndef KLFU_TRACE_KNOWN_H
 #define KLFU_TRACE_KNOWN_H
 

@@ -70,7 +70,7 @@ static unsigned int count_roles(const struct row *header)
 	unsigned int count = 0;
 
 	for (enum role role = ROLE_KEY; role < NR_ROLES; role++)
-		count += column_for(header, role, -1) >= 0;
+		count += column_for(header, role) >= 0;
 	return count;
 }
 
@@ -141,6 +141,7 @@ static enum format guess_format(const struct search *search)
 	if (!votes)
 		return FORMAT_KEYS;
 	preamble_find(table, search->options);
+	table->doubtful = true;
 	pattern_find(table, &pattern);
 	numbers = !memchr(pattern.integers, false, table->width);
 	pair = table->width == 2 && pattern.integers[1];
@@ -221,8 +222,22 @@ static void delimit(const struct search *search)
 static bool json_is_table(const struct search *search)
 {
 	return trace_columns_chosen(search->options) ||
-	       header_names_key(&search->table->header, search->options) ||
+	       column_called(&search->table->header, "request") >= 0 ||
 	       count_roles(&search->table->header) || has_more_than_keys(search->table);
+}
+
+/* "id=5 lang=en" is itself a key. */
+static bool pairs_are_table(const struct search *search)
+{
+	const struct row *header = &search->table->header;
+
+	if (search->options->key_column)
+		return column_called(header, search->options->key_column) >= 0;
+	return column_called(header, "request") >= 0 ||
+	       (column_for(header, ROLE_KEY) >= 0 &&
+		(count_roles(header) > 1 ||
+		 column_for(header, ROLE_KEY) != column_called(header, "id") ||
+		 column_called(header, "path") >= 0));
 }
 
 static bool find_known_format(const struct search *search)
@@ -238,6 +253,8 @@ static bool find_known_format(const struct search *search)
 	if (!format && (known_format_fits(table, FORMAT_JSONL, options) ?
 				json_is_table(search) :
 				known_format_fits(table, FORMAT_WEBLOG, options)))
+		return true;
+	if (!format && known_format_fits(table, FORMAT_LOGFMT, options) && pairs_are_table(search))
 		return true;
 	if ((!format || format == FORMAT_CSV || format == FORMAT_TSV) &&
 	    (known_format_fits(table, FORMAT_TWITTER, options) ||

@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* A file's lines, whatever their endings, in UTF-16 or any extension of ASCII. */
+/* A file's lines, whatever their endings, in UTF-16, UTF-32 or any extension of ASCII. */
 #ifndef KLFU_TRACE_LINES_H
 #define KLFU_TRACE_LINES_H
+
+#include <iconv.h>
 
 #include "source.h"
 
@@ -12,32 +14,24 @@ struct line {
 	uint64_t number;
 };
 
-struct cursor {
-	struct buffer *text;
-	uint64_t count;
-	bool after_cr;
-	char delimiter; /* if not 0, a line goes on while a field's quote is open */
-};
-
 struct lines {
 	struct source *source;
-	enum {
-		LINES_BYTES,
-		LINES_UTF16_LE,
-		LINES_UTF16_BE
-	} encoding;
+	struct buffer *text; /* the source's bytes, or @decoded */
+	bool ended; /* nothing more will come into @text */
+	uint64_t count;
+	char delimiter; /* if not 0, a line goes on while a field's quote is open */
+	iconv_t decoder;
 	struct buffer decoded;
-	struct cursor cursor;
-	struct buffer head; /* a copy of the text that comes first */
-	bool head_is_all;
+	char decoded_text[SOURCE_BUFFER_SIZE + 1];
 };
 
-/* The first lines, to be studied before they are read. They last until lines_close(). */
+/* The first lines, to be studied before they are read. They last until lines_next(). */
 struct sample {
 	struct line lines[SAMPLE_LINES];
 	unsigned int count;
 };
 
+/* @lines starts as zeroes, and may be closed in that state. */
 int lines_open(struct lines *lines, struct source *source, uint64_t skip);
 /* Before the first lines_next(): join lines as fields with @delimiter require, and sample them. */
 void lines_sample(struct lines *lines, char delimiter, struct sample *sample);

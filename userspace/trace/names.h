@@ -11,12 +11,13 @@ enum role {
 	ROLE_OP,
 	ROLE_TIME,
 	ROLE_TTL,
+	ROLE_COUNT, /* of the requests that a line stands for, in Meta's traces */
 	NR_ROLES
 };
 
 /* Each returns a column of @header, or -1. */
 int column_called(const struct row *header, const char *name);
-/* The one with the likeliest name for @role, other than the column @except. */
-int column_for(const struct row *header, enum role role, int except);
+/* The one with the likeliest name for @role. */
+int column_for(const struct row *header, enum role role);
 
 #endif /* KLFU_TRACE_NAMES_H */

@@ -6,7 +6,7 @@
 static bool is_formed(struct span field)
 {
 	return span_is_digits(field) || value_is_number(field) || value_is_timestamp(field) ||
-	       value_is_location(field);
+	       value_is_location(field) || value_is_request(field);
 }
 
 void pattern_find(const struct table *table, struct pattern *pattern)
@@ -44,7 +44,7 @@ bool header_names_key(const struct row *row, const struct trace_options *options
 	int column = options->key_column ? column_called(row, options->key_column) : -1;
 
 	return (column >= 0 && !span_is_digits(row->fields[column])) ||
-	       column_for(row, ROLE_KEY, -1) >= 0;
+	       column_for(row, ROLE_KEY) >= 0;
 }
 
 /* A word where the others have none. One key among many may be anything but a number's. */
@@ -69,7 +69,7 @@ static bool is_preamble(const struct table *table, const struct row *row,
 	if (!row->width || (first.len && span_is_made_of(first, DIGITS "*.,;+-Ee \t")) ||
 	    (table->width == 1 && recurs(table, table->preamble)))
 		return false;
-	if (header_names_key(row, options))
+	if (header_names_key(row, options) && !value_is_timestamp(first))
 		return true;
 	if (table->preamble >= table_body(table))
 		return false;

@@ -11,8 +11,6 @@
 
 #include "source.h"
 
-#define READ_SIZE (SOURCE_MAX_UNUSED / 16)
-
 static int fail_archive(struct source *source)
 {
 	return report_fail(source->report, "cannot be read, and may be cut short or damaged: %s",
@@ -53,7 +51,7 @@ int source_open(struct source *source, const char *path, struct report *report)
 	if (S_ISREG(status.st_mode))
 		source->file_size = status.st_size;
 
-	source->bytes.data = malloc(SOURCE_MAX_UNUSED + READ_SIZE);
+	source->bytes.data = malloc(SOURCE_BUFFER_SIZE + 1);
 	source->archive = archive_read_new();
 	if (!source->bytes.data || !source->archive)
 		return report_fail(source->report, "%s", strerror(ENOMEM));
@@ -68,7 +66,7 @@ int source_open(struct source *source, const char *path, struct report *report)
 	archive_read_support_format_raw(source->archive);
 	archive_read_support_format_tar(source->archive);
 	archive_read_support_format_zip(source->archive);
-	if (archive_read_open_fd(source->archive, source->fd, READ_SIZE) != ARCHIVE_OK)
+	if (archive_read_open_fd(source->archive, source->fd, SOURCE_READ_SIZE) != ARCHIVE_OK)
 		return fail_archive(source);
 
 	ret = next_member(source);
@@ -92,7 +90,7 @@ int source_fill(struct source *source)
 	if (source->ended)
 		return 0;
 	buffer_compact(bytes);
-	got = archive_read_data(source->archive, bytes->data + bytes->end, READ_SIZE);
+	got = archive_read_data(source->archive, bytes->data + bytes->end, SOURCE_READ_SIZE);
 	if (got < 0)
 		return fail_archive(source);
 	bytes->end += got;

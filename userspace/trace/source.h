@@ -12,6 +12,8 @@
 #ifndef SOURCE_MAX_UNUSED
 #define SOURCE_MAX_UNUSED (1 << 20)
 #endif
+#define SOURCE_READ_SIZE (SOURCE_MAX_UNUSED / 16)
+#define SOURCE_BUFFER_SIZE (SOURCE_MAX_UNUSED + SOURCE_READ_SIZE)
 
 /* @data from @start to @end is read but not yet used. */
 struct buffer {
@@ -33,7 +35,7 @@ struct source {
 	int fd;
 	uint64_t file_size;
 	char member[NAME_MAX + 1]; /* the name that an archive gives its file */
-	struct buffer bytes;
+	struct buffer bytes; /* with room for a NUL after its end */
 	bool ended;
 };
 

@@ -71,14 +71,3 @@ bool span_to_number(struct span span, uint64_t *number)
 			return false;
 	return span.len;
 }
-
-size_t put_utf8(char *out, uint32_t code)
-{
-	static const uint8_t leads[] = { 0, 0, 0xc0, 0xe0, 0xf0 };
-	size_t len = 1 + (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
-
-	for (size_t i = len - 1; i; i--, code >>= 6)
-		out[i] = (char)(0x80 | (code & 0x3f));
-	out[0] = (char)(leads[len] | code);
-	return len;
-}

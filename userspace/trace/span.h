@@ -9,6 +9,7 @@
 #include <string.h>
 
 #define DIGITS "0123456789"
+#define SPAN_SHOWN 40
 
 struct span {
 	const char *text;
@@ -38,7 +39,7 @@ static inline bool span_equals(struct span a, struct span b)
 /* For "%.*s": enough of a span to recognise it by. */
 static inline int span_shown(struct span span)
 {
-	return span.len < 40 ? (int)span.len : 40;
+	return span.len < SPAN_SHOWN ? (int)span.len : SPAN_SHOWN;
 }
 
 static inline bool is_blank(char c)
@@ -66,8 +67,5 @@ bool span_is_made_of(struct span span, const char *characters);
 /* Perhaps after a minus sign. */
 bool span_is_digits(struct span span);
 bool span_to_number(struct span span, uint64_t *number);
-
-/* Write one to four bytes, and return how many. */
-size_t put_utf8(char *out, uint32_t code);
 
 #endif /* KLFU_TRACE_SPAN_H */

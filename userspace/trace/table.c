@@ -2,7 +2,6 @@
 #include <ctype.h>
 #include <stdlib.h>
 
-#include "json.h"
 #include "mix.h"
 #include "table.h"
 #include "values.h"
@@ -14,8 +13,10 @@ const char *table_split(const struct table *table, struct span line, struct row 
 		return split_twitter(line, table->delimiter, row);
 	case FORMAT_WEBLOG:
 		return split_weblog(line, row);
+	case FORMAT_LOGFMT:
+		return split_logfmt(line, table->members, row);
 	case FORMAT_JSONL:
-		return split_json(line, &table->header, row);
+		return split_json(line, table->members, row);
 	default:
 		return split_delimited(line, table->delimiter, row);
 	}
@@ -42,45 +43,44 @@ static int compare_digests(const void *a, const void *b)
 	return memcmp(a, b, sizeof(uint64_t));
 }
 
-static void count_field(struct survey *survey, struct span field, struct span previous)
+static void count_field(struct survey *survey, struct span field)
 {
+	int order = survey->filled ? compare_fields(field, span_of(survey->last)) : 0;
+	bool request = value_is_request(field);
 	enum trace_op op;
 
-	if (survey->filled++) {
-		survey->rises += compare_fields(field, previous) > 0;
-		survey->falls += compare_fields(field, previous) < 0;
-	} else {
-		survey->first = field;
-	}
+	*(char *)mempcpy(survey->last, field.text, span_shown(field)) = 0;
+	if (!survey->filled++)
+		memcpy(survey->first, survey->last, sizeof(survey->first));
+	survey->rises += order > 0;
+	survey->falls += order < 0;
 	survey->numbers += value_is_number(field);
 	survey->letters += field.len == 1 && isalpha((unsigned char)*field.text);
-	survey->locations += value_is_location(field);
+	survey->requests += request;
+	survey->locations += request || value_is_location(field);
 	survey->timestamps += value_is_timestamp(field);
 	if (value_to_op(field, &op)) {
 		survey->ops++;
 		survey->writes += !trace_op_reads(op);
-	} else if (!survey->first_not_op.len) {
-		survey->first_not_op = field;
 	}
 }
 
 void table_survey(const struct table *table, int column, struct survey *survey)
 {
 	uint64_t digests[SAMPLE_LINES];
-	struct span previous = span_of("");
 	struct row row;
 
-	*survey = (struct survey){ .first = span_of("") };
+	*survey = (struct survey){};
 	for (unsigned int i = table->preamble; i < table->sample.count; i++) {
 		struct span field;
 
 		table_sampled(table, i, &row);
 		field = row_field(&row, column);
+		survey->dashes += span_is(field, "-");
 		if (value_is_missing(field) || row_is_total(&row))
 			continue;
 		digests[survey->filled] = mix_bytes(field.text, field.len);
-		count_field(survey, field, previous);
-		previous = field;
+		count_field(survey, field);
 	}
 	qsort(digests, survey->filled, sizeof(*digests), compare_digests);
 	for (unsigned int i = 0; i < survey->filled; i++)

@@ -3,9 +3,9 @@
 #ifndef KLFU_TRACE_TABLE_H
 #define KLFU_TRACE_TABLE_H
 
-#include "fields.h"
 #include "format.h"
 #include "lines.h"
+#include "members.h"
 
 /* Fewer rows than this do not show what a column holds. */
 #define MIN_PATTERN 4
@@ -16,9 +16,11 @@
 
 struct table {
 	enum format format;
+	bool doubtful; /* the format is a guess, and the lines could be cut otherwise */
 	char delimiter; /* as for split_delimited() */
 	int width;
 	struct row header; /* has no fields if there is none */
+	struct members *members;
 	struct sample sample;
 	unsigned int preamble; /* how many sampled lines are a title or a header */
 };
@@ -34,7 +36,7 @@ static inline unsigned int table_body(const struct table *table)
 	return table->sample.count / 2 < MAX_PREAMBLE ? table->sample.count / 2 : MAX_PREAMBLE;
 }
 
-/* Returns NULL, or what is wrong with @line. */
+/* Returns NULL, or what is wrong with @line. The fields last until the next call. */
 const char *table_split(const struct table *table, struct span line, struct row *row);
 
 static inline void table_sampled(const struct table *table, unsigned int index, struct row *row)
@@ -45,17 +47,19 @@ static inline void table_sampled(const struct table *table, unsigned int index, 
 /* How many of a column's sampled fields are of each kind. */
 struct survey {
 	unsigned int filled;
+	unsigned int dashes; /* which a log has for what is missing */
 	unsigned int distinct;
 	unsigned int numbers;
 	unsigned int letters; /* one alone, such as R or W */
 	unsigned int locations;
+	unsigned int requests; /* lines of HTTP, which count as locations too */
 	unsigned int timestamps;
 	unsigned int ops;
 	unsigned int writes; /* operations other than reads */
 	unsigned int rises; /* above the field before it */
 	unsigned int falls;
-	struct span first;
-	struct span first_not_op;
+	char first[SPAN_SHOWN + 1];
+	char last[SPAN_SHOWN + 1];
 };
 
 void table_survey(const struct table *table, int column, struct survey *survey);

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <inttypes.h>
-#include <stdlib.h>
+#include <stdio.h>
 
-#include "json.h"
 #include "layout.h"
 #include "preamble.h"
 #include "text.h"
@@ -11,6 +9,10 @@
 
 /* Far beyond any one disk request: a greater count is a column misread. */
 #define ARC_MAX_BLOCKS (1 << 20)
+/* A spreadsheet counts days from 1900. These are 2009 and 2036, and a long trace. */
+#define FIRST_SERIAL_DAY 40000
+#define LAST_SERIAL_DAY 50000
+#define MAX_SERIAL_DAYS 400
 
 static void tally(const struct text *text, struct tally *tally)
 {
@@ -33,14 +35,21 @@ static struct span field_for(const struct text *text, const struct row *row, enu
 	return row_field(row, text->columns.of[role]);
 }
 
+static struct span key_of(const struct text *text, const struct row *row)
+{
+	struct span field = field_for(text, row, ROLE_KEY);
+
+	return text->columns.key_in_request ? request_path(field) : field;
+}
+
 /* A log also holds a server's other messages, and a spreadsheet its sums. */
 static bool has_no_request(const struct text *text, const struct row *row)
 {
 	const struct table *table = &text->table;
 	bool gap = row->width < table->width;
 
-	if (table->format == FORMAT_WEBLOG || table->format == FORMAT_JSONL)
-		return !field_for(text, row, ROLE_KEY).len;
+	if (table->format >= FORMAT_WEBLOG || text->columns.key_in_request)
+		return !key_of(text, row).len;
 	if (table->width == 1 || !row_is_total(row))
 		return false;
 	for (int column = 0; column < row->width; column++)
@@ -74,7 +83,8 @@ static int next_row(struct text *text, struct row *row)
 	while ((ret = lines_next(&text->lines, &line)) > 0) {
 		const char *wrong = table_split(&text->table, line.span, row);
 
-		if (wrong && text->table.format != FORMAT_WEBLOG)
+		if (wrong && text->table.format != FORMAT_WEBLOG &&
+		    text->table.format != FORMAT_LOGFMT)
 			return report_fail(text->report, "%s", wrong);
 		if (has_no_request(text, row))
 			tally(text, &text->keyless);
@@ -111,8 +121,7 @@ static void report_odd_line(struct text *text, struct span first, struct span ke
 	if (text->odd_line_seen)
 		return;
 	if ((text->numeric_keys && !span_is_digits(key)) ||
-	    (text->table.preamble &&
-	     span_equals(key, field_for(text, &text->table.header, ROLE_KEY))))
+	    (text->table.preamble && span_equals(key, span_of(text->key_name))))
 		first = key;
 	else if (text->numeric_first_column ? span_is_digits(first) : !span_is(first, "total"))
 		return;
@@ -124,7 +133,7 @@ static void report_odd_line(struct text *text, struct span first, struct span ke
 
 static int read_key(struct text *text, const struct row *row, struct trace_request *request)
 {
-	struct span key = field_for(text, row, ROLE_KEY);
+	struct span key = key_of(text, row);
 
 	if (!key.len)
 		return report_fail(text->report, "the key is empty");
@@ -133,8 +142,6 @@ static int read_key(struct text *text, const struct row *row, struct trace_reque
 				   "a spreadsheet has rounded the key '%.*s'; save keys as text",
 				   span_shown(key), key.text);
 	report_odd_line(text, row->fields[0], key);
-	if (text->table.format == FORMAT_JSONL && memchr(key.text, '\\', key.len))
-		key = json_unescape(key, text->unescaped);
 	request->key = key.text;
 	request->key_len = key.len;
 	return 0;
@@ -143,28 +150,28 @@ static int read_key(struct text *text, const struct row *row, struct trace_reque
 static int read_op(struct text *text, const struct row *row, struct trace_request *request)
 {
 	struct span word = field_for(text, row, ROLE_OP);
-	bool twitter = text->table.format == FORMAT_TWITTER;
 
 	if (text->columns.of[ROLE_OP] < 0)
 		return 0;
 	if (!value_to_op(word, &request->op))
-		return report_fail(text->report, "'%.*s' is not %s; see --op-column",
+		return report_fail(text->report,
+				   "'%.*s' is not %s; --op-column none takes every line as a get",
 				   span_shown(word), word.text,
 				   "get, set, add, replace, cas, append, incr, touch or delete");
 	if (!text->columns.writes && !trace_op_reads(request->op)) {
 		text->columns.writes = true;
-		if (!text->report->options->fill)
+		if (!text->columns.fill)
 			report_warn(text->report, "this is the first write, and %s; %s",
 				    "each get before it stored its key on a miss",
 				    "--op-column or --fill treats all gets alike");
 	}
 	/* As in memcached, which makes no counter. */
-	if (twitter && request->op == TRACE_INCR)
+	if (text->table.format == FORMAT_TWITTER && request->op == TRACE_INCR)
 		request->op = TRACE_MODIFY;
-	if (request->op != TRACE_GET || (text->columns.writes && !text->report->options->fill))
+	if (request->op != TRACE_GET || (text->columns.writes && !text->columns.fill))
 		return 0;
-	/* A get of no bytes missed at Twitter too, so there was nothing to store. */
-	if (!twitter || !text->columns.writes || !span_is(row->fields[TWITTER_VALUE_SIZE], "0"))
+	/* A get of no bytes missed in the recorded cache too, so there was nothing to store. */
+	if (!text->columns.writes || !span_is(row_field(row, text->columns.found_size), "0"))
 		request->op = TRACE_FETCH;
 	return 0;
 }
@@ -189,9 +196,9 @@ static int read_size(struct text *text, const struct row *row, struct trace_requ
 			tally(text, &text->sizeless);
 		return 0;
 	}
-	if (text->table.format == FORMAT_TWITTER && !text->report->options->size_column &&
-	    parse_number(text, row->fields[TWITTER_KEY_SIZE], "key's size", UINT32_MAX - size,
-			 &key_size))
+	if (text->columns.key_size >= 0 &&
+	    parse_number(text, row_field(row, text->columns.key_size), "key's size",
+			 UINT32_MAX - size, &key_size))
 		return -1;
 	text->size_seen = true;
 	request->size = size + key_size;
@@ -205,9 +212,15 @@ static int read_time(struct text *text, const struct row *row, struct trace_requ
 
 	if (text->columns.of[ROLE_TIME] < 0)
 		return 0;
+	if (!text->time_unit) {
+		text->time_unit = value_unit_since_1970(field) ?: NS_PER_SECOND;
+		text->may_be_days = value_to_duration(field, 1, &now) && now >= FIRST_SERIAL_DAY &&
+				    now < LAST_SERIAL_DAY;
+	}
 	if (!value_to_time(field, text->time_unit, &now))
-		return report_fail(text->report, "the time '%.*s' is neither seconds nor like %s",
-				   span_shown(field), field.text, "2024-05-01T12:00:00");
+		return report_fail(text->report, "the time '%.*s' is neither a number nor like %s",
+				   span_shown(field), field.text, "2024-05-01 23:00:00");
+	text->fraction_seen |= now % NS_PER_SECOND;
 	if (text->first_time < 0)
 		text->first_time = now;
 	if (now - text->first_time > text->elapsed)
@@ -227,6 +240,7 @@ static int read_ttl(struct text *text, const struct row *row, struct trace_reque
 			text->report,
 			"the lifetime '%.*s' is not a number of seconds, or 0 for no limit",
 			span_shown(field), field.text);
+	text->lifetime_seen |= request->ttl_ns;
 	if (request->ttl_ns && text->columns.of[ROLE_TIME] < 0)
 		tally(text, &text->timeless);
 	return 0;
@@ -241,9 +255,27 @@ static int columns_next(struct text *text, struct trace_request *request)
 		return ret;
 	if (text->table.format != FORMAT_KEYS &&
 	    (read_op(text, &row, request) || read_size(text, &row, request) ||
-	     read_time(text, &row, request) || read_ttl(text, &row, request)))
+	     read_time(text, &row, request) || read_ttl(text, &row, request) ||
+	     (text->columns.of[ROLE_COUNT] >= 0 &&
+	      parse_number(text, field_for(text, &row, ROLE_COUNT), "count", UINT32_MAX,
+			   &text->requests_left))))
 		return -1;
 	return read_key(text, &row, request) ?: 1;
+}
+
+static int counted_next(struct text *text, struct trace_request *request)
+{
+	while (!text->requests_left) {
+		int ret;
+
+		text->repeated = *request;
+		ret = columns_next(text, &text->repeated);
+		if (ret <= 0)
+			return ret;
+	}
+	text->requests_left--;
+	*request = text->repeated;
+	return 1;
 }
 
 static int lirs_next(struct text *text, struct trace_request *request)
@@ -268,16 +300,17 @@ static int arc_next(struct text *text, struct trace_request *request)
 {
 	struct row row;
 
-	while (!text->blocks_left) {
+	while (!text->requests_left) {
 		int ret = next_row(text, &row);
 
 		if (ret <= 0)
 			return ret;
 		if (parse_number(text, row.fields[0], "block", INT64_MAX, &text->next_block) ||
-		    parse_number(text, row.fields[1], "count", ARC_MAX_BLOCKS, &text->blocks_left))
+		    parse_number(text, row.fields[1], "count", ARC_MAX_BLOCKS,
+				 &text->requests_left))
 			return -1;
 	}
-	text->blocks_left--;
+	text->requests_left--;
 	spell_key(&text->digits, text->next_block++, request);
 	return 1;
 }
@@ -287,9 +320,13 @@ static int finish(struct text *text)
 	report_tally(text, &text->keyless, "holds no request, and is left out");
 	report_tally(text, &text->timeless,
 		     "has a lifetime that never ends, for want of times; see --time-column");
+	text->report->line = 0;
+	if (text->may_be_days && text->fraction_seen && text->lifetime_seen &&
+	    text->elapsed / NS_PER_SECOND < MAX_SERIAL_DAYS)
+		return report_fail(text->report, "its times may be %s; give --time-unit d or s",
+				   "a spreadsheet's serial days, or seconds");
 	if (!text->report->options->need_sizes)
 		return 0;
-	text->report->line = 0;
 	if (text->sizeless.count && !text->size_seen)
 		return report_fail(text->report, "has no sizes to use as costs; use --entries");
 	report_tally(text, &text->sizeless, "has no size, and counts as 1");
@@ -302,55 +339,56 @@ int text_next(struct text *text, struct trace_request *request)
 		return lirs_next(text, request) ?: finish(text);
 	if (text->table.format == FORMAT_ARC)
 		return arc_next(text, request) ?: finish(text);
+	if (text->columns.of[ROLE_COUNT] >= 0)
+		return counted_next(text, request) ?: finish(text);
 	return columns_next(text, request) ?: finish(text);
 }
 
-/* Seconds, unless the column's name ends in another unit. */
+/* The unit that the column's name ends with, or 0. */
 static int64_t unit_of(const struct text *text, enum role role)
 {
 	struct span name = field_for(text, &text->table.header, role);
 	struct span suffix = span_after(name, name.len < 3 ? 0 : name.len - 3);
 
 	if (span_is(suffix, "_ms"))
-		return 1000000;
+		return NS_PER_MS;
 	if (span_is(suffix, "_us"))
 		return 1000;
-	return span_is(suffix, "_ns") ? 1 : NS_PER_SECOND;
+	return span_is(suffix, "_ns");
 }
 
 int text_open(struct text *text, struct source *source, enum format format)
 {
 	struct report *report = source->report;
 	struct pattern pattern;
+	struct span name;
 	struct line line;
 	int key;
 
 	text->report = report;
 	text->table.format = format;
+	text->table.members = &text->members;
 	if (lines_open(&text->lines, source, report->options->skip) ||
 	    layout_find(&text->table, &text->lines, report) ||
 	    columns_choose(&text->columns, &text->table, report))
 		return -1;
-	for (unsigned int i = 0; i < text->table.preamble; i++)
-		if (lines_next(&text->lines, &line) < 0)
-			return -1;
-
-	text->unescaped = malloc(SOURCE_MAX_UNUSED);
-	if (!text->unescaped)
-		return report_fail(report, "%s", strerror(ENOMEM));
 
 	pattern_find(&text->table, &pattern);
 	key = text->columns.of[ROLE_KEY];
 	text->numeric_keys = pattern.integers[key] && pattern.lines >= MIN_PATTERN;
 	text->numeric_first_column = key && pattern.integers[0] && pattern.lines >= MIN_PATTERN;
-	text->time_unit = unit_of(text, ROLE_TIME);
-	text->ttl_unit = unit_of(text, ROLE_TTL);
+	name = row_field(&text->table.header, key);
+	snprintf(text->key_name, sizeof(text->key_name), "%.*s", span_shown(name), name.text);
+	text->time_unit = report->options->time_unit ?: unit_of(text, ROLE_TIME);
+	text->ttl_unit = unit_of(text, ROLE_TTL) ?: NS_PER_SECOND;
 	text->first_time = -1;
+	for (unsigned int i = 0; i < text->table.preamble; i++)
+		if (lines_next(&text->lines, &line) < 0)
+			return -1;
 	return 0;
 }
 
 void text_close(struct text *text)
 {
-	free(text->unescaped);
 	lines_close(&text->lines);
 }

@@ -15,27 +15,33 @@ struct tally {
 struct text {
 	struct report *report;
 	struct lines lines;
+	struct members members;
 	struct table table;
 	struct columns columns;
 
-	int64_t time_unit;
+	int64_t time_unit; /* 0 until the first time shows it */
 	int64_t ttl_unit;
 	int64_t first_time; /* -1 before the first */
 	int64_t elapsed;
+	bool may_be_days; /* nothing gave the unit, and the first time could be a spreadsheet's */
+	bool fraction_seen;
+	bool lifetime_seen;
 
 	/* What marks a later line as odd. Only the first such line is reported. */
 	bool numeric_keys;
 	bool numeric_first_column;
+	char key_name[SPAN_SHOWN + 1];
 	bool odd_line_seen;
 	struct tally keyless;
 	struct tally sizeless;
 	struct tally timeless;
 	bool size_seen;
 
-	uint64_t next_block; /* what is left of a line of the ARC format */
-	uint64_t blocks_left;
+	/* For a line that stands for several requests. */
+	uint64_t requests_left;
+	struct trace_request repeated;
+	uint64_t next_block;
 	struct digits digits;
-	char *unescaped; /* a key from JSON */
 };
 
 /* @text starts as zeroes, and may be closed in that state. */

@@ -13,7 +13,7 @@
 #include "text.h"
 #include "trace.h"
 
-/* A trace with a greater share of new keys, and no fewer requests, is probably misread. */
+/* With a greater share of new keys, and no fewer requests, a guess at the key was wrong. */
 #define MAX_NEW_SHARE 0.95
 #define MIN_JUDGED 10
 
@@ -41,8 +41,8 @@ static int open_file(struct trace *trace, const char *path)
 					       format_of_path(path);
 
 	if (options->format && !format)
-		return report_fail(&trace->report, "no format is called '%s'; there are %s",
-				   options->format, FORMAT_LIST);
+		return report_fail(&trace->report, "the format '%s' is not %s", options->format,
+				   TRACE_FORMATS ", " TRACE_BINARY_FORMATS);
 	if (source_open(&trace->source, path, &trace->report))
 		return -1;
 	format = format ?: format_of_path(trace->source.member);
@@ -110,11 +110,14 @@ static int finish(struct trace *trace)
 	if (!trace->has_reads)
 		return report_fail(report,
 				   "holds no gets, so it has no hit ratio; see --op-column");
-	if (trace->reader != READ_GENERATOR && trace->requests >= MIN_JUDGED &&
-	    distinct_count(&trace->keys) > MAX_NEW_SHARE * trace->requests)
-		report_warn(
-			report, "almost no key repeats, so no cache can help; %s",
-			"if a time or a count was taken for the key, see --column and --format");
+	if (trace->reader == READ_GENERATOR || trace->requests < MIN_JUDGED ||
+	    distinct_count(&trace->keys) <= MAX_NEW_SHARE * trace->requests)
+		return 0;
+	if (trace->text.columns.doubtful)
+		return report_fail(report, "almost no key repeats, so %s; %s",
+				   "the guess at the key is probably wrong",
+				   "give --column, or --format keys if the whole line is the key");
+	report_warn(report, "almost no key repeats, so no cache can help");
 	return 0;
 }
 

@@ -5,9 +5,8 @@
 
 #include "types.h"
 
-#define TRACE_FORMATS_HELP                                                                    \
-	"  --format F       keys, sized, ops, csv, tsv, jsonl, weblog, twitter, lirs, arc,\n" \
-	"                   oracleGeneral, u32 or u64; by default the file shows which\n"
+#define TRACE_FORMATS "keys, sized, ops, csv, tsv, jsonl, logfmt, weblog, twitter, lirs, arc"
+#define TRACE_BINARY_FORMATS "oracleGeneral, u32 or u64"
 
 struct trace;
 

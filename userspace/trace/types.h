@@ -15,6 +15,7 @@
  * @op_column: likewise, or "none" to take every line as a TRACE_FETCH
  * @time_column: likewise
  * @ttl_column: likewise
+ * @time_unit: of the times that are numbers, in nanoseconds; by default the file shows it
  * @fill: make the gets of a trace with operations TRACE_FETCH
  * @skip: how many lines come before the requests, a header included
  * @skip_given: use @skip rather than look for a title and a header
@@ -31,6 +32,7 @@ struct trace_options {
 	const char *op_column;
 	const char *time_column;
 	const char *ttl_column;
+	int64_t time_unit;
 	bool fill;
 	uint64_t skip;
 	bool skip_given;

@@ -2,9 +2,8 @@
 #include <stdio.h>
 #include <time.h>
 
+#include "fields.h"
 #include "values.h"
-
-#define ISO_TIME_LEN (sizeof("2024-05-01T12:00:00") - 1)
 
 struct decimal {
 	struct span whole;
@@ -64,8 +63,8 @@ bool value_to_duration(struct span field, int64_t unit, int64_t *ns)
 	return true;
 }
 
-/* From 2001 to 2033, the s, ms, us or ns since 1970 start with 1. Returns the unit, or 0. */
-static int64_t unit_since_1970(struct span field)
+/* From 2001 to 2033, the s, ms, us or ns since 1970 start with 1. */
+int64_t value_unit_since_1970(struct span field)
 {
 	int64_t unit = NS_PER_SECOND;
 	struct decimal number;
@@ -78,33 +77,40 @@ static int64_t unit_since_1970(struct span field)
 }
 
 /* Only differences matter, so a zone is ignored. */
-static bool iso_time(struct span field, int64_t *ns)
+static bool to_date(struct span field, int64_t *ns)
 {
-	struct span seconds = { field.text + ISO_TIME_LEN - 2, 2 };
-	char minute[ISO_TIME_LEN];
+	static const char *const formats[] = { "%FT%R", "%F %R", "%Y/%m/%d %R", "%d/%b/%Y:%R" };
+	const char *rest = NULL;
 	struct tm tm = {};
-	time_t since_1970;
+	time_t minute;
+	char text[64];
 
-	snprintf(minute, sizeof(minute), "%.10s %.5s", field.text, field.text + 11);
-	if (!strptime(minute, "%F %R", &tm))
+	snprintf(text, sizeof(text), "%.*s", (int)field.len, field.text);
+	for (size_t i = 0; !rest && i < sizeof(formats) / sizeof(formats[0]); i++)
+		rest = strptime(text, formats[i], &tm);
+	minute = timegm(&tm);
+	if (!rest || strcasestr(rest, "AM") || strcasestr(rest, "PM") || minute < 0 ||
+	    minute > MAX_NS / NS_PER_SECOND - 100)
 		return false;
-	since_1970 = timegm(&tm);
-	while (seconds.text + seconds.len < field.text + field.len &&
-	       strchr(".," DIGITS, seconds.text[seconds.len]))
-		seconds.len++;
-	if (since_1970 < 0 || since_1970 > MAX_NS / NS_PER_SECOND - 100 ||
-	    !value_to_duration(seconds, NS_PER_SECOND, ns) || *ns > 61LL * NS_PER_SECOND)
+	*ns = 0;
+	if (*rest++ == ':' && (!value_to_duration((struct span){ rest, strspn(rest, ".," DIGITS) },
+						  NS_PER_SECOND, ns) ||
+			       *ns > 61LL * NS_PER_SECOND))
 		return false;
-	*ns += since_1970 * NS_PER_SECOND;
+	*ns += minute * NS_PER_SECOND;
 	return true;
 }
 
 bool value_to_time(struct span field, int64_t unit, int64_t *ns)
 {
-	if (span_starts_like(field, "9999-99-99T99:99:99") ||
-	    span_starts_like(field, "9999-99-99 99:99:99"))
-		return iso_time(field, ns);
-	return value_to_duration(field, unit_since_1970(field) ?: unit, ns) && *ns < MAX_NS;
+	if (!value_to_duration(field, unit, ns))
+		return to_date(field, ns);
+	if (*ns == MAX_NS)
+		return false;
+	/* A second is no finite decimal of a day, and a spreadsheet keeps milliseconds. */
+	if (unit > NS_PER_SECOND)
+		*ns = (*ns + NS_PER_MS / 2) / NS_PER_MS * NS_PER_MS;
+	return *ns < MAX_NS;
 }
 
 bool value_to_op(struct span field, enum trace_op *op)
@@ -120,7 +126,7 @@ bool value_to_op(struct span field, enum trace_op *op)
 		{ "decr", TRACE_INCR },	  { "append", TRACE_MODIFY },	{ "prepend", TRACE_MODIFY },
 		{ "touch", TRACE_TOUCH }, { "expire", TRACE_TOUCH },	{ "put", TRACE_SET },
 		{ "setex", TRACE_SET },	  { "setnx", TRACE_ADD },	{ "remove", TRACE_DELETE },
-		{ "fetch", TRACE_FETCH },
+		{ "fetch", TRACE_FETCH }, { "get_lease", TRACE_GET },	{ "set_lease", TRACE_SET },
 	};
 
 	for (size_t i = 0; i < sizeof(ops) / sizeof(ops[0]); i++) {
@@ -149,12 +155,16 @@ bool value_is_timestamp(struct span field)
 	for (size_t i = 0; i < sizeof(shapes) / sizeof(shapes[0]); i++)
 		if (span_starts_like(field, shapes[i]))
 			return true;
-	return unit_since_1970(field);
+	return value_unit_since_1970(field);
+}
+
+bool value_is_request(struct span field)
+{
+	return memmem(field.text, field.len, " HTTP/", 6) && value_is_location(request_path(field));
 }
 
 bool value_is_location(struct span field)
 {
-	return span_starts_like(field, "/") || span_starts_like(field, "\\/") ||
-	       span_starts_like(field, "0x") || span_starts_like(field, "http:") ||
-	       span_starts_like(field, "https:");
+	return span_starts_like(field, "/") || span_starts_like(field, "0x") ||
+	       span_starts_like(field, "http:") || span_starts_like(field, "https:");
 }

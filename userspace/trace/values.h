@@ -6,6 +6,7 @@
 #include "span.h"
 #include "types.h"
 
+#define NS_PER_MS 1000000
 #define NS_PER_SECOND 1000000000
 /* Two of these can be added. */
 #define MAX_NS (INT64_MAX / 2)
@@ -16,8 +17,10 @@ bool value_is_missing(struct span field);
 bool value_to_size(struct span field, uint64_t *size);
 /* A decimal number of @unit nanoseconds. The result stops at MAX_NS. */
 bool value_to_duration(struct span field, int64_t unit, int64_t *ns);
-/* The same, or 2024-05-01T12:00:00.5. A count since 1970 shows its own unit. */
+/* The same, or a date that starts with its year or names its month, and a time of day. */
 bool value_to_time(struct span field, int64_t unit, int64_t *ns);
+/* The nanoseconds in the unit of a count since 1970, or 0 if @field is none. */
+int64_t value_unit_since_1970(struct span field);
 bool value_to_op(struct span field, enum trace_op *op);
 
 /* Digits, perhaps with a fraction. */
@@ -26,5 +29,7 @@ bool value_is_number(struct span field);
 bool value_is_timestamp(struct span field);
 /* A path, a URL or an address in hexadecimal. */
 bool value_is_location(struct span field);
+/* Such as "GET /index.html HTTP/1.1". */
+bool value_is_request(struct span field);
 
 #endif /* KLFU_TRACE_VALUES_H */
