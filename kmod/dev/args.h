@@ -4,7 +4,7 @@
 #define _KLFU_ARGS_H
 
 #include <linux/uaccess.h>
-#include <uapi/linux/klfu_map.h>
+#include <uapi/linux/klfu_store.h>
 
 #include "../cache/life.h"
 
@@ -39,8 +39,7 @@ struct klfu_call {
 		struct klfu_resize_args resize;
 		struct klfu_alter_args alter;
 		struct klfu_watch_args watch;
-		struct klfu_map_args map;
-		struct klfu_store_args store;
+		struct klfu_store_args map;
 	} args;
 };
 

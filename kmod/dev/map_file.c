@@ -8,6 +8,7 @@
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
 #include <linux/module.h>
+#include <linux/personality.h>
 #include <linux/time_namespace.h>
 #include <linux/xarray.h>
 
@@ -17,16 +18,9 @@
 #define HEAP_PAGE_SHIFT (KLFU_STORE_HEAP_SHIFT - PAGE_SHIFT)
 #define CHUNK_PAGES (KLFU_CHUNK_MAX / PAGE_SIZE)
 
-/* The table of the first layout, which stays empty: a page of header, and one of slots. */
-#define EMPTY_SLOT_SIZE 128
-
-static_assert(sizeof(struct klfu_store_args) == sizeof(struct klfu_map_args));
-
 struct map_file {
-	struct klfu_cache *cache; /* NULL for the first layout */
-	/* At offset 0 and right after it. The first is NULL for zeroes. */
-	void *readable;
-	void *writable;
+	struct klfu_cache *cache;
+	/* The roots are at offset 0, and the rings right after them. */
 	unsigned long readable_pages;
 	unsigned long writable_pages;
 
@@ -85,16 +79,16 @@ static vm_fault_t heap_fault(struct map_file *map, struct vm_fault *vmf)
 static vm_fault_t map_fault(struct vm_fault *vmf)
 {
 	struct map_file *map = vmf->vma->vm_file->private_data;
-	struct page *page = zeroes;
+	void *address;
 
 	if (vmf->pgoff >> HEAP_PAGE_SHIFT)
 		return heap_fault(map, vmf);
-	if (vmf->pgoff >= map->readable_pages)
-		page = klfu_block_page(map->writable +
-				       (vmf->pgoff - map->readable_pages) * PAGE_SIZE);
-	else if (map->readable)
-		page = klfu_block_page(map->readable + vmf->pgoff * PAGE_SIZE);
-	return vmf_insert_pfn(vmf->vma, vmf->address, page_to_pfn(page));
+	if (vmf->pgoff < map->readable_pages)
+		address = (void *)map->cache->roots + vmf->pgoff * PAGE_SIZE;
+	else
+		address = (void *)map->cache->rings +
+			  (vmf->pgoff - map->readable_pages) * PAGE_SIZE;
+	return vmf_insert_pfn(vmf->vma, vmf->address, page_to_pfn(klfu_block_page(address)));
 }
 
 static const struct vm_operations_struct map_vm_ops = { .fault = map_fault };
@@ -103,7 +97,7 @@ static bool is_in_a_heap(const struct map_file *map, pgoff_t first, unsigned lon
 {
 	unsigned long heap = first >> HEAP_PAGE_SHIFT;
 
-	return map->cache && heap && heap - 1 <= map->cache->partition_mask &&
+	return heap && heap - 1 <= map->cache->partition_mask &&
 	       pages <= BIT(HEAP_PAGE_SHIFT) - first % BIT(HEAP_PAGE_SHIFT);
 }
 
@@ -119,9 +113,12 @@ static int map_mmap(struct file *file, struct vm_area_struct *vma)
 		return -EINVAL;
 	if (readable && (vma->vm_flags & VM_WRITE))
 		return -EACCES;
+	/* Other users write these pages. A task whose reads imply execution did not ask for it. */
+	if ((vma->vm_flags & VM_EXEC) && !(current->personality & READ_IMPLIES_EXEC))
+		return -EPERM;
 	/* Without VM_MAYWRITE, neither mprotect() nor ptrace() can write the store. */
 	vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP,
-		     readable ? VM_MAYWRITE : 0);
+		     VM_EXEC | VM_MAYEXEC | (readable ? VM_MAYWRITE : 0));
 	vma->vm_ops = &map_vm_ops;
 	return 0;
 }
@@ -131,10 +128,7 @@ static int map_release(struct inode *inode, struct file *file)
 	struct map_file *map = file->private_data;
 
 	xa_destroy(&map->blanked);
-	if (map->cache)
-		klfu_cache_put(map->cache);
-	else
-		free_page((unsigned long)map->writable);
+	klfu_cache_put(map->cache);
 	kfree(map);
 	return 0;
 }
@@ -159,8 +153,6 @@ static void show_store(struct file *file, struct klfu_cache *cache, struct klfu_
 		.seed = cache->seed,
 	};
 	map->cache = klfu_cache_get(cache);
-	map->readable = cache->roots;
-	map->writable = cache->rings;
 	map->readable_pages = args->roots_len >> PAGE_SHIFT;
 	map->writable_pages = args->rings_len >> PAGE_SHIFT;
 
@@ -174,23 +166,6 @@ static void show_store(struct file *file, struct klfu_cache *cache, struct klfu_
 	file->f_mapping = &cache->mapping;
 }
 
-static int show_empty_table(struct map_file *map, struct klfu_map_args *args)
-{
-	*args = (struct klfu_map_args){
-		.layout = KLFU_MAP_LAYOUT,
-		.table_len = 2 * PAGE_SIZE,
-		.lanes_len = PAGE_SIZE,
-		.slots_offset = PAGE_SIZE,
-		.slot_size = EMPTY_SLOT_SIZE,
-		.nr_slots = PAGE_SIZE / EMPTY_SLOT_SIZE,
-		.nr_lanes = 1,
-	};
-	map->readable_pages = 2;
-	map->writable_pages = 1;
-	map->writable = (void *)get_zeroed_page(GFP_KERNEL_ACCOUNT);
-	return map->writable ? 0 : -ENOMEM;
-}
-
 static s64 clock_offset_ns(void)
 {
 	struct timespec64 offset = {};
@@ -202,15 +177,14 @@ static s64 clock_offset_ns(void)
 int klfu_ioctl_map(struct klfu_call *call)
 {
 	struct klfu_cache *cache = call->klfu->cache;
-	u32 layout = call->args.map.layout;
 	struct map_file *map;
 	struct file *file;
-	int fd = 0;
+	int fd;
 
 	if (klfu_cache_dead(cache))
 		return -EIDRM;
 	/* A client can call no hash function, and can extend no idle time. */
-	if ((layout != KLFU_STORE_LAYOUT && layout != KLFU_MAP_LAYOUT) || cache->no_map ||
+	if (call->args.map.layout != KLFU_STORE_LAYOUT || cache->no_map ||
 	    cache->idle_ns || cache->holds_objects || cache->custom_hash)
 		return -EOPNOTSUPP;
 	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
@@ -224,13 +198,9 @@ int klfu_ioctl_map(struct klfu_call *call)
 		return PTR_ERR(file);
 	}
 
-	if (layout == KLFU_STORE_LAYOUT)
-		show_store(file, cache, &call->args.store);
-	else
-		fd = show_empty_table(map, &call->args.map);
-	call->args.map.size = sizeof(call->args.map);
+	show_store(file, cache, &call->args.map);
 	call->args.map.clock_offset_ns = clock_offset_ns();
-	fd = fd ?: klfu_reply(call) ?: get_unused_fd_flags(O_CLOEXEC);
+	fd = klfu_reply(call) ?: get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		fput(file);
 	else

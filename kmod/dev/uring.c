@@ -12,7 +12,9 @@
 #include "files.h"
 #include "op.h"
 
-/* In a command's flags, whose top bits no client can set: its argument is in the pdu. */
+/* The command flags that a client can set. We know none of them. */
+#define CLIENT_FLAGS GENMASK(23, 0)
+/* One of the rest: the command's argument is in the pdu. */
 #define ARG_SAVED BIT(24)
 
 #define PARKED_POLL_JIFFIES (HZ / 20)
@@ -60,7 +62,7 @@ static int save_arg(struct io_uring_cmd *cmd)
 	if (klfu_uring_slot_reused(cmd) || ((cmd->cmd_op & KLFU_URING_CHECKED) &&
 					    cmd->cmd_op != KLFU_URING_CMD_OP(cmd->cmd_op, arg)))
 		return -ECANCELED;
-	if (reserved || (cmd->flags & IORING_URING_CMD_FIXED))
+	if (reserved || (cmd->flags & CLIENT_FLAGS))
 		return -EINVAL;
 	pdu_of(cmd)->arg = arg;
 	cmd->flags |= ARG_SAVED;

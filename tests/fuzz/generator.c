@@ -214,7 +214,7 @@ static union argument generate(const struct command *command)
 		arg.watch.flags = choose(4);
 		arg.watch.queue_bytes = KLFU_WATCH_QUEUE_MIN;
 	} else if (request == KLFU_IOC_MAP) {
-		arg.map.layout = sometimes(4) ? KLFU_MAP_LAYOUT : KLFU_STORE_LAYOUT;
+		arg.map.layout = KLFU_STORE_LAYOUT;
 	} else if (request == KLFU_IOC_ALTER) {
 		generate_alteration(&arg);
 	}
@@ -333,8 +333,7 @@ static void spoil_rings(struct klfu_store_ring *rings, size_t len)
 	}
 }
 
-/* The first two lengths are in the same place in either layout. */
-static void map_a_part(int fd, const struct klfu_map_args *reply)
+static void map_a_part(int fd, const struct klfu_store_args *reply)
 {
 	enum {
 		ROOTS,
@@ -342,8 +341,8 @@ static void map_a_part(int fd, const struct klfu_map_args *reply)
 		HEAP,
 		NR_PARTS
 	} part = choose(NR_PARTS);
-	size_t len = part == ROOTS ? reply->table_len : reply->lanes_len;
-	uint64_t offset = part == RINGS ? reply->table_len : 0;
+	size_t len = part == ROOTS ? reply->roots_len : reply->rings_len;
+	uint64_t offset = part == RINGS ? reply->roots_len : 0;
 	bool write = (part == RINGS) != sometimes(10);
 	char *memory;
 
@@ -362,7 +361,7 @@ static void map_a_part(int fd, const struct klfu_map_args *reply)
 		CHECK(errno == EINVAL || errno == EACCES || errno == EOVERFLOW);
 		return;
 	}
-	CHECK(!write || (offset == reply->table_len && len == reply->lanes_len));
+	CHECK(!write || (offset == reply->roots_len && len == reply->rings_len));
 	do
 		(void)*(volatile char *)(memory + choose(len / PAGE) * PAGE);
 	while (sometimes(2));

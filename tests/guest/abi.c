@@ -61,7 +61,7 @@ TEST(layout_is_the_same_for_every_word_size)
 	CHECK_EQ(sizeof(struct klfu_resize_args), 24);
 	CHECK_EQ(sizeof(struct klfu_alter_args), 32);
 	CHECK_EQ(sizeof(struct klfu_watch_args), 16);
-	CHECK_EQ(sizeof(struct klfu_map_args), 48);
+	CHECK_EQ(sizeof(struct klfu_store_args), 48);
 }
 
 TEST(long_argument_is_taken_if_its_tail_is_zero)

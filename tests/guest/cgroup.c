@@ -31,7 +31,7 @@ static void check_charged_to_creator(size_t len, long long count)
 	make_cgroup(WRITER);
 	enter_cgroup(WRITER);
 	put_range(cache, 0, count, len, 0);
-	map_table(cache);
+	map_store(cache);
 	/* No sync, so that the deferred work is done by the module's own threads. */
 	nap(100 * MSEC);
 	bytes = stats(cache).bytes;

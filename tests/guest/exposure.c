@@ -2,6 +2,7 @@
 /* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* A mapping shows a client the live entries of one cache, and gives it no power over them. */
 #include <fcntl.h>
+#include <sys/personality.h>
 #include <sys/uio.h>
 
 #include "lib/cgroup.h"
@@ -81,6 +82,32 @@ TEST(store_cannot_be_made_writable)
 		 -EINVAL);
 	CHECK_NE(try_mmap(klfu_fd(cache), PAGE, PROT_READ, MAP_SHARED, 0), 0);
 	CHECK(mremap(store.rings, rings_len, rings_len + PAGE, MREMAP_MAYMOVE) == MAP_FAILED);
+}
+
+static void check_not_executable(int fd, size_t len, uint64_t offset)
+{
+	const int code = PROT_READ | PROT_EXEC;
+	void *memory = map_shared(fd, len, PROT_READ, offset);
+
+	CHECK_EQ(or_errno(mprotect(memory, len, code)), -EACCES);
+	SYS(mprotect(memory, len, PROT_READ));
+	CHECK(!strstr(read_text("/proc/self/maps"), "xs "));
+	if (!(personality(0xffffffff) & READ_IMPLIES_EXEC))
+		CHECK_EQ(try_mmap(fd, len, code, MAP_SHARED, offset), -EPERM);
+}
+
+TEST(store_cannot_be_made_executable)
+{
+	struct store store;
+
+	cache = CACHE(ONE_HEAP);
+	store = map_store(cache);
+	for (int round = 0; round < 2; round++) {
+		check_not_executable(store.fd, store.args.roots_len, 0);
+		check_not_executable(store.fd, store.args.rings_len, store.args.roots_len);
+		check_not_executable(store.fd, PAGE, heap_offset(0));
+		SYS(personality(READ_IMPLIES_EXEC));
+	}
 }
 
 /* A pipe holds on to the pages that are spliced into it. */
@@ -332,29 +359,4 @@ TEST(garbage_in_the_rings_harms_no_entry)
 		CHECK_LE(stats(cache).entries, 200);
 	}
 	wait_for_drainers_to_rest();
-}
-
-TEST(first_layout_is_answered_with_an_empty_table)
-{
-	struct table table;
-
-	cache = CACHE(ROOMY);
-	set(cache, "key", SECRET);
-	table = map_table(cache);
-	heat(cache, STR("key"));
-	CHECK_EQ(table.args.layout, KLFU_MAP_LAYOUT);
-	CHECK_EQ(__builtin_popcount(table.args.nr_slots), 1);
-	CHECK_EQ(__builtin_popcount(table.args.nr_lanes), 1);
-	CHECK_GE(table.args.slot_size, sizeof(struct klfu_map_slot));
-	CHECK_LE(table.args.slots_offset + table.args.nr_slots * table.args.slot_size,
-		 table.args.table_len);
-	CHECK_LE(table.args.nr_lanes * sizeof(*table.lanes), table.args.lanes_len);
-	CHECK(is_zero(table.memory, table.args.table_len));
-	CHECK(is_zero(table.lanes, table.args.lanes_len));
-	check_read_only(table.fd, table.memory, table.args.table_len, 0);
-	CHECK_EQ(try_mmap(table.fd, PAGE, PROT_READ, MAP_SHARED, heap_offset(0)), -EINVAL);
-	memset(table.lanes, 0xff, table.args.lanes_len);
-	SYS(ioctl(klfu_fd(cache), KLFU_IOC_KICK, 0));
-	CHECK(holds(cache, "key", SECRET));
-	unmap_table(&table);
 }

@@ -257,19 +257,19 @@ static int read_notice(void)
 
 static int map(void)
 {
-	struct klfu_map_args args;
-	int fd = ask_for_table(cache, KLFU_MAP_LAYOUT, &args);
-	void *table;
+	struct klfu_store_args args;
+	int fd = ask_for_store(cache, KLFU_STORE_LAYOUT, &args);
+	void *roots;
 
 	if (fd < 0)
 		return fd;
-	table = mmap(NULL, args.table_len, PROT_READ, MAP_SHARED, fd, 0);
-	if (table == MAP_FAILED) {
+	roots = mmap(NULL, args.roots_len, PROT_READ, MAP_SHARED, fd, 0);
+	if (roots == MAP_FAILED) {
 		closed(fd);
 		return -ENOMEM;
 	}
 	/* An unmap that meets the fault is left to the end of the process. */
-	munmap(table, args.table_len);
+	munmap(roots, args.roots_len);
 	return closed(fd);
 }
 

@@ -553,11 +553,10 @@ static void check_served_by_ioctl(void)
 
 TEST(cache_or_handle_can_turn_the_mapping_off)
 {
-	struct klfu_map_args args;
+	struct klfu_store_args args;
 
 	cache = CACHE(ROOMY, .flags = KLFU_CONFIG_NO_MAP);
-	CHECK_EQ(ask_for_table(cache, KLFU_STORE_LAYOUT, &args), -EOPNOTSUPP);
-	CHECK_EQ(ask_for_table(cache, KLFU_MAP_LAYOUT, &args), -EOPNOTSUPP);
+	CHECK_EQ(ask_for_store(cache, KLFU_STORE_LAYOUT, &args), -EOPNOTSUPP);
 	check_served_by_ioctl();
 	NAMED("mapped", ROOMY);
 	cache = open_cache("mapped", KLFU_OPEN_RDWR | KLFU_OPEN_NO_MAP);
@@ -572,10 +571,11 @@ TEST(cache_with_an_idle_limit_is_not_mapped)
 
 TEST(library_falls_back_when_its_layout_is_refused)
 {
-	struct klfu_map_args args;
+	struct klfu_store_args args;
 
 	cache = CACHE(ROOMY);
-	CHECK_EQ(ask_for_table(cache, KLFU_STORE_LAYOUT + 1, &args), -EOPNOTSUPP);
+	CHECK_EQ(ask_for_store(cache, KLFU_STORE_LAYOUT + 1, &args), -EOPNOTSUPP);
+	CHECK_EQ(ask_for_store(cache, KLFU_STORE_LAYOUT - 1, &args), -EOPNOTSUPP);
 	refuse_ioctl(KLFU_IOC_MAP, EOPNOTSUPP);
 	check_served_by_ioctl();
 }

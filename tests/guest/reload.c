@@ -33,7 +33,7 @@ static void check_unloads(void)
 TEST(unload_is_refused_while_anything_is_open)
 {
 	struct klfu_watch *watch;
-	struct table table;
+	struct store store;
 	struct klfu *cache;
 	int device;
 
@@ -50,12 +50,12 @@ TEST(unload_is_refused_while_anything_is_open)
 	klfu_watch_close(watch);
 
 	cache = CACHE(ROOMY);
-	table = map_table(cache);
+	store = map_store(cache);
 	klfu_close(cache);
-	close(table.fd);
+	close(store.fd);
 	CHECK_EQ(unload(), -EWOULDBLOCK);
-	SYS(munmap(table.memory, table.args.table_len));
-	SYS(munmap(table.lanes, table.args.lanes_len));
+	SYS(munmap(store.roots, store.args.roots_len));
+	SYS(munmap(store.rings, store.args.rings_len));
 	check_unloads();
 	CHECK_EQ(klfu_open("any", 0, &cache), -ENOENT);
 }

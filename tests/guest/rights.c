@@ -120,14 +120,14 @@ static void check_keyed_operations(struct klfu *handle, unsigned int rights)
 static void check_cannot_read(struct klfu *handle)
 {
 	const struct klfu_record *record;
-	struct klfu_map_args args;
+	struct klfu_store_args args;
 	struct klfu_watch *watch;
 	struct klfu_iter *iter;
 
 	OK(klfu_iter_open(handle, NULL, 0, 0, &iter));
 	CHECK_EQ(klfu_iter_next(iter, &record), -EACCES);
 	CHECK_EQ(klfu_watch_open(handle, 0, 0, 0, &watch), -EACCES);
-	CHECK_EQ(ask_for_table(handle, KLFU_MAP_LAYOUT, &args), -EACCES);
+	CHECK_EQ(ask_for_store(handle, KLFU_STORE_LAYOUT, &args), -EACCES);
 	CHECK_EQ(or_errno(ioctl(klfu_fd(handle), KLFU_IOC_KICK, 0)), -EACCES);
 }
 

@@ -357,13 +357,11 @@ static char first_touch(int fd, size_t len, uint64_t offset)
 
 static void map_and_fault(void)
 {
-	struct klfu_store_args args = { .size = sizeof(args), .layout = KLFU_STORE_LAYOUT };
-	struct klfu_map_args old;
+	struct klfu_store_args args;
 	int fd;
 
 	use_up_descriptors();
-	succeeded(ask_for_table(cache, KLFU_MAP_LAYOUT, &old));
-	fd = or_errno(ioctl(klfu_fd(cache), KLFU_IOC_MAP, &args));
+	fd = ask_for_store(cache, KLFU_STORE_LAYOUT, &args);
 	if (!succeeded(fd))
 		return;
 	first_touch(fd, args.roots_len, 0);

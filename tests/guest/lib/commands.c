@@ -24,7 +24,7 @@ const struct command commands[] = {
 	{ COMMAND(WATCH, klfu_watch_args), .gives_fd = true,
 	  .zero_bytes = { HIGH_FLAGS(klfu_watch_args),
 			  offsetof(struct klfu_watch_args, causes) + 2 } },
-	{ COMMAND(MAP, klfu_map_args), .gives_fd = true },
+	{ COMMAND(MAP, klfu_store_args), .gives_fd = true },
 	{},
 };
 
@@ -64,7 +64,7 @@ union argument sample_argument(const struct command *command)
 		arg.resize.capacity = 64 * MIB;
 		break;
 	case KLFU_IOC_MAP:
-		arg.map.layout = KLFU_MAP_LAYOUT;
+		arg.map.layout = KLFU_STORE_LAYOUT;
 		break;
 	}
 	arg.size = command->size;

@@ -3,7 +3,7 @@
 #ifndef KLFU_TEST_COMMANDS_H
 #define KLFU_TEST_COMMANDS_H
 
-#include <linux/klfu_map.h>
+#include <linux/klfu_store.h>
 
 #include "cache.h"
 
@@ -21,7 +21,7 @@ union argument {
 	struct klfu_clear_args clear;
 	struct klfu_resize_args resize;
 	struct klfu_watch_args watch;
-	struct klfu_map_args map;
+	struct klfu_store_args map;
 	unsigned char bytes[256];
 };
 

@@ -5,12 +5,9 @@
 
 #include <sys/mman.h>
 
-#include <linux/klfu_map.h>
 #include <linux/klfu_store.h>
 
 #include "cache.h"
-
-/* The store */
 
 struct store {
 	struct klfu_store_args args;
@@ -33,11 +30,18 @@ static inline void *map_shared(int fd, size_t len, int protection, uint64_t offs
 	return memory;
 }
 
+/* Returns a descriptor or a negative errno. */
+static inline int ask_for_store(struct klfu *cache, uint32_t layout, struct klfu_store_args *args)
+{
+	*args = (struct klfu_store_args){ .size = sizeof(*args), .layout = layout };
+	return or_errno(ioctl(klfu_fd(cache), KLFU_IOC_MAP, args));
+}
+
 static inline struct store map_store(struct klfu *cache)
 {
-	struct store store = { .args = { sizeof(store.args), KLFU_STORE_LAYOUT } };
+	struct store store;
 
-	store.fd = SYS(ioctl(klfu_fd(cache), KLFU_IOC_MAP, &store.args));
+	store.fd = OK(ask_for_store(cache, KLFU_STORE_LAYOUT, &store.args));
 	store.roots = map_shared(store.fd, store.args.roots_len, PROT_READ, 0);
 	store.rings = map_shared(store.fd, store.args.rings_len, PROT_READ | PROT_WRITE,
 				 store.args.roots_len);
@@ -74,40 +78,6 @@ static inline uint32_t count_partitions(struct klfu *cache)
 
 	unmap_store(&store);
 	return store.args.nr_partitions;
-}
-
-/* The table of the first layout */
-
-struct table {
-	struct klfu_map_args args;
-	int fd;
-	char *memory;
-	struct klfu_map_lane *lanes;
-};
-
-/* Returns a descriptor or a negative errno. */
-static inline int ask_for_table(struct klfu *cache, uint32_t layout, struct klfu_map_args *args)
-{
-	*args = (struct klfu_map_args){ .size = sizeof(*args), .layout = layout };
-	return or_errno(ioctl(klfu_fd(cache), KLFU_IOC_MAP, args));
-}
-
-static inline struct table map_table(struct klfu *cache)
-{
-	struct table table;
-
-	table.fd = OK(ask_for_table(cache, KLFU_MAP_LAYOUT, &table.args));
-	table.memory = map_shared(table.fd, table.args.table_len, PROT_READ, 0);
-	table.lanes = map_shared(table.fd, table.args.lanes_len, PROT_READ | PROT_WRITE,
-				 table.args.table_len);
-	return table;
-}
-
-static inline void unmap_table(struct table *table)
-{
-	SYS(munmap(table->memory, table->args.table_len));
-	SYS(munmap(table->lanes, table->args.lanes_len));
-	SYS(close(table->fd));
 }
 
 #endif
