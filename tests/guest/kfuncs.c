@@ -3,6 +3,9 @@
 /* The BPF kfuncs, through BPF_PROG_TEST_RUN, and the packet limiter on loopback. */
 /* vm-options: --bin build/examples/limiter */
 #include <arpa/inet.h>
+#include <linux/if_packet.h>
+#include <net/ethernet.h>
+#include <net/if.h>
 #include <poll.h>
 #include <sys/socket.h>
 
@@ -269,6 +272,53 @@ static void deliver(const char *source, int count, int passing)
 	CHECK_EQ(poll(&receiver, 1, 100), 0);
 	close(sender);
 	close(receiver.fd);
+}
+
+static struct sockaddr_ll on_loopback(int protocol)
+{
+	return (struct sockaddr_ll){ .sll_family = AF_PACKET,
+				     .sll_protocol = htons(protocol),
+				     .sll_ifindex = if_nametoindex("lo"),
+				     .sll_halen = ETH_ALEN };
+}
+
+static int packet_socket(int protocol)
+{
+	int fd = SYS(socket(AF_PACKET, SOCK_DGRAM, 0));
+	struct sockaddr_ll address = on_loopback(protocol);
+
+	SYS(bind(fd, (struct sockaddr *)&address, sizeof(address)));
+	return fd;
+}
+
+static void check_payload(int fd, const char *expected)
+{
+	char payload[PAYLOAD_LEN + 1] = {};
+
+	CHECK_EQ(poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, PATIENCE / MSEC), 1);
+	CHECK_EQ(read(fd, payload, PAYLOAD_LEN), PAYLOAD_LEN);
+	if (strcmp(payload, expected))
+		FAIL("the payload is '%s', not '%s'", payload, expected);
+}
+
+/* A capture is given its clone before the ingress hook runs, and a protocol's socket after. */
+TEST(lookup_into_a_packet_leaves_its_clones_alone)
+{
+	struct sockaddr_ll to = on_loopback(ETH_P_802_EX1);
+	struct call call = { .opts.cache = "c", .key = "k" };
+	const int tcx_ingress = 46, first = 0;
+	int capture, receiver;
+
+	use_program("into_the_packet");
+	set(NAMED("c", ENTRIES(10)), "k", "replaced");
+	OK(bpf_map_update_elem(bpf_object__find_map_fd_by_name(object, "calls"), &first, &call,
+			       BPF_ANY));
+	OK(bpf_link_create(bpf_program__fd(program), to.sll_ifindex, tcx_ingress, NULL));
+	capture = packet_socket(ETH_P_ALL);
+	receiver = packet_socket(ETH_P_802_EX1);
+	SYS(sendto(receiver, STR("original"), 0, (struct sockaddr *)&to, sizeof(to)));
+	check_payload(receiver, "replaced");
+	check_payload(capture, "original");
 }
 
 /* It ends with the test's process group. */

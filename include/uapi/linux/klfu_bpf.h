@@ -54,6 +54,24 @@ extern int bpf_klfu_incr(const struct bpf_klfu_opts *opts, const void *key, __u3
 /* Remove the key. Returns 0 or -ENOENT. */
 extern int bpf_klfu_delete(const struct bpf_klfu_opts *opts, const void *key,
 			   __u32 key__sz) __klfu_kfunc;
+
+/*
+ * A TC program gets a packet of its own, apart from any clones, only if the verifier sees
+ * it store to the packet, and what a kfunc writes is not counted. So a lookup is followed
+ * by a store that the verifier must allow for, though no result leads to it.
+ */
+static inline __attribute__((__always_inline__)) int __bpf_klfu_lookup(
+	const struct bpf_klfu_opts *opts, const void *key, __u32 key_len, void *value,
+	__u32 value_len)
+{
+	int result = bpf_klfu_lookup(opts, key, key_len, value, value_len);
+
+	if (result == __INT_MAX__ && value_len)
+		*(char *)value = 0;
+	return result;
+}
+
+#define bpf_klfu_lookup(...) __bpf_klfu_lookup(__VA_ARGS__)
 #endif
 
 #endif /* _UAPI_LINUX_KLFU_BPF_H */

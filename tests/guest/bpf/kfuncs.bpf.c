@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
 
 #include <bpf/bpf_helpers.h>
 
@@ -52,6 +54,18 @@ SEC("?tc")
 int from_tc(void *packet)
 {
 	return make_call();
+}
+
+/* Puts the value of the call's key in the place of the frame's payload. */
+SEC("?tc")
+int into_the_packet(struct __sk_buff *skb)
+{
+	char *payload = (char *)(long)skb->data + ETH_HLEN;
+	struct call *call = find_call();
+
+	if (call && payload + PAYLOAD_LEN <= (char *)(long)skb->data_end)
+		call->result = bpf_klfu_lookup(&call->opts, call->key, 1, payload, PAYLOAD_LEN);
+	return TC_ACT_OK;
 }
 
 /* The verifier must refuse the rest. */

@@ -6,6 +6,7 @@
 #include <linux/klfu_bpf.h>
 
 #define CALL_ROOM 64
+#define PAYLOAD_LEN 8
 
 enum kfunc {
 	LOOKUP,
