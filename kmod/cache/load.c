@@ -12,15 +12,6 @@
  */
 #define LIVENESS_POLL_NS (50 * NSEC_PER_MSEC)
 
-static struct klfu_entry *find_live(struct klfu_store *store, const struct klfu_key *key,
-				    u64 idle_ns)
-{
-	struct klfu_place place;
-	struct klfu_entry *entry = klfu_table_find(&store->table, key, &place);
-
-	return entry && !klfu_entry_expired(entry, idle_ns) ? entry : NULL;
-}
-
 /* The entry that ended @lease is handed over, since the policy may have refused to keep it. */
 static struct klfu_entry *handed_over(const struct klfu_lease *lease)
 {
@@ -48,7 +39,8 @@ static struct klfu_entry *try_lease(struct klfu_cache *cache, const struct klfu_
 	unsigned long flags;
 
 	klfu_store_lock(store, flags);
-	entry = find_live(store, key, request->peek ? 0 : cache->idle_ns) ?: handed_over(*awaited);
+	entry = klfu_store_find_live(store, key, request->peek ? 0 : cache->idle_ns) ?:
+			handed_over(*awaited);
 	if (!entry && !(*awaited && (*awaited)->unstorable))
 		other = klfu_lease_in_force(store, key);
 	if (entry) {
@@ -151,7 +143,7 @@ s64 klfu_load_ahead(struct klfu_cache *cache, const struct klfu_key *key,
 
 	do {
 		klfu_store_lock(store, flags);
-		entry = find_live(store, key, 0);
+		entry = klfu_store_find_live(store, key, 0);
 		if (!entry || !klfu_is_due(klfu_entry_deadline(entry), window_ns))
 			result = 0;
 		else if (klfu_cache_sealed(cache))

@@ -2,6 +2,9 @@
 #include "errand.h"
 #include "read.h"
 
+/* How often a reader lets a writer get in its way before it queues for the lock. */
+#define LOCKLESS_TRIES 4
+
 static const struct klfu_timer *timer_of(const struct klfu_sighting *seen,
 					 const struct klfu_key *key)
 {
@@ -16,7 +19,7 @@ int klfu_seen_timer(const struct klfu_cache *cache, const struct klfu_key *key, 
 	u64 now = ktime_get_boottime_ns();
 
 	if (unlikely(now >= atomic64_read(&timer->deadline)))
-		return klfu_confirm(cache, key, seen) ?: -ENOENT;
+		return klfu_expiry_holds(klfu_table_of(cache, key), seen) ? -ENOENT : -EAGAIN;
 	if (seen->state & KLFU_STORE_IDLE &&
 	    now + (peek ? 0 : cache->idle_ns) >= atomic64_read(timer->idle_deadline))
 		return -EAGAIN;
@@ -36,10 +39,26 @@ struct klfu_details klfu_seen_details(const struct klfu_cache *cache, const stru
 	};
 }
 
-/* Each further round is a writer's progress. */
+/* The writer that has a bucket open holds the lock, and on PREEMPT_RT may be preempted. */
+static noinline struct klfu_entry *find_locked(struct klfu_cache *cache, const struct klfu_key *key,
+					       bool peek)
+{
+	struct klfu_store *store = &klfu_partition_of(cache, key)->store;
+	struct klfu_entry *entry;
+	unsigned long flags;
+
+	klfu_store_lock(store, flags);
+	entry = klfu_store_find_live(store, key, peek ? 0 : cache->idle_ns);
+	if (entry)
+		klfu_entry_get(entry);
+	klfu_store_unlock(store, flags);
+	return entry;
+}
+
 struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *key, bool peek)
 {
 	const struct klfu_table *table = klfu_table_of(cache, key);
+	unsigned int tries = LOCKLESS_TRIES;
 	struct klfu_entry *entry;
 	struct klfu_sighting seen;
 	bool expired;
@@ -51,7 +70,7 @@ struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *ke
 		entry = err ? NULL : klfu_table_pin(table, &seen);
 		expired = entry && klfu_entry_expired(entry, peek ? 0 : cache->idle_ns);
 		/* That means a miss only if it was not replaced before its deadline. */
-		if (expired && klfu_sighting_holds(table, &seen))
+		if (expired && klfu_expiry_holds(table, &seen))
 			err = -ENOENT;
 		klfu_read_end();
 		if (entry && !expired)
@@ -59,8 +78,8 @@ struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *ke
 		if (entry)
 			klfu_entry_put(cache, entry, false);
 		cpu_relax();
-	} while (err != -ENOENT);
-	return NULL;
+	} while (err != -ENOENT && --tries);
+	return err == -ENOENT ? NULL : find_locked(cache, key, peek);
 }
 
 struct klfu_entry *klfu_lookup(struct klfu_cache *cache, const struct klfu_key *key, bool peek)

@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The read path. It takes no lock. A front end that only copies writes nothing but this
- * CPU's memory, and takes a reference only if that did not work out:
+ * The read path. It takes no lock unless writers keep getting in its way. A front end
+ * that only copies writes nothing but this CPU's memory, and takes a reference only if
+ * that did not work out:
  *
  *	klfu_read_begin();
  *	err = klfu_sight(cache, key, peek, &seen);
  *	if (!err) copy klfu_seen_value(&seen), and err = klfu_confirm(cache, key, &seen);
  *	klfu_read_end();
- *	if (err == -EAGAIN) entry = klfu_find(cache, key, peek);
+ *	if (err == -EAGAIN) wipe a copy that failed, and entry = klfu_find(cache, key, peek);
  *
  * and then notes the hit or the miss.
  */

@@ -265,6 +265,7 @@ static noinline int derive(struct klfu_cache *cache, struct klfu_partition *part
 	} else {
 		if (old->state & KLFU_TIMED)
 			atomic64_set(&klfu_entry_timer(old)->deadline, deadline);
+		klfu_bucket_close(place->bucket);
 		if (write->details)
 			*write->details = klfu_entry_details(old, cache->budget.unit);
 		klfu_partition_retime(partition, place, old);
@@ -283,6 +284,18 @@ static noinline void remove_expired(struct klfu_partition *partition, const stru
 	klfu_table_find(&partition->store.table, key, place);
 }
 
+/*
+ * Whether the write makes something else of a live entry than of none. An add or a delete
+ * that finds one prolongs nothing, and so counts as done before the deadline.
+ */
+static __always_inline bool builds_on_old(const struct klfu_write *write)
+{
+	const unsigned int conditions = BIT(KLFU_IF_PRESENT) | BIT(KLFU_IF_VERSION) |
+					BIT(KLFU_TO_TOUCH) | BIT(KLFU_TO_COUNT);
+
+	return conditions & BIT(write->condition) || write->flags & KLFU_F_KEEP_TTL;
+}
+
 /* Returns 0, an error, or what it needs. */
 static __always_inline int try_write(struct klfu_cache *cache, struct klfu_partition *partition,
 				     struct klfu_write *write, struct attempt *attempt)
@@ -299,18 +312,27 @@ static __always_inline int try_write(struct klfu_cache *cache, struct klfu_parti
 		return -EROFS;
 	klfu_reads_catch_up(partition);
 	old = klfu_table_find(&partition->store.table, write->key, &place);
-	if (old &&
-	    klfu_entry_expired(old, write->condition == KLFU_TO_TOUCH ? cache->idle_ns : 0)) {
-		remove_expired(partition, write->key, &place, old);
-		old = NULL;
+	if (old && old->state & KLFU_TIMED) {
+		/* The entry's removal, replacement or new deadline closes it. */
+		if (builds_on_old(write))
+			klfu_bucket_open(place.bucket);
+		if (klfu_timer_expired(old,
+				       write->condition == KLFU_TO_TOUCH ? cache->idle_ns : 0)) {
+			remove_expired(partition, write->key, &place, old);
+			old = NULL;
+		}
 	}
 	err = likely(write->condition == KLFU_ALWAYS) ? 0 : check_condition(partition, write, old);
-	if (err)
-		return err;
-	deadline = deadline_for(cache, write, old);
-	if (unlikely(write->condition >= KLFU_TO_TOUCH))
-		return derive(cache, partition, write, attempt, &place, old, deadline);
-	return store(cache, partition, write, attempt, &place, old, deadline);
+	if (likely(!err)) {
+		deadline = deadline_for(cache, write, old);
+		if (unlikely(write->condition >= KLFU_TO_TOUCH))
+			err = derive(cache, partition, write, attempt, &place, old, deadline);
+		else
+			err = store(cache, partition, write, attempt, &place, old, deadline);
+	}
+	if (unlikely(err) && old)
+		klfu_bucket_close(place.bucket);
+	return err;
 }
 
 /* Returns 0 to try again, or why the write has to be dropped. */

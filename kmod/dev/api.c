@@ -173,7 +173,11 @@ static __always_inline ssize_t copy_unpinned(struct klfu_cache *cache, const str
 	if (buf < key->data + key->len && key->data < buf + buf_len)
 		return -EAGAIN;
 	memcpy(buf, klfu_seen_value(&seen, key), seen.value_len);
-	return klfu_confirm(cache, key, &seen) ?: (ssize_t)seen.value_len;
+	if (likely(!klfu_confirm(cache, key, &seen)))
+		return seen.value_len;
+	/* The block may have been another key's by then. */
+	memset(buf, 0, seen.value_len);
+	return -EAGAIN;
 }
 
 ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, size_t buf_len)

@@ -67,6 +67,11 @@ static int ioctl_kick(struct klfu_call *call)
 	return 0;
 }
 
+static int ioctl_cookie(struct klfu_call *call)
+{
+	return call->klfu->cookie;
+}
+
 static const struct klfu_command commands[] = {
 	KLFU_COMMAND(KLFU_IOC_INFO, info, name, 0, ioctl_info),
 	KLFU_COMMAND(KLFU_IOC_STATS, stats, wakeups, 0, ioctl_stats),
@@ -79,6 +84,7 @@ static const struct klfu_command commands[] = {
 	KLFU_PLAIN_COMMAND(KLFU_IOC_SYNC, 0, ioctl_sync),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_RESET_STATS, KLFU_RIGHT_WRITE, ioctl_reset_stats),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_KICK, KLFU_RIGHT_READ, ioctl_kick),
+	KLFU_PLAIN_COMMAND(KLFU_IOC_COOKIE, 0, ioctl_cookie),
 };
 
 static long cache_ioctl(struct file *file, unsigned int number, unsigned long arg)

@@ -1,17 +1,31 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/random.h>
+
 #include "../cache/load.h"
 #include "handle.h"
 #include "rights.h"
+
+/* Cookies repeat after 2^30 opens. A random start keeps them apart from an earlier module's. */
+int klfu_new_cookie(void)
+{
+	static atomic_t last;
+
+	if (!atomic_read(&last))
+		atomic_cmpxchg(&last, 0, get_random_u32());
+	return KLFU_COOKIE_MIN + (u32)atomic_inc_return(&last) % KLFU_COOKIE_MIN;
+}
 
 /* A handle with no cache yet. Takes over the reference to @account, also on failure. */
 struct klfu *klfu_handle_alloc(struct klfu_account *account)
 {
 	struct klfu *klfu = kzalloc(sizeof(*klfu), GFP_KERNEL_ACCOUNT);
 
-	if (klfu)
-		klfu->account = account;
-	else
+	if (!klfu) {
 		klfu_account_put(account);
+		return NULL;
+	}
+	klfu->account = account;
+	klfu->cookie = klfu_new_cookie();
 	return klfu;
 }
 

@@ -9,6 +9,7 @@
 struct klfu {
 	struct klfu_cache *cache;
 	unsigned int rights;
+	int cookie;
 	struct klfu_account *account; /* the opener's, which pays for leases and listeners */
 	kuid_t opened_as; /* the owner who opened it; root if a privilege gave the rights */
 	bool is_creator; /* of a kernel cache, which ends with this handle */
@@ -20,6 +21,7 @@ static __always_inline int klfu_need(const struct klfu *klfu, unsigned int right
 	return likely((klfu->rights & rights) == rights) ? 0 : -EACCES;
 }
 
+int klfu_new_cookie(void);
 struct klfu *klfu_handle_alloc(struct klfu_account *account);
 void klfu_handle_free(struct klfu *klfu);
 int klfu_handle_resize(struct klfu *klfu, u64 capacity, u64 max_bytes);

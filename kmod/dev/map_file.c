@@ -86,8 +86,8 @@ static vm_fault_t map_fault(struct vm_fault *vmf)
 	if (vmf->pgoff < map->readable_pages)
 		address = (void *)map->cache->roots + vmf->pgoff * PAGE_SIZE;
 	else
-		address = (void *)map->cache->rings +
-			  (vmf->pgoff - map->readable_pages) * PAGE_SIZE;
+		address =
+			(void *)map->cache->rings + (vmf->pgoff - map->readable_pages) * PAGE_SIZE;
 	return vmf_insert_pfn(vmf->vma, vmf->address, page_to_pfn(klfu_block_page(address)));
 }
 
@@ -184,8 +184,8 @@ int klfu_ioctl_map(struct klfu_call *call)
 	if (klfu_cache_dead(cache))
 		return -EIDRM;
 	/* A client can call no hash function, and can extend no idle time. */
-	if (call->args.map.layout != KLFU_STORE_LAYOUT || cache->no_map ||
-	    cache->idle_ns || cache->holds_objects || cache->custom_hash)
+	if (call->args.map.layout != KLFU_STORE_LAYOUT || cache->no_map || cache->idle_ns ||
+	    cache->holds_objects || cache->custom_hash)
 		return -EOPNOTSUPP;
 	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
 	if (!map)

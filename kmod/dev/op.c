@@ -43,6 +43,11 @@ static const struct op_rule {
 	[KLFU_OP_ABANDON] = { KLFU_F_NO_VALUE, KLFU_RIGHT_WRITE },
 };
 
+static __always_inline const struct op_rule *rule_of(const struct klfu_op *op)
+{
+	return &rules[array_index_nospec(op->opcode, ARRAY_SIZE(rules))];
+}
+
 /* One operation, read from userspace once. */
 struct op_call {
 	struct klfu_op op;
@@ -69,7 +74,8 @@ static __always_inline int read_op(struct klfu_op *op, const struct klfu_op __us
 	unsafe_get_user(to[1], &from[1], fault);
 	unsafe_get_user(to[2], &from[2], fault);
 	unsafe_get_user(to[3], &from[3], fault);
-	/* The fifth holds only replies, and a get reads nothing after it. */
+	unsafe_get_user(op->result, &user->result, fault);
+	/* A get reads nothing more. */
 	if (op->opcode != KLFU_OP_GET) {
 		unsafe_get_user(to[5], &from[5], fault);
 		unsafe_get_user(to[6], &from[6], fault);
@@ -132,7 +138,7 @@ static noinline int deliver(struct op_call *call, struct klfu_entry *entry)
 	return err;
 }
 
-/* Returns 0, -ENOENT, or -EAGAIN if it takes a reference. */
+/* Returns 0, -ENOENT, -EAGAIN if it takes a reference, or -ESTALE if the copy met a write. */
 static __always_inline int copy_unpinned(struct op_call *call, struct klfu_cache *cache)
 {
 	struct klfu_sighting seen KLFU_UNINITIALIZED;
@@ -143,18 +149,30 @@ static __always_inline int copy_unpinned(struct op_call *call, struct klfu_cache
 	err = klfu_sight(cache, &call->key, op->flags & KLFU_F_PEEK, &seen);
 	if (err)
 		return err;
+	op->found_len = seen.value_len;
 	len = op->flags & KLFU_F_NO_VALUE ? 0 : seen.value_len;
-	if (unlikely(len > op->value_len || len > PAGE_SIZE ||
-		     klfu_copy_out_nofault(u64_to_user_ptr(op->value),
-					   klfu_seen_value(&seen, &call->key), len)))
+	if (unlikely(len > op->value_len || len > PAGE_SIZE))
 		return -EAGAIN;
-	if (op->flags & (KLFU_F_META | KLFU_F_REFRESH))
+	if (unlikely(klfu_copy_out_nofault(u64_to_user_ptr(op->value),
+					   klfu_seen_value(&seen, &call->key), len)))
+		err = -EAGAIN;
+	else if (op->flags & (KLFU_F_META | KLFU_F_REFRESH))
 		call->details =
 			klfu_seen_details(cache, &call->key, (struct klfu_sighting[]){ seen });
-	err = klfu_confirm(cache, &call->key, &seen);
-	if (likely(!err))
-		op->found_len = seen.value_len;
-	return err;
+	return unlikely(klfu_confirm(cache, &call->key, &seen)) ? -ESTALE : err;
+}
+
+/* A get's second try, after copy_unpinned() has failed with @err. */
+static noinline struct klfu_entry *find_again(struct op_call *call, int err)
+{
+	struct klfu_op *op = &call->op;
+	unsigned long unreached __maybe_unused;
+
+	/* The copy may be of another key's bytes. What this cannot reach, it did not either. */
+	if (err == -ESTALE && !(op->flags & KLFU_F_NO_VALUE))
+		unreached = clear_user(u64_to_user_ptr(op->value), op->found_len);
+	op->found_len = 0;
+	return klfu_find(call->klfu->cache, &call->key, op->flags & KLFU_F_PEEK);
 }
 
 /*
@@ -172,8 +190,8 @@ static __always_inline int run_get(struct op_call *call, bool may_lease)
 	klfu_read_begin();
 	err = copy_unpinned(call, cache);
 	klfu_read_end();
-	if (unlikely(err == -EAGAIN))
-		entry = klfu_find(cache, &call->key, peek);
+	if (unlikely(err && err != -ENOENT))
+		entry = find_again(call, err);
 	if (err && !entry) {
 		if (!may_lease && !peek)
 			klfu_note_get(cache, &call->key, true);
@@ -288,7 +306,7 @@ static __always_inline int prepare_replies(struct op_call *call)
 	return 0;
 }
 
-static noinline int run_write(struct op_call *call, const struct op_rule *rule)
+static noinline int run_write(struct op_call *call)
 {
 	struct klfu_cache *cache = call->klfu->cache;
 	struct klfu_op *op = &call->op;
@@ -299,7 +317,7 @@ static noinline int run_write(struct op_call *call, const struct op_rule *rule)
 		.value_len = op->value_len,
 		.number = op->number,
 		.details = op->flags & KLFU_F_META ? &call->details : NULL,
-		.condition = rule->condition,
+		.condition = rule_of(op)->condition,
 		.version = op->version,
 		.flags = op->flags,
 		.ttl_ns = op->ttl_ns,
@@ -353,12 +371,19 @@ static noinline int check_long_op(const struct op_call *call)
 	return zeroed ? 0 : -E2BIG;
 }
 
+static __always_inline int check_rule(const struct op_call *call, const struct op_rule *rule,
+				      bool in_batch)
+{
+	if (unlikely(call->op.flags & ~(rule->flags | (in_batch ? 0 : KLFU_F_COOKIE))))
+		return -EINVAL;
+	return klfu_check_key_len(call->op.key_len) ?: klfu_need(call->klfu, rule->rights);
+}
+
 /* @stride is the size that a batch requires, or 0. */
 static __always_inline int run_op(struct op_call *call, u32 stride)
 {
 	u64 stack_key[STACK_KEY_MAX / sizeof(u64)] KLFU_UNINITIALIZED;
 	struct klfu_op *op = &call->op;
-	const struct op_rule *rule;
 	void *key = stack_key;
 	int err;
 
@@ -369,12 +394,13 @@ static __always_inline int run_op(struct op_call *call, u32 stride)
 		if (err)
 			return err;
 	}
-	if (unlikely(!op->opcode || op->opcode >= ARRAY_SIZE(rules)))
-		return -EINVAL;
-	rule = &rules[array_index_nospec(op->opcode, ARRAY_SIZE(rules))];
-	if (unlikely(op->flags & ~rule->flags))
-		return -EINVAL;
-	err = klfu_check_key_len(op->key_len) ?: klfu_need(call->klfu, rule->rights);
+	/* Apart, so that the rule of a get is a constant. */
+	if (likely(op->opcode == KLFU_OP_GET))
+		err = check_rule(call, &rules[KLFU_OP_GET], stride);
+	else if (op->opcode && op->opcode < ARRAY_SIZE(rules))
+		err = check_rule(call, rule_of(op), stride);
+	else
+		err = -EINVAL;
 	if (unlikely(err))
 		return err;
 
@@ -390,28 +416,34 @@ static __always_inline int run_op(struct op_call *call, u32 stride)
 		else if (op->opcode == KLFU_OP_LEASE)
 			err = run_lease(call);
 		else
-			err = run_write(call, rule);
+			err = run_write(call);
 	}
 	if (unlikely(key != stack_key))
 		kfree(key);
 	return err;
 }
 
-/* Returns -EFAULT if the descriptor is out of reach; else 0, with the result in it. */
+/* Returns -EFAULT if the descriptor is out of reach, or -EBADF; else 0, with the result in it. */
 static __always_inline int handle_op(struct op_call *call, u32 stride)
 {
 	struct klfu_op *op = &call->op;
 
 	if (unlikely(read_op(op, call->user)))
 		return -EFAULT;
+	if (!stride && likely(op->flags & KLFU_F_COOKIE) && op->result != call->klfu->cookie)
+		return -EBADF;
 	op->found_len = 0;
 	call->answered = false;
 	op->result = run_op(call, stride);
 	if (!op->result && call->answered)
 		return 0;
-	/* One too short to have a result, or one that io_uring will run again. */
-	if (unlikely((!stride && op->size < OP_MIN_SIZE) || op->result == -EAGAIN))
-		return 0;
+	/* Only a single operation can be too short to have a result, or be run again. */
+	if (!stride && unlikely(op->result)) {
+		if (op->size < OP_MIN_SIZE || op->result == -EAGAIN)
+			return 0;
+		if (op->result == -EINTR && op->flags & KLFU_F_COOKIE)
+			return put_result(call->user, call->klfu->cookie, 0);
+	}
 	return put_result(call->user, op->result, op->found_len);
 }
 
@@ -437,7 +469,9 @@ int klfu_op_batch(struct klfu *klfu, struct klfu_batch_args __user *user)
 			     user);
 	if (err < 0)
 		return err;
-	if (args.flags || args.reserved || args.count > KLFU_BATCH_MAX ||
+	if (args.flags & KLFU_F_COOKIE && args.done != klfu->cookie)
+		return -EBADF;
+	if (args.flags & ~KLFU_F_COOKIE || args.reserved || args.count > KLFU_BATCH_MAX ||
 	    args.op_size < OP_MIN_SIZE)
 		return -EINVAL;
 	if (args.op_size > PAGE_SIZE)

@@ -9,6 +9,7 @@
 struct listener {
 	struct klfu_watch watch;
 	struct klfu_cache *cache;
+	int cookie;
 };
 
 static void free_listener(struct listener *listener)
@@ -52,6 +53,13 @@ static __poll_t watch_poll(struct file *file, poll_table *table)
 	return events;
 }
 
+static long watch_ioctl(struct file *file, unsigned int number, unsigned long arg)
+{
+	if (number != KLFU_IOC_COOKIE)
+		return -ENOTTY;
+	return arg ? -EINVAL : container_of(file->private_data, struct listener, watch)->cookie;
+}
+
 static int watch_release(struct inode *inode, struct file *file)
 {
 	free_listener(container_of(file->private_data, struct listener, watch));
@@ -62,6 +70,8 @@ static const struct file_operations watch_fops = {
 	.owner = THIS_MODULE,
 	.read_iter = watch_read,
 	.poll = watch_poll,
+	.unlocked_ioctl = watch_ioctl,
+	.compat_ioctl = compat_ptr_ioctl,
 	.release = watch_release,
 };
 
@@ -84,6 +94,7 @@ int klfu_ioctl_watch(struct klfu_call *call)
 	if (err)
 		goto err_watch;
 	listener->cache = klfu_cache_get(cache);
+	listener->cookie = klfu_new_cookie();
 	fd = anon_inode_getfd("[klfu-watch]", &watch_fops, &listener->watch,
 			      O_RDONLY | O_CLOEXEC |
 				      (args->flags & KLFU_WATCH_NONBLOCK ? O_NONBLOCK : 0));

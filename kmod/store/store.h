@@ -67,6 +67,16 @@ static __always_inline struct klfu_entry *klfu_store_at(const struct klfu_store 
 	return klfu_heap_at(&store->table.heap, handle);
 }
 
+/* Under the lock: the key's entry unless it has expired. It gets @idle_ns more idle time. */
+static inline struct klfu_entry *klfu_store_find_live(struct klfu_store *store,
+						      const struct klfu_key *key, u64 idle_ns)
+{
+	struct klfu_place place;
+	struct klfu_entry *entry = klfu_table_find(&store->table, key, &place);
+
+	return entry && !klfu_entry_expired(entry, idle_ns) ? entry : NULL;
+}
+
 /* What decides an entry's size. */
 struct klfu_entry_spec {
 	u32 value_len; /* in the block */

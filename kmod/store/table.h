@@ -52,7 +52,7 @@ struct klfu_sighting {
 	const struct klfu_store_bucket *bucket;
 	u32 handle;
 	u32 generation;
-	u32 seq;
+	u32 seq; /* odd, so that it matches no open bucket */
 	u32 value_len;
 	u8 state;
 };
@@ -93,6 +93,15 @@ static __always_inline bool klfu_sighting_holds(const struct klfu_table *table,
 	       klfu_table_holds(table, seen->generation);
 }
 
+/* Whether an entry that the reader has found expired is so for every writer too. */
+static inline bool klfu_expiry_holds(const struct klfu_table *table,
+				     const struct klfu_sighting *seen)
+{
+	/* The reader's fence (D). Pairs with klfu_bucket_open(). */
+	smp_mb();
+	return klfu_sighting_holds(table, seen);
+}
+
 #define klfu_for_each_match(slot, matches, bucket, mark)                                       \
 	for (matches = klfu_store_match(bucket, mark);                                         \
 	     matches && (slot = &(bucket)->slots[klfu_store_match_slot(__ffs64(matches))], 1); \
@@ -126,7 +135,7 @@ static __always_inline int klfu_table_sight(const struct klfu_table *table,
 	do {
 		seen->bucket = &buckets[index];
 		/* The reader's (B). */
-		seen->seq = smp_load_acquire(&seen->bucket->seq);
+		seen->seq = smp_load_acquire(&seen->bucket->seq) | 1;
 		klfu_for_each_match(slot, matches, seen->bucket, klfu_store_mark(key->hash)) {
 			seen->handle = READ_ONCE(*slot);
 			if (!klfu_table_holds(table, seen->generation))
@@ -219,13 +228,33 @@ static __always_inline struct klfu_entry *klfu_table_recall(const struct klfu_ta
 	return klfu_table_probe(table, hash, NULL, 0, &place);
 }
 
+/* Fail readers' proofs until the next advance. The caller reads the clock after this. */
+static inline void klfu_bucket_open(struct klfu_store_bucket *bucket)
+{
+	WRITE_ONCE(bucket->seq, bucket->seq & ~1);
+	/* Pairs with the reader's (D). smp_mb() would not hold back a read of arm64's counter. */
+	mb();
+}
+
+/* Void the proofs in progress, and close the bucket if it is open. */
+static __always_inline void klfu_bucket_advance(struct klfu_store_bucket *bucket)
+{
+	/* Pairs with the reader's (B). */
+	smp_store_release(&bucket->seq, (bucket->seq | 1) + 2);
+}
+
+static inline void klfu_bucket_close(struct klfu_store_bucket *bucket)
+{
+	if (!(bucket->seq & 1))
+		klfu_bucket_advance(bucket);
+}
+
 /* The old entry's block must not be written before a barrier. */
 static __always_inline void klfu_table_replace(const struct klfu_place *place, u32 handle)
 {
 	/* Pairs with the reader's load of the slot. */
 	smp_store_release(place->slot, handle);
-	/* Pairs with the reader's (B). */
-	smp_store_release(&place->bucket->seq, place->bucket->seq + 1);
+	klfu_bucket_advance(place->bucket);
 }
 
 static __always_inline void klfu_count_overflow(struct klfu_store_bucket *bucket, u32 hash,

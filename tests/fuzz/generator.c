@@ -294,7 +294,7 @@ static bool is_refusal(int result)
 	return result == -EINVAL || result == -E2BIG || result == -ENAMETOOLONG ||
 	       result == -EOVERFLOW || result == -EACCES || result == -EEXIST ||
 	       result == -ESTALE || result == -EDOM || result == -EFAULT || result == -EROFS ||
-	       result == -ENOTTY || result == -ECANCELED;
+	       result == -ENOTTY || result == -ECANCELED || result == -EBADF;
 }
 
 static bool is_documented(int result)

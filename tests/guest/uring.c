@@ -489,3 +489,26 @@ TEST(malformed_command_is_refused)
 	CHECK_EQ(finish(), -EINVAL);
 	CHECK(lacks(cache, "key"));
 }
+
+TEST(command_with_any_flag_is_refused)
+{
+	struct klfu_op op = text_op(KLFU_OP_SET, "key", "value");
+	const uint32_t multishot = 1 << 1;
+	struct io_uring_sqe *sqe;
+	char buffer[8];
+
+	set_up(0);
+	OK(io_uring_register_buffers(&ring, &(struct iovec){ VAR(buffer) }, 1));
+	for (uint32_t flag = 1; flag; flag *= 2) {
+		context("flag %#x", flag);
+		sqe = queue(&op);
+		sqe->uring_cmd_flags = flag;
+		CHECK_EQ(finish(), -EINVAL);
+	}
+	/* As a kernel that has the flag wants it. One that has not takes no buffer either. */
+	sqe = queue(&op);
+	sqe->uring_cmd_flags = multishot;
+	sqe->flags |= IOSQE_BUFFER_SELECT;
+	CHECK(finish() < 0);
+	CHECK(lacks(cache, "key"));
+}

@@ -63,6 +63,11 @@ void klfu__map_learn_clock(struct klfu *unused, const struct klfu_view *view)
 {
 }
 
+int klfu__call(struct klfu *unused, unsigned int command, void *arg)
+{
+	return 0;
+}
+
 /* Memory that ends where a signal begins. */
 static void *guarded(size_t len, size_t guard_len)
 {

@@ -45,6 +45,27 @@ static struct klfu *new_handle(unsigned int flags)
 	return cache;
 }
 
+static void adopt(struct klfu *cache, int fd)
+{
+	cache->fd = fd;
+	cache->cookie = klfu__cookie(fd);
+	cache->cookie_flag = cache->cookie > 0 ? KLFU_F_COOKIE : 0;
+}
+
+int klfu__check(struct klfu *cache)
+{
+	if (likely(klfu__cookie(cache->fd) == cache->cookie))
+		return 0;
+	/* Or a value that the caller has just failed to delete would go on being served. */
+	klfu__map_drop(cache);
+	return -EBADF;
+}
+
+int klfu__call(struct klfu *cache, unsigned int command, void *arg)
+{
+	return klfu__check(cache) ?: klfu__ioctl(cache->fd, command, arg);
+}
+
 int klfu_open_with(const char *name, unsigned int flags, const struct klfu_config *config,
 		   uid_t owner, struct klfu **cache)
 {
@@ -70,7 +91,7 @@ int klfu_open_with(const char *name, unsigned int flags, const struct klfu_confi
 		free(handle);
 		return ret;
 	}
-	handle->fd = ret;
+	adopt(handle, ret);
 	*cache = handle;
 	return 0;
 }
@@ -103,7 +124,7 @@ int klfu_from_fd(int fd, unsigned int flags, struct klfu **cache)
 	*cache = new_handle(flags | info.rights);
 	if (!*cache)
 		return -ENOMEM;
-	(*cache)->fd = fd;
+	adopt(*cache, fd);
 	fcntl(fd, F_SETFD, FD_CLOEXEC);
 	return 0;
 }
@@ -117,8 +138,9 @@ void klfu_close(struct klfu *cache)
 {
 	if (!cache)
 		return;
+	if (!klfu__check(cache))
+		close(cache->fd);
 	klfu__map_release(cache);
-	close(cache->fd);
 	free(cache);
 }
 
@@ -166,19 +188,19 @@ int klfu_get_info(struct klfu *cache, struct klfu_info *info, size_t size)
 {
 	int ret = prepare_reply(info, size);
 
-	return ret ? ret : klfu__ioctl(cache->fd, KLFU_IOC_INFO, info);
+	return ret ? ret : klfu__call(cache, KLFU_IOC_INFO, info);
 }
 
 int klfu_get_stats(struct klfu *cache, struct klfu_stats *stats, size_t size)
 {
 	int ret = prepare_reply(stats, size);
 
-	return ret ? ret : klfu__ioctl(cache->fd, KLFU_IOC_STATS, stats);
+	return ret ? ret : klfu__call(cache, KLFU_IOC_STATS, stats);
 }
 
 int klfu_reset_stats(struct klfu *cache)
 {
-	return klfu__ioctl(cache->fd, KLFU_IOC_RESET_STATS, NULL);
+	return klfu__call(cache, KLFU_IOC_RESET_STATS, NULL);
 }
 
 int klfu_clear(struct klfu *cache, const void *prefix, size_t prefix_len)
@@ -189,7 +211,7 @@ int klfu_clear(struct klfu *cache, const void *prefix, size_t prefix_len)
 		.prefix_len = klfu__length(prefix_len),
 	};
 
-	return klfu__ioctl(cache->fd, KLFU_IOC_CLEAR, &args);
+	return klfu__call(cache, KLFU_IOC_CLEAR, &args);
 }
 
 int klfu_resize(struct klfu *cache, uint64_t capacity, uint64_t max_bytes)
@@ -200,17 +222,17 @@ int klfu_resize(struct klfu *cache, uint64_t capacity, uint64_t max_bytes)
 		.max_bytes = max_bytes,
 	};
 
-	return klfu__ioctl(cache->fd, KLFU_IOC_RESIZE, &args);
+	return klfu__call(cache, KLFU_IOC_RESIZE, &args);
 }
 
 int klfu_alter(struct klfu *cache, const struct klfu_alter_args *changes)
 {
-	return klfu__ioctl(cache->fd, KLFU_IOC_ALTER, (void *)changes);
+	return klfu__call(cache, KLFU_IOC_ALTER, (void *)changes);
 }
 
 int klfu_sync(struct klfu *cache)
 {
-	return klfu__ioctl(cache->fd, KLFU_IOC_SYNC, NULL);
+	return klfu__call(cache, KLFU_IOC_SYNC, NULL);
 }
 
 const char *klfu_version(void)

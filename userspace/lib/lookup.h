@@ -31,7 +31,7 @@ enum {
  * struct lookup - a get's arguments and replies
  * @key: the key
  * @key_len: its length
- * @buf: room for the value, in which a get that fails may leave scraps
+ * @buf: room for the value, in which a get that fails may leave zeroes
  * @buf_len: its length
  * @flags: KLFU_F_PEEK, KLFU_F_NO_VALUE
  * @with_meta: fill in @meta
@@ -62,6 +62,24 @@ struct sighting {
 	uint32_t seq;
 };
 
+/* The reader's fence (C), after which @number must be as it was. */
+static __always_inline bool still(const uint32_t *number, uint32_t was)
+{
+	__atomic_thread_fence(__ATOMIC_ACQUIRE);
+	return likely(load_once(*number) == was);
+}
+
+static __always_inline bool bucket_holds(const struct sighting *seen)
+{
+	return still(&seen->bucket->seq, seen->seq | 1);
+}
+
+/* Whether all that has been read of the entry was the entry's. */
+static __always_inline bool proved(const struct klfu_store_root *root, const struct sighting *seen)
+{
+	return bucket_holds(seen) && still(&root->generation, seen->generation);
+}
+
 #ifdef __SSE2__
 static __always_inline uint64_t match(const struct klfu_store_bucket *bucket, uint32_t hash)
 {
@@ -78,27 +96,72 @@ static __always_inline uint64_t match(const struct klfu_store_bucket *bucket, ui
 #define first_slot(matches) klfu_store_match_slot(__builtin_ctzll(matches))
 #endif
 
-static __always_inline void copy_ends(char *to, const char *from, size_t len, size_t end)
+typedef uint64_t vector __attribute__((vector_size(16)));
+
+/* Copy @count vectors from each end of a value. They wait in registers for the proof. */
+static __always_inline bool copy_vectors(char *to, const char *from, size_t len, size_t count,
+					 const struct klfu_store_root *root,
+					 const struct sighting *seen)
 {
-	memcpy(to, from, end);
-	memcpy(to + len - end, from + len - end, end);
+	const size_t size = sizeof(vector);
+	vector head[SHORT_COPY / 2 / sizeof(vector)], tail[SHORT_COPY / 2 / sizeof(vector)];
+
+#pragma GCC unroll 4
+	for (size_t i = 0; i < count; i++) {
+		memcpy(&head[i], from + i * size, size);
+		memcpy(&tail[i], from + len - (i + 1) * size, size);
+	}
+	if (!proved(root, seen))
+		return false;
+#pragma GCC unroll 4
+	for (size_t i = 0; i < count; i++) {
+		memcpy(to + i * size, &head[i], size);
+		memcpy(to + len - (i + 1) * size, &tail[i], size);
+	}
+	return true;
 }
 
-static __always_inline void copy_value(char *to, const char *from, size_t len)
+/* Likewise for @size bytes from each end, at most a word. */
+static __always_inline bool copy_ends(char *to, const char *from, size_t len, size_t size,
+				      const struct klfu_store_root *root,
+				      const struct sighting *seen)
+{
+	uint64_t head = 0, tail = 0;
+
+	memcpy(&head, from, size);
+	memcpy(&tail, from + len - size, size);
+	if (!proved(root, seen))
+		return false;
+	memcpy(to, &head, size);
+	memcpy(to + len - size, &tail, size);
+	return true;
+}
+
+/* Returns whether the value is proved. If not it may be another key's, and none of it is left. */
+static __always_inline bool copy_value(char *to, const char *from, size_t len,
+				       const struct klfu_store_root *root,
+				       const struct sighting *seen)
 {
 	if (len - 32 <= 32)
-		copy_ends(to, from, len, 32);
-	else if (len > SHORT_COPY)
+		return copy_vectors(to, from, len, 2, root, seen);
+	if (len > SHORT_COPY) {
 		memcpy(to, from, len);
-	else if (len > 64)
-		copy_ends(to, from, len, 64);
-	else if (len >= 16)
-		copy_ends(to, from, len, 16);
-	else if (len >= 8)
-		copy_ends(to, from, len, 8);
-	else
-		for (size_t i = 0; i < len; i++)
-			to[i] = load_once(from[i]);
+		if (proved(root, seen))
+			return true;
+		memset(to, 0, len);
+		return false;
+	}
+	if (len > 64)
+		return copy_vectors(to, from, len, 4, root, seen);
+	if (len >= 16)
+		return copy_vectors(to, from, len, 1, root, seen);
+	if (len >= 8)
+		return copy_ends(to, from, len, 8, root, seen);
+	if (len >= 4)
+		return copy_ends(to, from, len, 4, root, seen);
+	if (len >= 2)
+		return copy_ends(to, from, len, 2, root, seen);
+	return len ? copy_ends(to, from, len, 1, root, seen) : proved(root, seen);
 }
 
 /* sched_getcpu() without the call, where libc has told the kernel to keep the answer at hand. */
@@ -145,7 +208,7 @@ static __always_inline void report(struct klfu *cache, const struct klfu_view *v
 	if (hit && is_saturated(root, hit->entry))
 		store_once(ring->saturated, load_once(ring->saturated) + 1);
 	else if (unlikely(klfu_store_record(ring, hash, hit ? hit->slot : KLFU_STORE_MISSED)))
-		ioctl(cache->fd, KLFU_IOC_KICK, NULL);
+		klfu__call(cache, KLFU_IOC_KICK, NULL);
 }
 
 static __always_inline const void *block_at(const struct view_partition *partition, uint32_t handle)
@@ -193,10 +256,12 @@ static __always_inline bool overlap(const void *a, size_t a_len, const void *b, 
 	return (uintptr_t)a - (uintptr_t)b + a_len - 1 < a_len + b_len - 1;
 }
 
-/* Read an entry that seems to have the key. Nothing of this is proved yet. */
+/* Read an entry that seems to have the key. Only a result of 0 is proved. */
 static __always_inline int read_entry(const struct klfu_view *view,
-				      const struct klfu_store_entry *entry, struct lookup *lookup)
+				      const struct klfu_store_root *root,
+				      const struct sighting *seen, struct lookup *lookup)
 {
+	const struct klfu_store_entry *entry = seen->entry;
 	uint8_t state = load_once(entry->state);
 	size_t key_len = lookup->key_len, len;
 	int64_t left_ns = 0;
@@ -216,8 +281,11 @@ static __always_inline int read_entry(const struct klfu_view *view,
 	if (state & (KLFU_STORE_TIMER | KLFU_STORE_BLOB)) {
 		uint64_t deadline = load_once(*(const uint64_t *)(value + (len + 7) / 8 * 8));
 
-		if (unlikely(now >= deadline))
+		if (unlikely(now >= deadline)) {
+			/* The reader's fence (D). */
+			__atomic_thread_fence(__ATOMIC_SEQ_CST);
 			return -ENOENT;
+		}
 		left_ns = deadline == KLFU_STORE_NEVER ? 0 : (int64_t)(deadline - now);
 	}
 	if (lookup->to_lease && (left_ns ?: KLFU_DURATION_MAX) <= lookup->refresh_ns)
@@ -236,21 +304,13 @@ static __always_inline int read_entry(const struct klfu_view *view,
 	}
 	lookup->value_len = len;
 	if (lookup->flags & KLFU_F_NO_VALUE)
-		return 0;
+		return proved(root, seen) ? 0 : ASK_THE_KERNEL;
 	if (unlikely(len > lookup->buf_len))
 		return -ERANGE;
-	/* Scraps must not land on the key, which the system call would need. */
+	/* A copy that fails must not land on the key, which the system call would need. */
 	if (unlikely(overlap(lookup->buf, len, lookup->key, key_len)) || unlikely(!lookup->buf))
 		return ASK_THE_KERNEL;
-	copy_value(lookup->buf, value, len);
-	return 0;
-}
-
-/* The reader's fence (C), after which @number must be as it was. */
-static __always_inline bool still(const uint32_t *number, uint32_t was)
-{
-	__atomic_thread_fence(__ATOMIC_ACQUIRE);
-	return likely(load_once(*number) == was);
+	return copy_value(lookup->buf, value, len, root, seen) ? 0 : ASK_THE_KERNEL;
 }
 
 /*
@@ -279,7 +339,7 @@ static __always_inline int search_bucket(const struct view_partition *partition,
 			return 0;
 		if (first_only)
 			return LOOK_FURTHER;
-		if (!still(&bucket->seq, seen->seq))
+		if (!bucket_holds(seen))
 			return ASK_THE_KERNEL;
 		if (handle && !found_len)
 			return BADLY_MAPPED;
@@ -363,14 +423,12 @@ static __always_inline int map_get(struct klfu *cache, struct lookup *lookup)
 	partition = &view->partitions[hash >> 32 & view->partition_mask];
 	ret = search(partition, hash, lookup, &seen);
 	if (likely(!ret)) {
-		ret = read_entry(view, seen.entry, lookup);
-		/* Apart from the rest, which the compiler would otherwise merge it with. */
-		if (likely(!ret) && still(&seen.bucket->seq, seen.seq) &&
-		    still(&partition->root->generation, seen.generation)) {
+		ret = read_entry(view, partition->root, &seen, lookup);
+		if (likely(!ret)) {
 			report(cache, view, partition, hash, lookup->flags, &seen);
 			return 0;
 		}
-		if (!ret || !still(&seen.bucket->seq, seen.seq))
+		if (!bucket_holds(&seen))
 			return ASK_THE_KERNEL;
 	}
 	if (!still(&partition->root->generation, seen.generation))

@@ -56,7 +56,7 @@ static void free_view(struct klfu_view *view)
 static int ask_for_store(struct klfu *cache, struct klfu_store_args *args)
 {
 	*args = (struct klfu_store_args){ .size = sizeof(*args), .layout = KLFU_STORE_LAYOUT };
-	return klfu__ioctl(cache->fd, KLFU_IOC_MAP, args);
+	return klfu__call(cache, KLFU_IOC_MAP, args);
 }
 
 static void set_clock(struct view_clock *clock, int64_t offset_ns)
@@ -149,11 +149,22 @@ void klfu__map_wanted(struct klfu *cache)
 			   << (doublings < MAX_DOUBLINGS ? doublings : MAX_DOUBLINGS));
 }
 
+void klfu__map_drop(struct klfu *cache)
+{
+	struct klfu_view *view;
+
+	store_once(cache->may_map, false);
+	view = __atomic_exchange_n(&cache->view, NULL, __ATOMIC_ACQUIRE);
+	if (view)
+		store_once(cache->dropped_view, view);
+}
+
 void klfu__map_release(struct klfu *cache)
 {
 	struct klfu_view *view, *older;
 
-	for (view = cache->view; view; view = older) {
+	klfu__map_drop(cache);
+	for (view = cache->dropped_view; view; view = older) {
 		older = view->older;
 		free_view(view);
 	}

@@ -43,6 +43,8 @@ struct klfu_view {
 
 /* A get has gone to the kernel for want of a better mapping. Enough of them get one. */
 void klfu__map_wanted(struct klfu *cache);
+/* Serve no more gets from a mapping. Those in progress may still read it. */
+void klfu__map_drop(struct klfu *cache);
 void klfu__map_release(struct klfu *cache);
 void klfu__map_learn_clock(struct klfu *cache, const struct klfu_view *view);
 

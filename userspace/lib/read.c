@@ -17,7 +17,7 @@ static __attribute__((noinline)) int get_by_ioctl(struct klfu *cache, const void
 	int ret;
 
 	klfu_op_init(&op, KLFU_OP_GET, key, key_len, buf, buf_len);
-	ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, &op);
+	ret = klfu__op(cache, &op);
 	if (value_len)
 		*value_len = op.found_len;
 	return ret;
@@ -43,12 +43,9 @@ static int run_read(struct klfu *cache, struct klfu_op *op)
 
 	if (ret != ASK_THE_KERNEL)
 		return ret;
-	ret = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
-	if (ret != -EINVAL || !(op->flags & KLFU_F_THIS_THREAD))
-		return ret;
-	/* After an upgrade, a module that does not know the flag may still be loaded. */
-	op->flags &= ~KLFU_F_THIS_THREAD;
-	return klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+	ret = klfu__op(cache, op);
+	op->flags &= ~KLFU_F_COOKIE;
+	return ret;
 }
 
 int klfu_peek(struct klfu *cache, const void *key, size_t key_len, void *buf, size_t buf_len,
@@ -142,7 +139,7 @@ static __attribute__((noinline)) int read_by_ioctl(struct klfu *cache, const voi
 
 	klfu_op_init(&op, KLFU_OP_GET, key, key_len, buf, buf_len);
 	op.flags = flags | KLFU_F_META;
-	return reply_meta(meta, &op, klfu__ioctl(cache->fd, KLFU_IOC_OP, &op));
+	return reply_meta(meta, &op, klfu__op(cache, &op));
 }
 
 int klfu_read(struct klfu *cache, const void *key, size_t key_len, unsigned int flags, void *buf,

@@ -27,6 +27,7 @@ struct klfu_iter {
 struct klfu_watch {
 	struct record_buffer buffer;
 	int fd;
+	int cookie;
 };
 
 /* Only for a buffer whose records have all been taken. */
@@ -87,7 +88,7 @@ static int scan(struct klfu_iter *iter)
 	int ret;
 
 	iter->scanned_ns = klfu__clock_ns(CLOCK_BOOTTIME);
-	ret = klfu__ioctl(iter->cache->fd, KLFU_IOC_SCAN, &args);
+	ret = klfu__call(iter->cache, KLFU_IOC_SCAN, &args);
 	if (ret == -ERANGE)
 		return args.used > INT32_MAX ? -ENOMEM : resize_buffer(&iter->buffer, args.used);
 	if (ret)
@@ -136,7 +137,7 @@ int klfu_watch_open(struct klfu *cache, unsigned int flags, unsigned int causes,
 		.causes = causes,
 		.queue_bytes = klfu__length(queue_bytes),
 	};
-	int fd = klfu__ioctl(cache->fd, KLFU_IOC_WATCH, &args);
+	int fd = klfu__call(cache, KLFU_IOC_WATCH, &args);
 	struct klfu_watch *listener;
 
 	*watch = NULL;
@@ -149,6 +150,7 @@ int klfu_watch_open(struct klfu *cache, unsigned int flags, unsigned int causes,
 		return -ENOMEM;
 	}
 	listener->fd = fd;
+	listener->cookie = klfu__cookie(fd);
 	*watch = listener;
 	return 0;
 }
@@ -163,6 +165,8 @@ int klfu_watch_next(struct klfu_watch *watch, const struct klfu_record **record)
 		*record = take_record(buffer);
 		if (*record)
 			return 1;
+		if (klfu__cookie(watch->fd) != watch->cookie)
+			return -EBADF;
 		len = read(watch->fd, buffer->bytes, buffer->len);
 		if (len > 0) {
 			buffer->used = len;
@@ -186,7 +190,8 @@ void klfu_watch_close(struct klfu_watch *watch)
 {
 	if (!watch)
 		return;
-	close(watch->fd);
+	if (klfu__cookie(watch->fd) == watch->cookie)
+		close(watch->fd);
 	free(watch->buffer.bytes);
 	free(watch);
 }

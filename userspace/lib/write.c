@@ -38,7 +38,7 @@ static inline int exec(struct klfu *cache, struct klfu_op *op)
 {
 	bool priced = unlikely(cache->cost) && price(cache, op);
 
-	op->result = klfu__ioctl(cache->fd, KLFU_IOC_OP, op);
+	op->result = klfu__op(cache, op);
 	if (priced)
 		forget_price(op);
 	return op->result;
@@ -46,7 +46,14 @@ static inline int exec(struct klfu *cache, struct klfu_op *op)
 
 int klfu_exec(struct klfu *cache, struct klfu_op *op)
 {
-	return exec(cache, op);
+	/* The flag is the library's to give. */
+	if (unlikely(op->flags & KLFU_F_COOKIE)) {
+		op->result = -EINVAL;
+	} else {
+		exec(cache, op);
+		op->flags &= ~KLFU_F_COOKIE;
+	}
+	return op->result;
 }
 
 /* The stride is the caller's, who may have been built with another struct klfu_op. */
@@ -63,11 +70,11 @@ static int run_batch(struct klfu *cache, struct klfu_op *ops, struct klfu_batch_
 
 	args->ops = (uintptr_t)ops;
 	if (likely(!cache->cost))
-		return klfu__ioctl(cache->fd, KLFU_IOC_BATCH, args);
+		return klfu__call_with_cookie(cache, KLFU_IOC_BATCH, args);
 
 	for (uint32_t i = 0; i < count; i++)
 		priced[i] = price(cache, op_at(ops, args->op_size, i));
-	ret = klfu__ioctl(cache->fd, KLFU_IOC_BATCH, args);
+	ret = klfu__call_with_cookie(cache, KLFU_IOC_BATCH, args);
 	for (uint32_t i = 0; i < count; i++)
 		if (priced[i])
 			forget_price(op_at(ops, args->op_size, i));
@@ -97,12 +104,15 @@ int klfu_batch(struct klfu *cache, struct klfu_op *ops, size_t count)
 	while (!ret && done < count) {
 		struct klfu_batch_args args = {
 			.size = sizeof(args),
+			.flags = cache->cookie_flag,
+			.done = cache->cookie,
 			.op_size = stride,
 			.count = count - done < KLFU_BATCH_MAX ? count - done : KLFU_BATCH_MAX,
 		};
 
 		ret = run_batch(cache, op_at(ops, stride, done), &args);
-		done += args.done;
+		/* A batch that is refused whole still has the cookie there. */
+		done += args.done < KLFU_COOKIE_MIN ? args.done : 0;
 	}
 	/* After these the array cannot be trusted to be there. */
 	if (ret == -EFAULT || ret == -E2BIG)

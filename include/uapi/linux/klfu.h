@@ -39,6 +39,7 @@
  *  EIDRM         the cache has been destroyed
  *  EOPNOTSUPP    this cache has no mapping in the layout asked for
  *  ENOTTY        an unknown command
+ *  EBADF         the descriptor is not the one meant; see %KLFU_F_COOKIE
  *  ECANCELED     an io_uring command did not run; see &struct klfu_uring_cmd
  *
  * A request that fails changes no entry, with one exception: a KLFU_OP_SET that
@@ -84,6 +85,12 @@
 /* Do nothing: the floor under every other call, for benchmarks. */
 #define KLFU_IOC_NOP _IO(KLFU_IOC_MAGIC, 0x1c)
 #define KLFU_IOC_ALTER _IO(KLFU_IOC_MAGIC, 0x1d) /* struct klfu_alter_args */
+/*
+ * Return a number of at least KLFU_COOKIE_MIN that tells this open file from others, as a
+ * descriptor's number does not once it has been closed. A watch descriptor has one too.
+ */
+#define KLFU_IOC_COOKIE _IO(KLFU_IOC_MAGIC, 0x1e)
+#define KLFU_COOKIE_MIN (1 << 30)
 
 /**
  * enum klfu_policy_kind - which entries a full cache keeps
@@ -302,8 +309,9 @@ struct klfu_stats {
 
 /**
  * enum klfu_opcode - operations on one key, and the flags that each takes
- * @KLFU_OP_GET: copy the value out. One that races with a write may leave scraps in
- *	the rest of the buffer. META, PEEK, NO_VALUE.
+ * @KLFU_OP_GET: copy the value out. One that races with a write may leave zeroes, or
+ *	bytes of the key's former value, in the rest of the buffer.
+ *	META, PEEK, NO_VALUE.
  * @KLFU_OP_SET: store the value. META, STALE, and TTL or KEEP_TTL.
  * @KLFU_OP_ADD: store it if the key is absent, else EEXIST. Flags as for SET.
  * @KLFU_OP_REPLACE: store it if the key is present. Flags as for SET.
@@ -372,6 +380,12 @@ enum klfu_opcode {
  */
 #define KLFU_F_STALE (1 << 7)
 #define KLFU_VERSION_STALE 1
+/*
+ * For any operation outside a batch, with a cookie in @result; or for a whole batch, with
+ * one in @done. Unless that is the descriptor's, do and write nothing: EBADF. A single
+ * operation that is interrupted keeps its cookie, so that it can be restarted.
+ */
+#define KLFU_F_COOKIE (1 << 15)
 
 /**
  * struct klfu_op - one operation, for the single call, the batch and io_uring
@@ -417,7 +431,7 @@ struct klfu_op {
 /**
  * struct klfu_batch_args - operations run in order, each with its own result
  * @size: sizeof(struct klfu_batch_args)
- * @flags: 0
+ * @flags: 0 or %KLFU_F_COOKIE
  * @ops: address of an array of &struct klfu_op
  * @op_size: the array's stride, and the @size of every element
  * @count: 0 to %KLFU_BATCH_MAX

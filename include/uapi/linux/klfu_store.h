@@ -14,19 +14,29 @@
  *	seq = load_acquire(&bucket->seq);                      (B)
  *	for each slot with the key's mark:
  *		compare the key, copy the value;               lengths read once
+ *	if (the clock is past the entry's deadline)
+ *		full fence;                                    (D)
  *	acquire fence;                                         (C)
- *	if (bucket->seq or root->generation has changed) start again;
+ *	if (bucket->seq != (seq | 1) || root->generation != generation)
+ *		wipe the copy, and ask KLFU_IOC_OP;
  *
  * The kernel fills a block, and then publishes its handle with a release store.
  * To take one back it changes the slot, advances @seq (for an entry) or @generation
  * (for a part of the table) with a release store, issues a barrier, and only then
  * writes to the block. A reader that saw the new number at (A) or (B) therefore
  * cannot see the old handle; one that saw any write to the block sees, after (C),
- * the new number. No number is ever "in progress", so no reader waits for a writer.
- * (C) also keeps one get ahead of the next. tests/model/ checks the barriers.
+ * the new number. (C) also keeps one get ahead of the next.
+ *
+ * A stable @seq is odd, and advances by 2. A write that needs an entry to be alive,
+ * such as a touch, must not succeed once a reader has seen the deadline pass. So it
+ * opens the bucket by clearing the low bit of @seq, issues a full barrier, and only
+ * then reads the clock. It closes the bucket by advancing @seq, when its work is
+ * published or given up. Either the writer's clock is later than the reader's, and
+ * it finds the entry expired too; or the reader sees, after (D), that the bucket was
+ * opened. No proof that begins or ends in an open bucket succeeds.
  *
  * Whatever is not in use reads as zeroes, and never raises a signal. A @seq or a
- * @key_len of 0 proves nothing: ask KLFU_IOC_OP, as after a few tries that fail.
+ * @key_len of 0 proves nothing, not even a miss. tests/model/ checks the barriers.
  *
  * A kernel that changes any of this gives it another layout number, and may then
  * refuse this one.
@@ -37,7 +47,7 @@
 #include <linux/klfu.h>
 #include <linux/types.h>
 
-#define KLFU_STORE_LAYOUT 2
+#define KLFU_STORE_LAYOUT 3
 
 #define KLFU_STORE_GRANULE 16
 /* Partition n's heap is mapped, to any length, from offset (n + 1) << this. */
@@ -118,7 +128,8 @@ struct klfu_store_root {
  * @marks: klfu_store_mark() of each slot's key, or 0 if it is free
  * @overflow: how many keys found this bucket full and went on to the next, which
  *	after the last is the first; by klfu_store_lane(). A count of 255 stays.
- * @seq: advances whenever an entry leaves this bucket
+ * @seq: advances whenever an entry leaves this bucket or gets a new deadline; even
+ *	while a writer has the bucket open
  * @slots: the entries' handles, or 0
  */
 struct klfu_store_bucket {
