@@ -79,7 +79,7 @@ $(B)/klfu: $(KLFU_OBJS) $(B)/libklfu.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(KLFU_LIBS)
 
 # An archive, so that the linker takes of the tool what another program needs.
-$(B)/obj/tool.a: $(KLFU_OBJS)
+$(B)/obj/tool.a: $(KLFU_OBJS) $(BENCH_OBJS)
 	rm -f $@
 	$(AR) rcs $@ $^
 

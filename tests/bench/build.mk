@@ -7,7 +7,7 @@ COMPARE_OBJS := $(patsubst %.c,$(B)/obj/%.o,$(wildcard tests/bench/*.c))
 
 $(B)/tests/bench/compare: $(COMPARE_OBJS) $(B)/obj/tool.a $(B)/libklfu.a
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -Wl,--as-needed -llmdb -luring $(KLFU_LIBS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -Wl,--as-needed -llmdb -luring -lm $(KLFU_LIBS)
 
 BENCH_PROGS += $(B)/tests/bench/compare
 

@@ -22,7 +22,7 @@ $(HOST_FUZZERS): tests/fuzz/uninstrumented.txt $(wildcard include/uapi/linux/*.h
 		-fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 		-fsanitize-coverage-ignorelist=tests/fuzz/uninstrumented.txt \
 		-fprofile-instr-generate -fcoverage-mapping -o $@ $(filter %.c,$^) $(filter %.a,$^) \
-		$(TRACE_LIBS)
+		$(TRACE_LIBS) -lresolv
 
 # The guests' harness has main(), and the coverage comes from the kernel.
 $(B)/fuzz/requests: $(addprefix $(B)/obj/tests/,fuzz/requests.o fuzz/generator.o guest/lib/libguest.a) \

@@ -22,13 +22,12 @@ $(B)/tests/serve/fuzz: $(B)/obj/mocked/tests/serve/fuzz.o \
 		       $(filter-out %/serve.o %/workers.o %/connection.o %/endpoint.o %/opener.o,$(SERVE_OBJS)) \
 		       $(B)/libklfu.a
 	@mkdir -p $(@D)
-	$(SERVE_CC) -fsanitize=fuzzer -o $@ $^
+	$(SERVE_CC) -fsanitize=fuzzer -o $@ $^ -lresolv
 
 TEST_PROGS += $(B)/tests/serve/klfu $(B)/tests/serve/fuzz
 
-$(B)/tests/serve/bench-client: $(B)/obj/tests/serve/bench-client.o \
-			       $(filter-out %/main.o,$(KLFU_OBJS)) $(B)/libklfu.a
+$(B)/tests/serve/bench-client: $(B)/obj/tests/serve/bench-client.o $(B)/obj/tool.a $(B)/libklfu.a
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(KLFU_LIBS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -lm $(KLFU_LIBS)
 
 BENCH_PROGS += $(B)/tests/serve/bench-client

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "../cli/cli.h"
-#include "../cli/commands.h"
+#include "../sim/commands.h"
 #include "measure.h"
 
 #define DEFAULT_ROUNDS 5
@@ -20,7 +20,7 @@ static const char help[] =
 	"\n"
 	"  nop          an empty ioctl, the floor under the other calls\n"
 	"  get          a get by ioctl; get_1k and get_64k have larger values\n"
-	"  mapped       a get as programs make it: hot keys need no system call\n"
+	"  mapped       a get as programs make it: from the mapping, with no system call\n"
 	"  batch        a get among 32 to a call\n"
 	"  set          an overwrite; set_1k and set_64k have larger values\n"
 	"  mixed        three gets to one overwrite\n"

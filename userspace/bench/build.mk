@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
 
-KLFU_OBJS += $(patsubst %.c,$(B)/obj/%.o,$(wildcard userspace/bench/*.c))
-KLFU_OBJS += $(addprefix $(B)/obj/userspace/trace/,generator.o report.o span.o)
-KLFU_LIBS += -lm
+# What klfu bench shares with the programs of make bench.
+BENCH_OBJS := $(patsubst %.c,$(B)/obj/%.o,$(filter-out %/bench.c,$(wildcard userspace/bench/*.c)))
+BENCH_OBJS += $(addprefix $(B)/obj/userspace/trace/,generator.o report.o span.o)

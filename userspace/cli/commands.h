@@ -37,6 +37,5 @@ int cmd_stats(int argc, char **argv);
 int cmd_top(int argc, char **argv);
 int cmd_users(int argc, char **argv);
 int cmd_serve(int argc, char **argv);
-int cmd_bench(int argc, char **argv);
 
 #endif /* KLFU_CLI_COMMANDS_H */

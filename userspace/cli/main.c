@@ -63,7 +63,7 @@ static const struct command {
 	{ "serve", cmd_serve, "serve a cache to memcached's clients" },
 
 	{ "Measuring", NULL, NULL },
-	{ "bench", cmd_bench, "time gets and sets on this host" },
+	{ "bench", run_in_klfu_sim, "time gets and sets on this host" },
 	{ "replay", run_in_klfu_sim, "run a trace through the module" },
 	{ "sim", run_in_klfu_sim,
 	  "compare policies and capacities on a trace, without the module" },

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <iconv.h>
 #include <inttypes.h>
 #include <stdbool.h>
 #include <wchar.h>
@@ -13,23 +14,18 @@
 /* Returns the length of the character at @bytes, or 0 if it is not UTF-8. */
 static size_t decode(const uint8_t *bytes, size_t len, uint32_t *code)
 {
-	static const uint32_t smallest[] = { 0, 0, 0x80, 0x800, 0x10000 };
-	size_t need = bytes[0] >= 0xf0 ? 4 : bytes[0] >= 0xe0 ? 3 : 2;
+	/* Unlike mbrtowc(), this does not depend on the locale. */
+	static _Thread_local iconv_t from_utf8;
+	char *in = (char *)bytes, *out = (char *)code;
+	size_t room = sizeof(*code);
 
 	*code = bytes[0];
 	if (bytes[0] < 0x80)
 		return 1;
-	if (bytes[0] < 0xc0 || bytes[0] > 0xf4 || need > len)
-		return 0;
-	*code &= 0x7f >> need;
-	for (size_t i = 1; i < need; i++) {
-		if ((bytes[i] & 0xc0) != 0x80)
-			return 0;
-		*code = *code << 6 | (bytes[i] & 0x3f);
-	}
-	if (*code < smallest[need] || *code > 0x10ffff || (*code >= 0xd800 && *code <= 0xdfff))
-		return 0;
-	return need;
+	if (!from_utf8)
+		from_utf8 = iconv_open("WCHAR_T", "UTF-8");
+	iconv(from_utf8, &in, &len, &out, &room);
+	return *code <= 0x10ffff ? in - (char *)bytes : 0;
 }
 
 /* C0 and C1, and what ends a line or reverses the rest of it. */

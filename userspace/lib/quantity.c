@@ -5,55 +5,15 @@
 #include <stdbool.h>
 #include <strings.h>
 
+#include "decimal.h"
 #include "klfu.h"
-
-/* A decimal number, kept as text so that no digit is lost to floating point. */
-struct decimal {
-	uint64_t whole;
-	const char *fraction;
-	size_t fraction_len;
-};
-
-static bool is_digit(char c)
-{
-	return c >= '0' && c <= '9';
-}
-
-static int take_digits(const char **text, uint64_t *number)
-{
-	if (!is_digit(**text))
-		return -EINVAL;
-	for (*number = 0; is_digit(**text); ++*text)
-		if (__builtin_mul_overflow(*number, 10, number) ||
-		    __builtin_add_overflow(*number, **text - '0', number))
-			return -ERANGE;
-	return 0;
-}
 
 static int take_decimal(const char **text, struct decimal *number)
 {
-	int ret = take_digits(text, &number->whole);
+	size_t len = decimal_find(*text, strlen(*text), ".", number);
 
-	number->fraction_len = 0;
-	if (ret || **text != '.')
-		return ret;
-	number->fraction = ++*text;
-	number->fraction_len = strspn(*text, "0123456789");
-	*text += number->fraction_len;
-	return number->fraction_len ? 0 : -EINVAL;
-}
-
-/* Rounds up, so that a tiny lifetime does not become 0, which is no limit. */
-static int scale(const struct decimal *number, uint64_t unit, uint64_t *product)
-{
-	uint64_t part = 0;
-
-	for (size_t i = number->fraction_len; i--;)
-		part = (part + (number->fraction[i] - '0') * unit + 9) / 10;
-	if (__builtin_mul_overflow(number->whole, unit, product) ||
-	    __builtin_add_overflow(*product, part, product))
-		return -ERANGE;
-	return 0;
+	*text += len;
+	return len ? 0 : -EINVAL;
 }
 
 int klfu_parse_count(const char *text, uint64_t *number)
@@ -73,7 +33,7 @@ int klfu_parse_count(const char *text, uint64_t *number)
 		return -EINVAL;
 	while (zeroes--)
 		unit *= 10;
-	return scale(&decimal, unit, number);
+	return decimal_scale(&decimal, unit, number) ? 0 : -ERANGE;
 }
 
 int klfu_parse_size(const char *text, uint64_t *bytes)
@@ -96,7 +56,7 @@ int klfu_parse_size(const char *text, uint64_t *bytes)
 	}
 	if (*text && strcasecmp(text, "B"))
 		return -EINVAL;
-	return scale(&number, unit, bytes);
+	return decimal_scale(&number, unit, bytes) ? 0 : -ERANGE;
 }
 
 /* Returns 0 for no known unit. */
@@ -144,7 +104,7 @@ int klfu_parse_duration(const char *text, int64_t *ns)
 		unit = first && !*text ? KLFU_SEC : take_time_unit(&text);
 		if (!unit)
 			return -EINVAL;
-		if (scale(&number, unit, &part) || part > KLFU_DURATION_MAX - total)
+		if (!decimal_scale(&number, unit, &part) || part > KLFU_DURATION_MAX - total)
 			return -ERANGE;
 		total += part;
 	} while (*text);

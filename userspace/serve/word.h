@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define DECIMAL_MAX 20 /* the digits of 2^64 */
+#define BASE64_MAX 252 /* only keys are encoded */
 
 struct word {
 	const char *text;

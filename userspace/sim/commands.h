@@ -3,6 +3,7 @@
 #ifndef KLFU_SIM_COMMANDS_H
 #define KLFU_SIM_COMMANDS_H
 
+int cmd_bench(int argc, char **argv);
 int cmd_replay(int argc, char **argv);
 int cmd_sim(int argc, char **argv);
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * klfu-sim runs the commands of klfu that simulate caches or read traces. It is a program of
+ * klfu-sim runs the commands of klfu that simulate or measure caches. It is a program of
  * its own because loading its libraries would take most of the time of every `klfu get`.
  */
 #include "../cli/cli.h"
@@ -11,6 +11,7 @@ static const struct {
 	const char *name;
 	int (*run)(int argc, char **argv);
 } commands[] = {
+	{ "bench", cmd_bench },
 	{ "replay", cmd_replay },
 	{ "sim", cmd_sim },
 };

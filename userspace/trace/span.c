@@ -53,21 +53,6 @@ bool span_is_made_of(struct span span, const char *characters)
 
 bool span_is_digits(struct span span)
 {
-	size_t i = span.len > 1 && span.text[0] == '-';
-
-	while (i < span.len && is_digit(span.text[i]))
-		i++;
-	return span.len && i == span.len;
-}
-
-bool span_to_number(struct span span, uint64_t *number)
-{
-	size_t i;
-
-	*number = 0;
-	for (i = 0; i < span.len; i++)
-		if (!is_digit(span.text[i]) || __builtin_mul_overflow(*number, 10, number) ||
-		    __builtin_add_overflow(*number, span.text[i] - '0', number))
-			return false;
-	return span.len;
+	span = span_after(span, span.len > 1 && span.text[0] == '-');
+	return span.len && count_digits(span.text, span.len) == span.len;
 }

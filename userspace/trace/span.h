@@ -3,10 +3,7 @@
 #ifndef KLFU_TRACE_SPAN_H
 #define KLFU_TRACE_SPAN_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
+#include "../lib/decimal.h"
 
 #define DIGITS "0123456789"
 #define SPAN_SHOWN 40
@@ -47,11 +44,6 @@ static inline bool is_blank(char c)
 	return c == ' ' || c == '\t';
 }
 
-static inline bool is_digit(char c)
-{
-	return c >= '0' && c <= '9';
-}
-
 struct span span_trim(struct span span);
 /* In either case, and with a space or a hyphen for an underscore. @word is as long as @span. */
 bool span_spells(struct span span, const char *word);
@@ -66,6 +58,10 @@ bool span_starts_like(struct span span, const char *shape);
 bool span_is_made_of(struct span span, const char *characters);
 /* Perhaps after a minus sign. */
 bool span_is_digits(struct span span);
-bool span_to_number(struct span span, uint64_t *number);
+
+static inline bool span_to_number(struct span span, uint64_t *number)
+{
+	return digits_to_number(span.text, span.len, number);
+}
 
 #endif /* KLFU_TRACE_SPAN_H */

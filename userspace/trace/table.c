@@ -22,19 +22,10 @@ const char *table_split(const struct table *table, struct span line, struct row 
 	}
 }
 
-static size_t leading_digits(struct span field)
-{
-	size_t len = 0;
-
-	while (len < field.len && is_digit(field.text[len]))
-		len++;
-	return len;
-}
-
 /* Numbers by their value, however long, and dates by their text. */
 static int compare_fields(struct span a, struct span b)
 {
-	return ((int)leading_digits(a) - (int)leading_digits(b)) ?:
+	return ((int)count_digits(a.text, a.len) - (int)count_digits(b.text, b.len)) ?:
 		       memcmp(a.text, b.text, a.len < b.len ? a.len : b.len);
 }
 

@@ -5,23 +5,9 @@
 #include "fields.h"
 #include "values.h"
 
-struct decimal {
-	struct span whole;
-	struct span fraction;
-};
-
 static bool to_decimal(struct span field, struct decimal *number)
 {
-	size_t len = 0;
-
-	while (len < field.len && is_digit(field.text[len]))
-		len++;
-	number->whole = (struct span){ field.text, len };
-	number->fraction = span_after(field, len + (len < field.len));
-	if (len == field.len)
-		return len;
-	return len && (field.text[len] == '.' || field.text[len] == ',') && number->fraction.len &&
-	       span_is_made_of(number->fraction, DIGITS);
+	return field.len && decimal_find(field.text, field.len, ".,", number) == field.len;
 }
 
 bool value_is_missing(struct span field)
@@ -34,32 +20,22 @@ bool value_to_size(struct span field, uint64_t *size)
 {
 	struct decimal number;
 
-	if (span_to_number(field, size))
-		return *size <= UINT32_MAX;
 	/* 1.024 and 1,024 are each a thousand somewhere. */
-	if (!to_decimal(field, &number) || number.fraction.len == 3 ||
-	    !span_to_number(number.whole, size) || *size >= UINT32_MAX)
-		return false;
-	*size += !span_is_made_of(number.fraction, "0");
-	return true;
+	return (span_to_number(field, size) ||
+		(to_decimal(field, &number) && number.fraction_len != 3 &&
+		 decimal_scale(&number, 1, size))) &&
+	       *size <= UINT32_MAX;
 }
 
 bool value_to_duration(struct span field, int64_t unit, int64_t *ns)
 {
 	struct decimal number;
-	uint64_t whole;
+	uint64_t product;
 
 	if (!to_decimal(field, &number))
 		return false;
-	if (!span_to_number(number.whole, &whole) || whole >= (uint64_t)(MAX_NS / unit)) {
-		*ns = MAX_NS;
-		return true;
-	}
-	*ns = whole * unit;
-	for (size_t i = 0; i < number.fraction.len; i++) {
-		unit /= 10;
-		*ns += (number.fraction.text[i] - '0') * unit;
-	}
+	*ns = decimal_scale(&number, unit, &product) && product < MAX_NS ? (int64_t)product :
+									   MAX_NS;
 	return true;
 }
 
@@ -71,7 +47,7 @@ int64_t value_unit_since_1970(struct span field)
 
 	if (!to_decimal(field, &number) || *field.text != '1')
 		return 0;
-	for (size_t digits = 10; unit && digits != number.whole.len; digits += 3)
+	for (size_t digits = 10; unit && digits != number.whole_len; digits += 3)
 		unit /= 1000;
 	return unit;
 }
