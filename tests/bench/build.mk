@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 #
 # make bench [ROWS='name or pattern...'] [ROUNDS=N]; make bench-docs copies to
-# docs/performance.md the results of the rows that ROWS=docs runs.
+# the README and docs/performance.md the results of the rows that ROWS=docs runs.
 
 COMPARE_OBJS := $(patsubst %.c,$(B)/obj/%.o,$(wildcard tests/bench/*.c))
 

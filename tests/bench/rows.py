@@ -2,7 +2,13 @@
 """The rows of build/bench.tsv: how each follows from the samples, and its target.
 
 A figure is MEASURE.FIGURE as compare.c names them. Most are times, so a ratio of
-rates has the peer's figure on top.
+rates has the peer's figure on top. docs/performance.md gives the method, and beyond it:
+
+- Rows by emulated time have the mapping on only if they are named "mapped".
+- The rows for 64 KiB have 1,024 keys.
+- A percentile is of single calls, each with one reading of the clock; nop_p50_ns is that floor.
+- The ttl_ rows set in batches. Expiry is timed by the CPU time of the drainer threads.
+- mbcache has klfu's hash as its key, and the address of the key and value as its value.
 """
 
 from dataclasses import replace
@@ -223,17 +229,6 @@ MEMORY = [
         " freshly stored; the worse of 100 B and 4,000 B",
         Formula(("deletes.short", "deletes.long"), max), at_most=1.5),
 ]
-
-# Those that make bench-docs copies to docs/performance.md.
-FOR_DOCS = (
-    "count_hit_vs_bpf", "count_hit_ttl_vs_bpf", "count_miss_vs_bpf", "count_fetch_vs_bpf",
-    "count_set_vs_bpf", "count_evict_vs_bpf", "count_get_vs_bpf", "count_hit_vs_lmdb",
-    "count_hit_1m_fresh_vs_bpf", "count_get_1m_fresh_vs_bpf", "count_get_vs_daemon",
-    "count_pause_growth", "count_pause_compaction", "mapped_percent_8k", "bytes_per_entry",
-    "bytes_per_entry_ttl", "drift_percent", "drift_lingering_percent", "memory_after_deletes",
-    "evict_two_cpus_vs_bpf", "native_hit_1m_uniform_vs_lmdb", "native_hit_1m_fresh_vs_lmdb",
-    "kernel_get_vs_rhashtable",
-)
 
 SUITES = [
     Suite(f"QEMU guest, Linux 6.12, one CPU ({accelerator()})", ONE_CPU,

@@ -18,7 +18,6 @@ go in tests/DIRECTORY/bench-packages.txt, and a build.mk adds its programs to BE
 
 import argparse
 import os
-import re
 import runpy
 import statistics
 import subprocess
@@ -27,13 +26,12 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import pages
 import rows
 from suite import Row, Suite, figure
 
 ROOT = Path(__file__).resolve().parents[2]
-BUILD = ROOT / "build"
-DOCS = ROOT / "docs/performance.md"
-DOCS_START, DOCS_END = "<!-- make bench-docs: start -->\n", "<!-- make bench-docs: end -->\n"
+RESULTS = Path("build/bench.tsv")
 
 
 @dataclass
@@ -90,51 +88,23 @@ def choose(patterns: list[str]) -> list[Suite]:
     return [suite for suite in chosen if suite.rows]
 
 
-def describe_host(rounds: int) -> str:
-    model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
-    return (f"Host: {model[1] if model else os.uname().machine}, {os.cpu_count()} CPUs,"
-            f" load {os.getloadavg()[0]:.1f} at the start."
-            f" Times have {rounds} rounds, and counts and sizes one.")
-
-
 def as_text(results: list[Result]) -> str:
     lines = [["", "median", "min", "max", "target"]]
     lines += [[result.row.name, *result.numbers(), result.verdict()] for result in results]
     return "\n".join("  {:30}{:>10}{:>10}{:>10}   {}".format(*line).rstrip() for line in lines)
 
 
-def as_markdown(title: str, results: list[Result]) -> str:
-    lines = [["Row", "Meaning", "Median", "Min", "Max", "Target"],
-             ["---", "---", "--:", "--:", "--:", "---"]]
-    lines += [[f"`{result.row.name}`", result.row.meaning, *result.numbers(), result.verdict()]
-              for result in results]
-    return f"\n### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
 def run(patterns: list[str], rounds: int) -> None:
-    chosen = choose(list(rows.FOR_DOCS) if patterns == ["docs"] else patterns or ["*"])
-    host = describe_host(rounds)
-    markdown, tsv = host + "\n", ""
-    print(host)
+    chosen = choose(sorted(pages.rows_needed()) if patterns == ["docs"] else patterns or ["*"])
+    tsv = ""
+    print(f"Host: {pages.setting()['host']}, with a load of {os.getloadavg()[0]:.1f}.")
     for suite in chosen:
         print(f"\n{suite.title}", flush=True)
         results = measure(suite, rounds if suite.timed else 1)
         print(as_text(results), flush=True)
-        if shown := [result for result in results if result.row.name in rows.FOR_DOCS]:
-            markdown += as_markdown(suite.title, shown)
         tsv += "".join("\t".join([result.row.name, *result.numbers()]) + "\n" for result in results)
-    (BUILD / "bench.tsv").write_text(tsv)
-    if {row.name for suite in chosen for row in suite.rows}.issuperset(rows.FOR_DOCS):
-        (BUILD / "bench.md").write_text(markdown)
-    print("\nWrote build/bench.tsv. Ratios are of rates; tests/bench/rows.py explains each row.")
-
-
-def update_docs() -> None:
-    results = BUILD / "bench.md"
-    if not results.exists():
-        sys.exit("bench: first run make bench, with all rows or with ROWS=docs")
-    before, rest = DOCS.read_text().split(DOCS_START)
-    DOCS.write_text(before + DOCS_START + results.read_text() + DOCS_END + rest.split(DOCS_END)[1])
+    RESULTS.write_text(tsv)
+    print(f"\nWrote {RESULTS}. Ratios are of rates; tests/bench/rows.py explains each row.")
 
 
 def main() -> None:
@@ -143,11 +113,11 @@ def main() -> None:
                         help="names or shell patterns, or docs for the manual's; by default all")
     parser.add_argument("--rounds", type=int, default=5, choices=range(1, 101), metavar="N")
     parser.add_argument("--update-docs", action="store_true",
-                        help="only copy the last results to docs/performance.md")
+                        help="only copy the last results to the README and docs/performance.md")
     args = parser.parse_args()
     os.chdir(ROOT)
     if args.update_docs:
-        update_docs()
+        pages.update(RESULTS)
     else:
         run(args.rows, args.rounds)
 
