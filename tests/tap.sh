@@ -6,6 +6,11 @@
 tmp=$(mktemp -d)
 trap 'rm -rf "$tmp"' EXIT
 
+# build TARGET...: tests run side by side, and perhaps under another make.
+build() {
+	mkdir -p build && env -u MAKEFLAGS -u MAKELEVEL flock build/.lock make -s "$@" >&2
+}
+
 # check NAME COMMAND...: COMMAND's output is shown only if it fails.
 check() {
 	local output

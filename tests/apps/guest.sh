@@ -13,8 +13,8 @@ python_guest() {
 	local site=/usr/lib/python3/dist-packages trees path
 
 	trees=(--tree "$(/usr/bin/python3 -c 'import os; print(os.path.dirname(os.__file__))')")
-	mkdir -p build "$tmp"/{userspace/python,tests}
-	env -u MAKEFLAGS -u MAKELEVEL flock build/.lock make -s python >&2 || return
+	mkdir -p "$tmp"/{userspace/python,tests}
+	build python || return
 	cp -R build/python/klfu userspace/python/examples "$tmp/userspace/python/"
 	cp -R tests/apps "$tmp/tests/"
 	# Compiling is slow under emulation, so it is done here.

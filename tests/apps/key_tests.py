@@ -214,7 +214,7 @@ class Settings(unittest.TestCase):
     def test_sizes_and_durations(self):
         for size in 64 << 20, "64M", "64MiB", "65536k":
             self.assertEqual(_convert.size_bytes(size), 64 << 20)
-        for size in 0, -1, 2**64, "", "M", "1.5G", "64X":
+        for size in 0, -1, 2**64, "", "M", "1.5", "64X":
             self.assertRaises(ValueError, _convert.size_bytes, size)
         self.assertEqual(_native.nanoseconds("ttl", 1e-12), 1)
         for minute in 60, 60.0, decimal.Decimal(60), datetime.timedelta(minutes=1):

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "../../userspace/trace/trace.h"
+#include "expect.h"
 
 #define BYTES(literal) .text = (literal), .len = sizeof(literal) - 1
 #define SIZES .options.need_sizes = true
@@ -283,20 +284,18 @@ static bool passes(const struct example *example)
 	size_t gave_len, said_len;
 	char *gave, *said;
 	FILE *out = open_memstream(&gave, &gave_len);
-	bool read, ok;
+	bool read;
 
 	messages = open_memstream(&said, &said_len);
 	read = read_example(example, out);
 	fclose(out);
 	fclose(messages);
-	ok = example->gives ? read && !strcmp(gave, example->gives) : !read;
-	ok &= example->says ? !!strstr(said, example->says) : !said_len;
-	printf("%sok %s\n", ok ? "" : "not ", example->name);
-	if (!ok)
-		printf("# gave: %s\n# said: %s\n", gave, said);
+	EXPECT(example->gives ? read && !strcmp(gave, example->gives) : !read, "gave: %s; said: %s",
+	       gave, said);
+	EXPECT(example->says ? !!strstr(said, example->says) : !said_len, "said: %s", said);
 	free(gave);
 	free(said);
-	return ok;
+	return conclude(example->name);
 }
 
 int main(void)

@@ -90,13 +90,6 @@ static void mutate(struct image *image)
 	}
 }
 
-static long setting(const char *name, long usual)
-{
-	const char *text = getenv(name);
-
-	return text ? strtol(text, NULL, 10) : usual;
-}
-
 static void generated_files_are_refused_or_read_exactly(void)
 {
 	long rounds = USUAL_ROUNDS * setting("KLFU_EFFORT", 100) / 100, accepted = 0;

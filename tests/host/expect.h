@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* Results for a host test in C: any number of EXPECT(), then report(). */
+/* Results for a host test in C: any number of EXPECT(), then conclude(). */
 #ifndef KLFU_TEST_EXPECT_H
 #define KLFU_TEST_EXPECT_H
 
+#include <stdbool.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 static unsigned int failures;
 
@@ -11,12 +13,24 @@ static unsigned int failures;
 #define EXPECT(condition, ...) \
 	((void)(!(condition) && failures++ < 10 && printf("# " __VA_ARGS__) && puts("")))
 
-static inline void report(const char *name)
+/* Returns whether the test passed. */
+static inline bool conclude(const char *name)
 {
-	printf("%sok %s\n", failures ? "not " : "", name);
+	bool passed = !failures;
+
+	printf("%sok %s\n", passed ? "" : "not ", name);
 	failures = 0;
+	return passed;
 }
 
-#define RUN(test) (test(), report(#test))
+/* KLFU_SEED, or KLFU_EFFORT, which is a percentage of the usual rounds. */
+static inline long setting(const char *name, long usual)
+{
+	const char *text = getenv(name);
+
+	return text ? strtol(text, NULL, 0) : usual;
+}
+
+#define RUN(test) (test(), conclude(#test))
 
 #endif /* KLFU_TEST_EXPECT_H */

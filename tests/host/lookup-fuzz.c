@@ -13,6 +13,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "expect.h"
 #include "lookup.h"
 
 #define ROUNDS 20000
@@ -289,11 +290,6 @@ static bool survives_rounds(unsigned long rounds, bool changing)
 	return safe;
 }
 
-static unsigned long setting(const char *name, unsigned long fallback)
-{
-	return getenv(name) ? strtoul(getenv(name), NULL, 0) : fallback;
-}
-
 int main(void)
 {
 	unsigned long rounds = ROUNDS * setting("KLFU_EFFORT", 100) / 100;
@@ -302,15 +298,15 @@ int main(void)
 
 	srandom(setting("KLFU_SEED", 1));
 	make_view();
-	still_safe = survives_rounds(rounds, false);
+	EXPECT(survives_rounds(rounds, false), "it did not");
+	still_safe = conclude("the mapped reader keeps within damaged pages");
 	if (pthread_create(&thread, NULL, flicker, NULL))
 		abort();
-	changing_safe = survives_rounds(rounds, true);
+	EXPECT(survives_rounds(rounds, true), "it did not");
+	changing_safe = conclude("and within pages that change");
 	store_once(stopping, true);
 	pthread_join(thread, NULL);
 	printf("# count %lu generated stores\n", 2 * rounds);
-	printf("%sok the mapped reader keeps within damaged pages\n", still_safe ? "" : "not ");
-	printf("%sok and within pages that change\n", changing_safe ? "" : "not ");
 	return !still_safe || !changing_safe;
 }
 

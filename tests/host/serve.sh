@@ -5,7 +5,8 @@
 # Arguments pick some of the tests.
 # test-in-check: no
 set -e
+. tests/tap.sh
 
-make -s build/tests/serve/{klfu,fuzz}
+build build/tests/serve/{klfu,fuzz}
 unpacked=$(scripts/unpack memcached)
-PATH=$unpacked/usr/bin:$PATH PYTHONPATH=tests/apps exec /usr/bin/python3 -B tests/serve/host_tests.py "$@"
+PATH=$unpacked/usr/bin:$PATH PYTHONPATH=tests/apps /usr/bin/python3 -B tests/serve/host_tests.py "$@"

@@ -4,8 +4,7 @@
 # Debian's PHP, with our extension and the real APCu, on the host and in a guest.
 . tests/tap.sh
 
-mkdir -p build
-flock build/.lock env -u MAKEFLAGS -u MAKELEVEL make -s php >&2 || exit
+build php || exit
 php_version=$(php -n -r 'echo PHP_MAJOR_VERSION, ".", PHP_MINOR_VERSION;')
 extension_dir=$(php-config --extension-dir)
 klfu_so=$PWD/build/php/klfu.so

@@ -5,6 +5,7 @@
 
 #include "../../userspace/sim/cache.h"
 #include "../../userspace/trace/mix.h"
+#include "../host/expect.h"
 #include "shapes.h"
 
 #define ENTRIES 1000
@@ -15,16 +16,8 @@ static enum klfu_policy_kind kind;
 static struct sim_cache cache;
 static bool sized; /* shapes give their sizes as costs */
 static uint64_t random_state;
-static bool failed;
 
-#define expect(condition) check(condition, #condition, __LINE__)
-
-static void check(bool condition, const char *text, int line)
-{
-	if (!condition && !failed)
-		printf("# line %d: %s\n", line, text);
-	failed |= !condition;
-}
+#define expect(condition) EXPECT(condition, "line %d: %s", __LINE__, #condition)
 
 static void start_with(struct klfu_policy_config config)
 {
@@ -656,19 +649,18 @@ static const struct {
 int main(void)
 {
 	int status = 0;
+	char name[80];
 	size_t i;
 
 	for (i = 0; i < ARRAY_SIZE(tests); i++) {
 		for (kind = 0; kind < ARRAY_SIZE(policy_names); kind++) {
 			if (!(tests[i].policies & BIT(kind)))
 				continue;
-			failed = false;
 			sized = false;
 			random_state = 0;
 			tests[i].run();
-			printf("%sok %s: %s\n", failed ? "not " : "", policy_names[kind],
-			       tests[i].name);
-			status |= failed;
+			snprintf(name, sizeof(name), "%s: %s", policy_names[kind], tests[i].name);
+			status |= !conclude(name);
 		}
 	}
 	sim_cache_destroy(&cache);

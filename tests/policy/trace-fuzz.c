@@ -18,6 +18,7 @@
 
 #include "../../userspace/trace/mix.h"
 #include "../../userspace/trace/trace.h"
+#include "../host/expect.h"
 
 #define ROUNDS 400
 #define MAX_REQUESTS 200
@@ -319,11 +320,6 @@ static void save(const struct sample *sample, const char *directory, unsigned lo
 	fclose(file);
 }
 
-static unsigned long setting(const char *name, unsigned long fallback)
-{
-	return getenv(name) ? strtoul(getenv(name), NULL, 0) : fallback;
-}
-
 int main(int argc, char **argv)
 {
 	unsigned long round, rounds = ROUNDS * setting("KLFU_EFFORT", 100) / 100;
@@ -341,8 +337,10 @@ int main(int argc, char **argv)
 		silent = !survives_damage(&sample);
 	}
 	printf("# count %lu generated traces\n", round * 5);
-	printf("%sok files as people save them give their requests\n", misread ? "not " : "");
-	printf("%sok damaged files end, or fail with a message\n", silent ? "not " : "");
+	EXPECT(!misread, "in round %lu", round);
+	conclude("files as people save them give their requests");
+	EXPECT(!silent, "in round %lu", round);
+	conclude("damaged files end, or fail with a message");
 	return misread || silent;
 }
 

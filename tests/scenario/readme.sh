@@ -5,7 +5,7 @@
 # shellcheck disable=SC2317
 . tests/php/guest.sh
 
-flock build/.lock env -u MAKEFLAGS -u MAKELEVEL make -s python >&2 || exit
+build python || exit
 
 examples_work_in_order() {
 	php_guest --cpus 1 --bin /usr/bin/python3 --file build/python/klfu --file build/examples \
