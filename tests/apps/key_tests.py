@@ -221,7 +221,7 @@ class Settings(unittest.TestCase):
             self.assertEqual(_native.nanoseconds("ttl", minute), 60 * 10**9)
         for duration in -1, float("nan"), float("inf"), 2**64, 10**400, datetime.timedelta.max:
             self.assertRaises(ValueError, _native.nanoseconds, "ttl", duration)
-        self.assertRaises(TypeError, _native.nanoseconds, "ttl", "60")
+        self.assertRaises(TypeError, _native.nanoseconds, "ttl", b"60")
 
     def test_the_stub_names_what_the_extension_has(self):
         text, stub = Path("userspace/python/klfu/_native.pyi").read_text(), {}
