@@ -338,6 +338,7 @@ struct klfu_load_opts {
 #define KLFU_LOAD_NO_WAIT (1 << 0) /* -EINPROGRESS rather than wait */
 /* The calling thread runs the load, as in klfu_get_or_load(): see KLFU_F_THIS_THREAD. */
 #define KLFU_LOAD_THIS_THREAD (1 << 1)
+#define KLFU_LOAD_PEEK (1 << 2) /* an earlier read has counted as this one's hit or miss */
 
 /**
  * klfu_get_or_load() - get a value, or be the one caller on the host that loads it

@@ -191,8 +191,11 @@ static int apply_load_opts(struct klfu_op *op, const struct klfu_load_opts *opts
 	op->wait_ns = KLFU_DURATION_MAX;
 	if (!opts)
 		return 0;
-	if (opts->flags & ~(KLFU_LOAD_NO_WAIT | KLFU_LOAD_THIS_THREAD) || opts->reserved[0])
+	if (opts->flags & ~(KLFU_LOAD_NO_WAIT | KLFU_LOAD_THIS_THREAD | KLFU_LOAD_PEEK) ||
+	    opts->reserved[0])
 		return -EINVAL;
+	if (opts->flags & KLFU_LOAD_PEEK)
+		op->flags |= KLFU_F_PEEK;
 	if (opts->flags & KLFU_LOAD_THIS_THREAD)
 		op->flags |= KLFU_F_THIS_THREAD;
 	if (opts->refresh_ns)
