@@ -46,6 +46,16 @@ test('root creates a missing cache for klfu.owner', function () {
     same(['deployed', ''], php('apcu_fetch("k")', user: USER3));
 });
 
+test('a script that gives up root walks the cache that it has', function () {
+    same([[true, true, 1, ['p:1'], 1, true, false], ''], php('[
+        apcu_store("p:1", 1), posix_setuid(1234), (new APCUIterator("/^p:/"))->getTotalCount(),
+        array_keys(iterator_to_array(new APCUIterator("/^p:/"))),
+        count(array_filter(apcu_cache_info()["cache_list"], fn($entry) => $entry["info"] === "p:1")),
+        apcu_delete(new APCUIterator("/^p:/")), apcu_fetch("p:1"),
+    ]'));
+    same(false, str_contains(run('klfu', 'list'), 'php-1234'));
+});
+
 test('the size is klfu.size, or else apc.shm_size', function () {
     foreach ([['klfu.size' => '3M', 'apc.shm_size' => '9M'], ['klfu.size' => '3MiB'], ['apc.shm_size' => '3M'], ['apc.shm_size' => 3]] as $i => $size) {
         same([3.0 * (1 << 20), ''], php('apcu_sma_info()["seg_size"]', ['klfu.cache' => "size$i"] + $size));

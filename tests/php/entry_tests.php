@@ -52,6 +52,17 @@ test('entry: a value that was loaded before a delete is not stored', function ()
     same(['stale', false], [$loader(), apcu_exists('k')]);
 });
 
+test('entry: nor is one that was loaded without a lease', function () {
+    $stale = fn() => apcu_delete('k') ?: 'stale';
+    same(['stale', false], [apcu_entry('k', fn() => apcu_entry('k', $stale)), apcu_exists('k')]);
+    $limit = '/sys/module/klfu/parameters/max_leases';
+    $usual = file_get_contents($limit);
+    file_put_contents($limit, '0');
+    $results = [apcu_entry('k', $stale), apcu_exists('k')];
+    file_put_contents($limit, $usual);
+    same(['stale', false], $results);
+});
+
 test('entry: a signal handler can end the wait', function () {
     $loader = loading('k', fn() => 'loaded');
     $waiter = waiting(function () {

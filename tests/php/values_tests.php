@@ -100,6 +100,42 @@ test('a full cache keeps what is used', function () {
     })()', ['klfu.cache' => 'full', 'klfu.size' => '1M']));
 });
 
+test('a full cache keeps what only an iterator reads', function () {
+    same([array_fill(0, 40, 5), ''], php('(function () {
+        $found = [];
+        apcu_store(array_fill_keys(["m1", "m2", "m3", "m4", "m5"], "described"));
+        for ($i = 1; $i <= 10000; $i++) {
+            apcu_fetch($key = "page" . $i * $i % 4001) || apcu_store($key, str_repeat("v", 1000));
+            $i % 250 || $found[] = iterator_count(new APCUIterator("/^m/", APC_ITER_VALUE));
+        }
+        return $found;
+    })()', ['klfu.cache' => 'metrics', 'klfu.size' => '1M']));
+});
+
+test('an iterator counts as hits the values that it reads, and nothing else', function () {
+    apcu_store(['a' => 1, 'b' => 2, 'other' => 3]);
+    iterator_count(new APCUIterator('/^.$/'));
+    iterator_count(new APCUIterator(null, APC_ITER_KEY));
+    same([3, 2.0], [(new APCUIterator())->getTotalCount(), apcu_cache_info()['num_hits']]);
+});
+
+test('a walk that fails is not taken for an empty one', function () {
+    apcu_store(str_repeat('a', 60) . '!', 1);
+    $hopeless = fn() => new APCUIterator('/(*NO_JIT)(*LIMIT_MATCH=100)^(a+)+$/');
+    same(false, apcu_delete($hopeless()));
+    throws(Error::class, fn() => iterator_to_array($hopeless()));
+    throws(Error::class, fn() => $hopeless()->getTotalCount());
+    apcu_store(["\xff" => 1, 'é' => 2]);
+    same(['é'], array_keys(iterator_to_array(new APCUIterator('/^.$/u'))));
+});
+
+test('a walk finds the successor of a cache that was destroyed', function () {
+    apcu_store('k', 'old');
+    run('klfu', 'destroy', 'test');
+    same([true, ''], php('apcu_store("k", "new")', ['klfu.cache' => 'test']));
+    same([true, false], [apcu_delete(new APCUIterator()), apcu_exists('k')]);
+});
+
 test('objects may use the cache as they are stored and fetched', function () {
     $shared = new stdClass();
     [$first, $sleeper, $second] = unserialize(serialize([$shared, new Sleeper(), $shared]));

@@ -97,7 +97,8 @@ bool cache_enabled(void)
 	return KLFU_G(enabled) && (KLFU_G(enable_cli) || strcmp(sapi_module.name, "cli"));
 }
 
-struct klfu *cache_open(void)
+/* The cache that the settings name; or NULL, and a warning. */
+static struct klfu *cache_open(void)
 {
 	struct klfu_config config = { .size = sizeof(config), .flags = KLFU_CONFIG_UID };
 	struct wanted wanted;
@@ -163,6 +164,7 @@ void cache_close(void)
 {
 	klfu_close(KLFU_G(cache));
 	KLFU_G(cache) = NULL;
+	KLFU_G(closes)++;
 }
 
 void cache_end_request(void)

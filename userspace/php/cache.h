@@ -6,9 +6,6 @@
 
 bool cache_enabled(void);
 
-/* A handle of the caller's own on the cache that the settings name; or NULL, and a warning. */
-struct klfu *cache_open(void);
-
 struct klfu *cache_attach(void);
 void cache_close(void);
 void cache_end_request(void);

@@ -22,6 +22,7 @@ ZEND_BEGIN_MODULE_GLOBALS(klfu)
 
 	struct klfu *cache; /* open, and vetted for this request; or NULL */
 	struct klfu *kept; /* open since an earlier request, and not yet vetted; or NULL */
+	unsigned int closes; /* of @cache, for walks to tell whether theirs is still open */
 	pid_t opened_by;
 	uid_t opened_as;
 	zend_ulong warned; /* the hash of the last warning, or 0 if all has been well since */

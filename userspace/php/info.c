@@ -51,17 +51,19 @@ static void list_entry(zend_string *name, const struct klfu_meta *meta, void *li
 	add_next_index_zval(list, &entry);
 }
 
-static void add_lists(zval *reply)
+static bool add_lists(zval *reply)
 {
 	static const struct filter every_key;
+	const char *failure;
 	zval list;
 
 	array_init(&list);
-	walk_each(&every_key, list_entry, &list);
+	failure = walk_each(&every_key, list_entry, &list);
 	add_assoc_zval(reply, "cache_list", &list);
 	ZVAL_EMPTY_ARRAY(&list);
 	add_assoc_zval(reply, "deleted_list", &list);
 	add_assoc_zval(reply, "slot_distribution", &list);
+	return !failure;
 }
 
 static bool describe(struct klfu_info *info, struct klfu_stats *stats)
@@ -99,8 +101,10 @@ ZEND_FUNCTION(apcu_cache_info)
 	add_assoc_long(return_value, "start_time", boot_time());
 	add_assoc_double(return_value, "mem_size", stats.bytes);
 	add_assoc_string(return_value, "memory_type", "klfu");
-	if (!limited)
-		add_lists(return_value);
+	if (!limited && !add_lists(return_value)) {
+		zval_ptr_dtor(return_value);
+		RETURN_FALSE;
+	}
 }
 
 /* One segment, whose free memory is one block. */

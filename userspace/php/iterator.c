@@ -92,15 +92,19 @@ static void add_numbers(zval *item, zend_long format, zend_string *name,
 			add_assoc_long(item, fields[i].label, fields[i].number);
 }
 
-/* The walk reads ahead, so the entry is read again; false if it has gone. */
-static bool make_item(zval *item, zend_long format, zend_string *name)
+/*
+ * The walk reads ahead, so the entry is read again. That is a use of its value, since programs
+ * find some keys in no other way.
+ */
+static int make_item(zval *item, zend_long format, zend_string *name)
 {
 	struct klfu_meta meta;
 	zval value;
+	int ret = format & APC_ITER_VALUE ? store_read(name, 0, &value, &meta) :
+					    store_read_meta(name, KLFU_F_PEEK, &meta);
 
-	if (format & APC_ITER_VALUE ? store_read(name, KLFU_F_PEEK, &value, &meta) :
-				      store_read_meta(name, KLFU_F_PEEK, &meta))
-		return false;
+	if (ret)
+		return ret;
 	array_init(item);
 	if (format & APC_ITER_TYPE)
 		add_assoc_string(item, "type", "user");
@@ -109,7 +113,7 @@ static bool make_item(zval *item, zend_long format, zend_string *name)
 	if (format & APC_ITER_VALUE)
 		add_assoc_zval(item, "value", &value);
 	add_numbers(item, format, name, &meta);
-	return true;
+	return 0;
 }
 
 /* Takes @name and @item. The old item goes last, since its destructor may use the iterator. */
@@ -127,20 +131,34 @@ static void set_item(struct iterator *iterator, zend_string *name, zval *item)
 	}
 }
 
+/* An iterator that merely ended would pass for one that has seen every key. */
+static void throw_failure(const char *failure)
+{
+	zend_throw_error(NULL, "APCUIterator cannot walk the cache: %s", failure);
+}
+
 static void advance(struct iterator *iterator)
 {
+	struct walk *walk = &iterator->walk;
 	struct klfu_meta meta;
 	zend_string *name;
 	zval item;
 
-	while (!EG(exception) && (name = walk_next(&iterator->walk, &iterator->filter, &meta))) {
-		if (make_item(&item, iterator->format, name)) {
+	while (!EG(exception) && (name = walk_next(walk, &iterator->filter, &meta))) {
+		const int ret = make_item(&item, iterator->format, name);
+
+		if (!ret) {
 			set_item(iterator, name, &item);
 			return;
 		}
 		zend_string_release(name);
+		/* The entry or the cache may have gone, and a value that cannot be read is a miss. */
+		if (ret != -ENOENT && ret != -ENODEV && ret != -EBADMSG)
+			throw_failure(klfu_explain(ret, KLFU_ABOUT_KEY));
 	}
 	set_item(iterator, NULL, NULL);
+	if (walk->failure)
+		throw_failure(walk->failure);
 }
 
 static void restart(struct iterator *iterator)
@@ -172,11 +190,18 @@ static void count_entry(zend_string *name, const struct klfu_meta *meta, void *c
 static const struct totals *totals_of(zend_object *object)
 {
 	struct iterator *iterator = constructed(object);
+	const char *failure;
 
 	if (!iterator)
 		return NULL;
-	if (!iterator->counted)
-		walk_each(&iterator->filter, count_entry, &iterator->totals);
+	if (iterator->counted)
+		return &iterator->totals;
+	iterator->totals = (struct totals){ 0 };
+	failure = walk_each(&iterator->filter, count_entry, &iterator->totals);
+	if (failure) {
+		throw_failure(failure);
+		return NULL;
+	}
 	iterator->counted = true;
 	return &iterator->totals;
 }
@@ -203,7 +228,7 @@ static void clear(struct iterator *iterator)
 	if (iterator->filter.names)
 		zend_array_destroy(iterator->filter.names);
 	iterator->filter = (struct filter){ 0 };
-	iterator->totals = (struct totals){ 0 };
+	iterator->walk.failure = NULL;
 	iterator->started = false;
 	iterator->counted = false;
 }
@@ -339,11 +364,11 @@ static void delete_entry(zend_string *name, const struct klfu_meta *meta, void *
 bool iterator_delete_all(zend_object *object)
 {
 	struct iterator *iterator = constructed(object);
-	bool all_gone = iterator && cache_get();
+	bool all_gone = true;
 
-	if (all_gone)
-		walk_each(&iterator->filter, delete_entry, &all_gone);
-	return all_gone;
+	/* The second look finds whether a cache that was destroyed had a successor to walk. */
+	return iterator && cache_get() && !walk_each(&iterator->filter, delete_entry, &all_gone) &&
+	       all_gone && cache_get();
 }
 
 static zend_object *create_object(zend_class_entry *class)

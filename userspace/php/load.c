@@ -25,7 +25,7 @@ static void take_interrupts(void)
 static int await_value_or_lease(zend_string *name, zval *value, uint64_t *token)
 {
 	/* A second at a time, since the kernel restarts a wait after most of PHP's signals. */
-	static const struct klfu_load_opts opts = {
+	struct klfu_load_opts opts = {
 		.wait_ns = KLFU_SEC,
 		.lease_ns = LEASE_SECONDS * KLFU_SEC,
 		.flags = KLFU_LOAD_THIS_THREAD,
@@ -37,6 +37,7 @@ static int await_value_or_lease(zend_string *name, zval *value, uint64_t *token)
 		ret = store_read_or_lease(name, &opts, value, token);
 		if (ret != -ETIMEDOUT && ret != -EINTR)
 			return ret;
+		opts.flags |= KLFU_LOAD_PEEK;
 		take_interrupts();
 		seconds += ret == -ETIMEDOUT;
 		if (EG(exception) || (KLFU_G(leases) && seconds >= NESTED_WAIT_SECONDS))
@@ -65,6 +66,11 @@ void load_once(zend_string *name, struct loader *loader, zval *result)
 	uint64_t token = 0;
 	int ret = await_value_or_lease(name, result, &token);
 
+	/* A value that cannot be decoded makes way for a load. */
+	if (ret == -EBADMSG && !EG(exception)) {
+		store_delete(name);
+		ret = await_value_or_lease(name, result, &token);
+	}
 	if (!ret || EG(exception))
 		return;
 	if (token) {
@@ -74,7 +80,12 @@ void load_once(zend_string *name, struct loader *loader, zval *result)
 		KLFU_G(leases)--;
 		return;
 	}
-	/* There is no cache, no lease to be had, or a value that cannot be decoded. */
-	if (run(loader, name, result))
-		(ret == -EBADMSG ? store_set : store_add)(name, result, loader->ttl);
+	/*
+	 * There is no lease to be had. Only a token shows that nobody has deleted the key during
+	 * the load, so the result is stored with that of the load in the way, or not at all.
+	 */
+	if (ret == -EDEADLK || ret == -ETIMEDOUT)
+		token = store_token_in_force(name);
+	if (run(loader, name, result) && token)
+		store_end_lease(name, token, result, loader->ttl);
 }

@@ -12,22 +12,28 @@ struct filter {
 	HashTable *names;
 };
 
-/* A walk has a handle of its own, since the thread's may be closed under it. */
+/*
+ * A walk uses the request's handle: by now the process may have other rights, and the settings
+ * may name another cache. That handle is closed under it only if the cache has been destroyed.
+ */
 struct walk {
-	struct klfu *cache;
-	struct klfu_iter *iter;
+	struct klfu_iter *iter; /* NULL after the end */
+	unsigned int closes; /* the thread's, when @iter was opened */
+	bool begun;
+	const char *failure; /* why it ended before its last key, or NULL */
 };
 
 /* Without a cache, the walk is empty. */
 void walk_open(struct walk *walk);
 void walk_close(struct walk *walk);
 
-/* The next key, for the caller to release, or NULL at the end. */
+/* The next key, for the caller to release; or NULL, at the end or after a failure. */
 zend_string *walk_next(struct walk *walk, const struct filter *filter, struct klfu_meta *meta);
 
 typedef void visit_fn(zend_string *name, const struct klfu_meta *meta, void *context);
 
-void walk_each(const struct filter *filter, visit_fn *visit, void *context);
+/* Returns the walk's failure. */
+const char *walk_each(const struct filter *filter, visit_fn *visit, void *context);
 
 /* The size that is reported for an entry. */
 static inline zend_long entry_size(const zend_string *name, const struct klfu_meta *meta)
