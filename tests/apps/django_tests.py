@@ -95,6 +95,20 @@ class Backend(unittest.TestCase):
     def test_a_set_during_get_or_set_wins(self):
         self.assertEqual(self.cache.get_or_set("k", lambda: self.cache.set("k", "set")), "set")
 
+    def test_get_or_set_counts_one_hit_or_miss(self):
+        for expected in [0, 4], [4, 4]:
+            self.cache.get_or_set("called", lambda: 1)
+            self.cache.get_or_set("given", 1)
+            asyncio.run(self.cache.aget_or_set("awaited", lambda: 1))
+            asyncio.run(self.cache.aget_or_set("both", 1))
+            self.assertEqual([self.raw.stats()[name] for name in ("hits", "misses")], expected)
+
+    def test_a_value_that_cannot_be_pickled_removes_the_old_one(self):
+        self.cache.set_many(dict.fromkeys("abc", "old"))
+        self.assertRaises(TypeError, self.cache.set, "a", memoryview(b""))
+        self.assertRaises(TypeError, self.cache.set_many, {"b": memoryview(b""), "c": "new"})
+        self.assertEqual(self.cache.get_many("abc"), {"c": "new"})
+
     def test_coroutines(self):
         async def calls():
             return [await self.cache.aget_or_set("n", lambda: 1, DAY), await self.cache.aincr("n"),
@@ -115,6 +129,7 @@ class Backend(unittest.TestCase):
             cache.set("k", large)
             self.assertEqual([cache.get("k"), cache.add("k", large)], [None, False])
         self.assertEqual(cache.set_many({"a": large, "b": 1}), ["a"])
+        self.assertEqual(asyncio.run(cache.aset_many({"a": large, "b": 1})), ["a"])
         self.assertEqual(cache.get_or_set("k", lambda: large), large)
 
     def test_a_pickle_whose_class_is_gone_is_a_miss(self):

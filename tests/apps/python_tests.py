@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """The Python package against the module."""
 
+import asyncio
 import collections
 import errno
 import json
@@ -14,6 +15,7 @@ import subprocess
 import threading
 import time
 import traceback
+import types
 import unittest
 from pathlib import Path
 
@@ -165,7 +167,62 @@ class Mapping(WithCache):
         self.assertEqual(dict(cache), {b"k": b"old"})
 
 
+class Codecs(WithCache):
+    # Like MessagePack, it reads one digit as another number.
+    BINARY = types.SimpleNamespace(
+        dumps=lambda number: number.to_bytes(1 if 0 <= number < 128 else 9, signed=True),
+        loads=lambda data: int.from_bytes(data, signed=True))
+
+    def test_a_counter_is_a_number_under_any_codec(self):
+        for codec in pickle, json, self.BINARY:
+            cache = klfu.Cache(cost=100, codec=codec)
+            self.assertEqual([cache.incr("new", 5, ttl=1000), cache["new"]], [5, 5])
+            cache.set("set", 53, 1000, cost=7)
+            self.assertEqual([cache.incr("set", -60), cache.incr("new")], [-7, 6])
+            for found in dict(cache.items()), cache.get_many([b"new", b"set"]):
+                self.assertEqual(found, {b"new": 6, b"set": -7})
+            self.assertEqual([cache.get_or_load("new", self.fail), cache.stats()["cost"]], [6, 8])
+            self.assertTrue(cache.ttl("new") and cache.ttl("set"))
+            self.assertFails(errno.EOVERFLOW, cache.incr, "set", -2**63)
+            self.assertEqual(cache.pop("set"), -7)
+
+    def test_a_counter_stays_decimal_text(self):
+        cache = klfu.Cache("test", codec=pickle)
+        cache.update(n=10, text="10", flag=True)
+        self.assertEqual([cache.incr("n"), self.cache.incr("n"), cache["n"]], [11, 12, 12])
+        for key in "text", "flag":
+            self.assertFails(errno.EDOM, cache.incr, key)
+        text = klfu.Cache("test", codec=types.SimpleNamespace(dumps=str.encode, loads=bytes.decode))
+        self.assertEqual([text.incr("n"), text.incr("new"), text["n"]], [13, 1, "13"])
+
+    def test_no_increment_is_lost(self):
+        cache = klfu.Cache("test", codec=pickle)
+        for child in [fork(lambda: [cache.incr("n") for _ in range(200)]) for _ in range(3)]:
+            join(child)
+        self.assertEqual(cache["n"], 600)
+
+    def test_a_set_that_the_codec_refuses_removes_the_old_value(self):
+        cache, refused = klfu.Cache("test", codec=json), object()
+        cache.set_many(dict.fromkeys(["set", "first", "batch", "last", "replace"], "old"))
+        self.assertRaises(TypeError, cache.set, "set", refused)
+        self.assertRaises(TypeError, cache.set_many, {"first": 1, "batch": refused, "last": 2})
+        self.assertRaises(TypeError, cache.replace, "replace", refused)
+        self.assertEqual(dict(cache), {b"first": 1, b"last": 2, b"replace": "old"})
+
+
 class Handles(WithCache):
+    def test_a_daemon_can_keep_the_descriptor(self):
+        def daemonise():
+            kept = self.cache.fileno()
+            os.closerange(3, kept)
+            os.closerange(kept + 1, 1024)
+            self.cache["k"] = b"kept"
+
+        join(fork(daemonise))
+        self.assertEqual(self.cache["k"], b"kept")
+        self.cache.close()
+        self.assertRaisesRegex(ValueError, "closed", self.cache.fileno)
+
     def test_errors_of_opening_and_closing(self):
         self.assertRaises(FileNotFoundError, klfu.Cache, "absent")
         self.assertRaises(ValueError, klfu.Cache, "test\0")
@@ -290,6 +347,16 @@ class Loading(WithCache):
         os.kill(loader, signal.SIGKILL)
         waiter.join()
         self.assertEqual(results, [b"mine"])
+
+    def test_a_call_that_waits_is_counted_once(self):
+        @klfu.cached(self.cache, name="f", timeout=0.2)
+        async def function():
+            self.fail()
+
+        self.stuck_loader("f()")
+        self.assertRaises(TimeoutError, self.cache.get_or_load, "f()", bytes, timeout=0.1)
+        self.assertRaises(TimeoutError, asyncio.run, function())
+        self.assertEqual([self.cache.stats()[name] for name in ("hits", "misses")], [0, 3])
 
     def test_a_wait_runs_signal_handlers_and_keeps_its_deadline(self):
         self.stuck_loader("k")

@@ -6,8 +6,9 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
-from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, ValuesView
-from errno import ENOENT
+from collections.abc import (Callable, Collection, ItemsView, Iterable, Iterator, Mapping,
+                             ValuesView)
+from errno import ENOENT, EOVERFLOW
 from typing import (TYPE_CHECKING, Any, MutableMapping, NoReturn, Protocol, TypeVar, cast,
                     overload)
 
@@ -19,6 +20,7 @@ T = TypeVar("T")
 V = TypeVar("V")
 
 _MISSING: Any = object()
+_COUNTER_MIN, _COUNTER_MAX = -2**63, 2**63 - 1
 
 
 class Codec(Protocol):
@@ -87,6 +89,10 @@ class Cache(_native.Front, MutableMapping[Key, V]):
     def close(self) -> None:
         """Let go of the cache once calls in progress have ended. A named one lives on."""
         self._attach(None)
+
+    def fileno(self) -> int:
+        """Return the cache's descriptor, which a process must keep open when it daemonises."""
+        return self._handle.fileno()
 
     def destroy(self) -> None:
         """Remove the cache that has this one's name, with its entries, for every process."""
@@ -197,7 +203,34 @@ class Cache(_native.Front, MutableMapping[Key, V]):
 
     def incr(self, key: Key, step: int = 1, ttl: Duration | None = None) -> int:
         """Add to a counter and return the sum. A missing one starts at 0 and gets the ttl."""
-        return self._handle.incr(key, _convert.integer("step", step, -2**63, 2**63 - 1), ttl)
+        handle, step = self._handle, _convert.integer("step", step, _COUNTER_MIN, _COUNTER_MAX)
+        # The kernel counts on decimal text alone, and set() stores a number as the codec likes.
+        while self._codec is not None:
+            found = handle.read(key, True, True)
+            number = self._decode_integer(found[0]) if found else 0
+            if number is None:
+                break
+            total = number + step
+            if not _COUNTER_MIN <= total <= _COUNTER_MAX:
+                _native.fail_for_key(EOVERFLOW, key)
+            data = b"%d" % total
+            if self._decode_integer(data) not in (total, None):  # to MessagePack, b"5" is 53
+                data = self._encode(total)
+            if found:
+                stored = handle.write(_native.OP_CAS, key, data, None, found[3] or None, found[1],
+                                      _native.F_KEEP_TTL)
+            else:
+                stored = handle.write(_native.OP_ADD, key, data, ttl)
+            if stored:
+                return total
+        return handle.incr(key, step, ttl)
+
+    def _decode_integer(self, data: bytes) -> int | None:
+        try:
+            value = self._decode(data)
+        except Exception:
+            return None
+        return value if type(value) is int else None
 
     def delete(self, key: Key) -> bool:
         """Remove a key, and tell whether it was present."""
@@ -247,11 +280,23 @@ class Cache(_native.Front, MutableMapping[Key, V]):
                 if data is not None}
 
     def set_many(self, items: Mapping[K, V], ttl: Duration | None = None) -> None:
-        """Try to store every item; then raise OSError for the first that failed, if any."""
+        """Try to store every item; then raise for the first that failed, if any."""
         pairs = list(items.items())
         keys = tuple(key for key, _ in pairs)
-        values = tuple(self._encode(value) for _, value in pairs)
-        _check(keys, self._handle.write_many(_native.OP_SET, keys, values, ttl))
+        _check(keys, self._set_each(keys, [value for _, value in pairs], ttl))
+
+    def _set_each(self, keys: tuple[Key, ...], values: Collection[V],
+                  ttl: Duration | None) -> list[int]:
+        """Return 0 or an errno for each key, or raise the codec's first error."""
+        try:
+            encoded = tuple(map(self._encode, values))
+        except Exception:
+            if self._codec is not None:  # no key may keep its old value
+                for key, value in zip(keys, values):
+                    with contextlib.suppress(Exception):
+                        self.set(key, value, ttl)
+            raise
+        return self._handle.write_many(_native.OP_SET, keys, encoded, ttl)
 
     def delete_many(self, keys: Iterable[Key]) -> int:
         """Remove keys, and return how many were present."""

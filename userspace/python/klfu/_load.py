@@ -17,10 +17,12 @@ class Terms(NamedTuple):
     wait_ns: int
     lease_ns: int
     refresh_ns: int
+    flags: int
 
 
 def terms(ttl: Duration | None, timeout: Duration | None = None, lease: Duration = 30,
-          refresh: Duration | None = None) -> Terms:
+          refresh: Duration | None = None, counted: bool = False) -> Terms:
+    """`counted` is for a caller whose own get has missed, so that the cache counts one miss."""
     ttl_ns = _native.DURATION_MAX if ttl is None else _native.nanoseconds("ttl", ttl)
     refresh_ns = 0 if refresh is None else _native.nanoseconds("refresh", refresh)
     if refresh_ns and refresh_ns >= ttl_ns:
@@ -28,7 +30,8 @@ def terms(ttl: Duration | None, timeout: Duration | None = None, lease: Duration
     return Terms(ttl,
                  _native.DURATION_MAX if timeout is None else
                  _native.nanoseconds("timeout", timeout),
-                 _native.nanoseconds("lease", lease) or _native.DURATION_MAX, refresh_ns)
+                 _native.nanoseconds("lease", lease) or _native.DURATION_MAX, refresh_ns,
+                 _native.LOAD_THIS_THREAD | (_native.LOAD_PEEK if counted else 0))
 
 
 def discard(cache: Front, key: Key, data: bytes) -> None:
@@ -65,7 +68,7 @@ def fall_back(cache: Front, key: Key, lease: Lease, failure: Exception) -> Any:
 
 def get_or_load(cache: Front, key: Key, terms: Terms, load: Function, args: tuple[Any, ...],
                 kwargs: dict[str, Any], again: bool = False) -> Any:
-    found = cache._handle.lease(key, terms.wait_ns, terms.lease_ns, terms.refresh_ns, True)
+    found = cache._handle.lease(key, terms.wait_ns, terms.lease_ns, terms.refresh_ns, terms.flags)
     if type(found) is bytes:
         try:
             return cache._decode(found)

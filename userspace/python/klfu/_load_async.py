@@ -45,6 +45,11 @@ def _hand_on(outcome: "concurrent.futures.Future[Found]") -> None:
         found.abandon()
 
 
+def _ask_again(handle: Handle, key: Key, terms: Terms, wait_ns: int) -> Found:
+    """The first request has counted as the call's miss."""
+    return handle.lease(key, wait_ns, terms.lease_ns, terms.refresh_ns, _native.LOAD_PEEK)
+
+
 async def _wait_in_thread(handle: Handle, key: Key, terms: Terms, wait_ns: int) -> Found:
     """The caller has taken one of _threads.
 
@@ -56,7 +61,7 @@ async def _wait_in_thread(handle: Handle, key: Key, terms: Terms, wait_ns: int) 
 
     def wait() -> None:
         try:
-            outcome.set_result(handle.lease(key, wait_ns, terms.lease_ns, terms.refresh_ns, False))
+            outcome.set_result(_ask_again(handle, key, terms, wait_ns))
         except Exception as failure:
             outcome.set_exception(failure)
         finally:
@@ -67,7 +72,7 @@ async def _wait_in_thread(handle: Handle, key: Key, terms: Terms, wait_ns: int) 
     except RuntimeError:  # the process may have no more threads
         _threads.release()
         await asyncio.sleep(_POLL_SECONDS)
-        return handle.lease(key, 0, terms.lease_ns, terms.refresh_ns, False)
+        return _ask_again(handle, key, terms, 0)
     try:
         return await asyncio.wrap_future(outcome)
     except BaseException:
@@ -82,7 +87,7 @@ async def _wait(handle: Handle, key: Key, terms: Terms) -> bytes | Lease:
             found = await _wait_in_thread(handle, key, terms, left_ns)
         else:
             await asyncio.sleep(min(left_ns / 1e9, _POLL_SECONDS))
-            found = handle.lease(key, 0, terms.lease_ns, terms.refresh_ns, False)
+            found = _ask_again(handle, key, terms, 0)
         if found is not None:
             return found
     _native.fail_for_key(errno.ETIMEDOUT, key)
@@ -94,7 +99,8 @@ def _identify(cache: Front, key: Key) -> tuple[object, Key]:
 
 async def get_or_load(cache: Front, key: Key, terms: Terms, load: Function, args: tuple[Any, ...],
                       kwargs: dict[str, Any], again: bool = False) -> Any:
-    found = cache._handle.lease(key, 0, terms.lease_ns, terms.refresh_ns, False)
+    found = cache._handle.lease(key, 0, terms.lease_ns, terms.refresh_ns,
+                                terms.flags & ~_native.LOAD_THIS_THREAD)
     if found is None and not any(_identify(cache, key) in own for own in _own_loads.get()):
         found = await _wait(cache._handle, key, terms)
     if isinstance(found, bytes):

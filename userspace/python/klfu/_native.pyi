@@ -33,6 +33,8 @@ OP_DELETE: int
 OP_CAD: int
 OP_TOUCH: int
 F_KEEP_TTL: int
+LOAD_THIS_THREAD: int
+LOAD_PEEK: int
 
 
 class Lease:
@@ -53,8 +55,11 @@ class Lease:
 
 
 class Handle:
-    def read(self, key: _Key, peek: bool, with_value: bool, /) -> tuple[bytes, int, int] | None:
-        """Return the value, its version and the nanoseconds that it has left."""
+    def fileno(self) -> int: ...
+
+    def read(self, key: _Key, peek: bool, with_value: bool,
+             /) -> tuple[bytes, int, int, int] | None:
+        """Return the value, its version, the nanoseconds that it has left, and its cost."""
 
     def read_many(self, keys: tuple[_Key, ...], /) -> list[bytes | None]: ...
 
@@ -68,7 +73,7 @@ class Handle:
 
     def incr(self, key: _Key, step: int, ttl: _Duration | None, /) -> int: ...
 
-    def lease(self, key: _Key, wait_ns: int, lease_ns: int, refresh_ns: int, this_thread: bool,
+    def lease(self, key: _Key, wait_ns: int, lease_ns: int, refresh_ns: int, flags: int,
               /) -> bytes | Lease | None:
         """Return the value, the duty to load it, or None if another has that after the wait."""
 

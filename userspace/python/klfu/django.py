@@ -26,6 +26,7 @@ _DEFAULT: Any = base.DEFAULT_TIMEOUT
 _DEFAULT_SIZE = "64M"
 _TIMEOUT_MAX = _native.DURATION_MAX // 10**9
 _NO_ROOM = (errno.EFBIG, errno.ENOMEM, errno.EDQUOT, errno.EBUSY)
+_LOST = (errno.EIDRM, errno.EBADF)
 _MISSING = object()
 
 _log = logging.getLogger("klfu")
@@ -54,13 +55,13 @@ def _option_names() -> list[str]:
 
 
 def _reopening(method: F) -> F:
-    """Let workers outlive `klfu destroy`."""
+    """Let workers outlive `klfu destroy`, and the closing of descriptors as they daemonise."""
     @functools.wraps(method)
     def call(self: "KlfuCache", /, *args: Any, **kwargs: Any) -> Any:
         try:
             return method(self, *args, **kwargs)
         except OSError as error:
-            if not self._forget_if_destroyed(error):
+            if not self._forget_if_lost(error):
                 raise
         return method(self, *args, **kwargs)
     return cast(F, call)
@@ -85,10 +86,10 @@ class KlfuCache(base.BaseCache):  # type: ignore[misc]
         except KeyError:
             return _open_caches.setdefault(self._identity, Cache(self._name, **self._options))
 
-    def _forget_if_destroyed(self, error: OSError) -> bool:
-        if error.errno == errno.EIDRM:
+    def _forget_if_lost(self, error: OSError) -> bool:
+        if error.errno in _LOST:
             _open_caches.pop(self._identity, None)
-        return error.errno == errno.EIDRM
+        return error.errno in _LOST
 
     def validate_key(self, key: str) -> None:
         # Django's own check goes a character at a time, and takes longer than a get.
@@ -129,14 +130,18 @@ class KlfuCache(base.BaseCache):  # type: ignore[misc]
             _load.discard(cache, key, data)
         return default
 
+    def _peek(self, cache: Cache[Any], key: bytes, default: object) -> Any:
+        """Read a key again, for a call that has had its hit or miss."""
+        found = cache._handle.read(key, True, True)
+        return self._decode(cache, key, found and found[0], default)
+
     @_reopening
     def get(self, key: object, default: object = None, version: int | None = None) -> Any:
         cache, raw = self._cache, self._key(key, version)
         try:
             return cache.get(raw, default)
         except Exception:
-            found = cache._handle.read(raw, True, True)
-        return self._decode(cache, raw, found and found[0], default)
+            return self._peek(cache, raw, default)
 
     @_reopening
     def has_key(self, key: object, version: int | None = None) -> bool:
@@ -206,8 +211,7 @@ class KlfuCache(base.BaseCache):  # type: ignore[misc]
         if ttl is None:
             cache.delete_many(raws)
             return []
-        errors = cache._handle.write_many(_native.OP_SET, raws,
-                                          tuple(map(cache._encode, data.values())), ttl)
+        errors = cache._set_each(raws, data.values(), ttl)
         for raw, error in zip(raws, errors):
             if error and error not in _NO_ROOM:
                 _native.fail_for_key(error, raw)
@@ -230,29 +234,40 @@ class KlfuCache(base.BaseCache):  # type: ignore[misc]
         value = self.get(key, _MISSING, version)
         if value is not _MISSING:
             return value
-        ttl = self._ttl(timeout)
+        cache, raw, ttl = self._cache, self._key(key, version), self._ttl(timeout)
         if ttl is None or not callable(default):
-            return super().get_or_set(key, default, timeout, version)
-        value = _load.get_or_load(self._cache, self._key(key, version), _load.terms(ttl), default,
-                                  (), {})
-        return self.get(key, value, version)  # one that was set meanwhile has won
+            value = default() if callable(default) else default
+            self.add(key, value, timeout, version)
+        else:
+            value = _load.get_or_load(cache, raw, _load.terms(ttl, counted=True), default, (), {})
+        return self._peek_at_winner(raw, value)
 
-    # Django builds these two from separate reads and writes. Its other coroutines will do.
+    @_reopening
+    def _peek_at_winner(self, key: bytes, loaded: object) -> Any:
+        """A value that was set during a load has won."""
+        return self._peek(self._cache, key, loaded)
+
+    # Django builds these from separate reads and writes. Its other coroutines will do.
 
     async def aincr(self, key: object, delta: Any = 1, version: int | None = None) -> Any:
         return self.incr(key, delta, version)
 
+    async def aset_many(self, data: Mapping[Any, object], timeout: float | None = _DEFAULT,
+                        version: int | None = None) -> list[Any]:
+        return self.set_many(data, timeout, version)
+
     async def aget_or_set(self, key: object, default: Any, timeout: float | None = _DEFAULT,
                           version: int | None = None) -> Any:
-        value, ttl = self.get(key, _MISSING, version), self._ttl(timeout)
-        if value is not _MISSING:
-            return value
+        ttl = self._ttl(timeout)
         if ttl is None or not callable(default):
             return self.get_or_set(key, default, timeout, version)
+        value = self.get(key, _MISSING, version)
+        if value is not _MISSING:
+            return value
 
         async def load() -> object:
             return default()
 
-        value = await _load_async.get_or_load(self._cache, self._key(key, version),
-                                              _load.terms(ttl), load, (), {})
-        return self.get(key, value, version)
+        raw, terms = self._key(key, version), _load.terms(ttl, counted=True)
+        value = await _load_async.get_or_load(self._cache, raw, terms, load, (), {})
+        return self._peek_at_winner(raw, value)

@@ -4,6 +4,8 @@
 
 #include <structmember.h>
 
+#define COUNTER_DIGITS_MAX 19
+
 struct front {
 	PyObject base;
 	struct handle *handle; /* NULL once closed */
@@ -80,11 +82,32 @@ static bool has_codec(const struct front *front)
 	return front->codec && front->codec != Py_None;
 }
 
+/* Whether @data is a number as the kernel's counters spell it. */
+static bool is_counter(PyObject *data)
+{
+	const char *digits = PyBytes_AsString(data);
+	size_t len = Py_SIZE(data);
+
+	if (*digits == '-') {
+		digits++;
+		len--;
+	}
+	return len && len <= COUNTER_DIGITS_MAX && strspn(digits, "0123456789") == len;
+}
+
+/* A counter is decimal text whatever the codec, and most codecs cannot read that. */
 static PyObject *front_decode(struct front *front, PyObject *data)
 {
+	PyObject *value;
+
 	if (!has_codec(front))
 		return Py_NewRef(data);
-	return PyObject_CallMethodObjArgs(front->codec, loads_name, data, NULL);
+	value = PyObject_CallMethodObjArgs(front->codec, loads_name, data, NULL);
+	if (value || !PyErr_ExceptionMatches(PyExc_Exception) || !PyBytes_Check(data) ||
+	    !is_counter(data))
+		return value;
+	PyErr_Clear();
+	return PyNumber_Long(data);
 }
 
 static PyObject *encode_by_codec(PyObject *codec, PyObject *value)
@@ -148,6 +171,20 @@ static PyObject *front_get(struct front *front, PyObject *const *args, Py_ssize_
 	return value;
 }
 
+/* The codec has refused the value that was to replace the key's. Its exception stays. */
+static void remove_old_value(struct front *front, const struct span *key)
+{
+	PyObject *type, *exception, *traceback;
+	struct handle *handle;
+
+	PyErr_Fetch(&type, &exception, &traceback);
+	handle = hold_handle(front);
+	if (handle)
+		WITHOUT_GIL(klfu_delete(handle->cache, key->data, key->len));
+	Py_XDECREF(handle);
+	PyErr_Restore(type, exception, traceback);
+}
+
 static PyObject *front_set(struct front *front, PyObject *const *args, Py_ssize_t count,
 			   PyObject *keywords)
 {
@@ -163,6 +200,8 @@ static PyObject *front_set(struct front *front, PyObject *const *args, Py_ssize_
 	    !to_opts(bound[2] ?: Py_None, bound[3] ?: Py_None, &opts))
 		return NULL;
 	data = front_encode(front, bound[1]);
+	if (!data && has_codec(front))
+		remove_old_value(front, &key);
 	handle = data && to_bytes(data, &value) ? hold_handle(front) : NULL;
 	if (!handle) {
 		Py_XDECREF(data);
@@ -217,7 +256,7 @@ static PyMethodDef front_methods[] = {
 	  "Return the value, or the default on a miss." },
 	{ "set", METHOD(front_set), METH_FASTCALL | METH_KEYWORDS,
 	  "set($self, key, value, ttl=None, *, cost=None)\n--\n\n"
-	  "Store a value. If it cannot be stored, raise OSError and leave the key absent." },
+	  "Store a value. If it cannot be stored, raise and leave the key absent." },
 	{ "_encode", METHOD(front_encode), METH_O, NULL },
 	{ "_decode", METHOD(front_decode), METH_O, NULL },
 	{ "_attach", METHOD(front_attach), METH_O, NULL },

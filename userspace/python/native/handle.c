@@ -65,6 +65,16 @@ static PyObject *fail_on_cache(struct handle *handle, int error)
 	return NULL;
 }
 
+static PyObject *handle_fileno(struct handle *handle, PyObject *Py_UNUSED(nothing))
+{
+	struct klfu_info info;
+
+	/* If the program has closed the descriptor, its number may be another file's by now. */
+	if (klfu_get_info(handle->cache, &info, sizeof(info)) == -EBADF)
+		return fail(-EBADF, KLFU_ABOUT_CACHE, Py_None);
+	return PyLong_FromLong(klfu_fd(handle->cache));
+}
+
 static PyObject *handle_clear(struct handle *handle, PyObject *prefix_object)
 {
 	struct span prefix;
@@ -130,6 +140,7 @@ static PyObject *handle_stats(struct handle *handle, PyObject *Py_UNUSED(nothing
 }
 
 static PyMethodDef handle_methods[] = {
+	{ "fileno", METHOD(handle_fileno), METH_NOARGS, NULL },
 	{ "read", METHOD(handle_read), METH_VARARGS, NULL },
 	{ "read_many", METHOD(handle_read_many), METH_O, NULL },
 	{ "write", METHOD(handle_write), METH_VARARGS, NULL },

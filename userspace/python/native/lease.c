@@ -75,7 +75,7 @@ static bool to_terms(PyObject *const *args, int64_t *wait_ns, struct klfu_load_o
 	*opts = (struct klfu_load_opts){
 		.lease_ns = PyLong_AsLongLong(args[1]),
 		.refresh_ns = PyLong_AsLongLong(args[2]),
-		.flags = args[3] == Py_True ? KLFU_LOAD_THIS_THREAD : 0,
+		.flags = PyLong_AsLong(args[3]),
 	};
 	return !PyErr_Occurred();
 }
@@ -100,7 +100,7 @@ PyObject *handle_lease(struct handle *handle, PyObject *const *args, Py_ssize_t 
 	if ((ret == -EINPROGRESS && wait_ns) || ret == -EINTR) {
 		const int64_t start_ns = now_ns();
 
-		opts.flags &= ~KLFU_LOAD_NO_WAIT;
+		opts.flags = (opts.flags & ~KLFU_LOAD_NO_WAIT) | KLFU_LOAD_PEEK;
 		ret = WITHOUT_GIL(ask_until(handle, &key, &opts, start_ns, wait_ns, &reply));
 	}
 

@@ -56,8 +56,8 @@ PyObject *handle_read(struct handle *handle, PyObject *args)
 			    with_value ? &value : NULL, &meta);
 	if (ret)
 		return ret == -ENOENT ? none() : fail(ret, KLFU_ABOUT_KEY, key_object);
-	found = Py_BuildValue("y#KL", value ? value : "", (Py_ssize_t)(value ? meta.value_len : 0),
-			      (unsigned long long)meta.version, (long long)meta.ttl_ns);
+	found = Py_BuildValue("y#KLI", value ? value : "", (Py_ssize_t)(value ? meta.value_len : 0),
+			      (unsigned long long)meta.version, (long long)meta.ttl_ns, meta.cost);
 	free(value);
 	return found;
 }
