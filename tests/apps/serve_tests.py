@@ -10,6 +10,7 @@ import subprocess
 import threading
 import time
 import types
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import klfu
@@ -87,6 +88,21 @@ class Protocol(WithServer):
         version = self.meta("k").version
         self.cache["k"] = b""
         self.expect((f"cas k 0 0 1 {version}|f", "EXISTS"), ("get k", "VALUE k 0 0||END"))
+
+    def test_a_token_fits_a_double_and_none_from_an_earlier_cache_matches(self):
+        def tokens():
+            replies = talk(b"ms k 1 c\r\nv\r\n" * 2000 + b"mg won N9 c\r\n")
+            return [int(token) for token in re.findall(rb" c(\d+)", replies)]
+
+        earlier = tokens()
+        tool("dump", "test", "/tmp/tokens.dump")
+        self.stop_server(self.server)
+        self.cache.destroy()
+        tool("restore", "test", "/tmp/tokens.dump")
+        self.serve()
+        self.expect((f"cas k 0 0 1 {earlier[-2]}|w", "EXISTS"))
+        self.assertEqual(len({float(token) for token in earlier + tokens()}), 4002)
+        self.assertLess(max(earlier), 2**53)
 
     def test_both_forms_of_expiry_time(self):
         now = int(time.time())
@@ -207,6 +223,29 @@ class Leases(WithServer):
         self.assertEqual(self.cache["k"], b"v")
         self.cache["k"] = b"w"
         self.expect(("mg k v", "VA 1|w"))
+
+    def test_an_add_loses_to_a_load_anywhere(self):
+        second, add = self.serve("--socket", "/tmp/second"), b"add k 0 0 1\r\nv\r\n"
+        self.expect(("mg k N9000", "HD W"))
+        self.assertEqual(talk(add, second), b"NOT_STORED\r\n")
+        self.cache.delete("k")
+        self.assertEqual(self.cache.get_or_load("k", lambda: talk(add), lease=9000),
+                         b"NOT_STORED\r\n")
+
+    def test_the_loser_of_two_adds_finds_the_value(self):
+        addresses = [SOCKET, self.serve("--socket", "/tmp/second", "--threads", "2"), "/tmp/second"]
+        script = b"".join(b"add %d 0 0 1\r\n0\r\nincr %d 1\r\n" % (n, n) for n in range(3000))
+        with ThreadPoolExecutor() as pool:
+            replies = b"\n".join(pool.map(lambda address: talk(script, address), addresses))
+        self.assertEqual(replies.split().count(b"STORED"), 3000)
+        self.assertEqual(list(self.cache.values()), [b"3"] * 3000)
+
+    def test_an_add_needs_no_lease(self):
+        limit = Path("/sys/module/klfu/parameters/max_leases")
+        self.addCleanup(limit.write_text, limit.read_text())
+        limit.write_text("0")
+        self.expect(("mg k N9000", "EN"), ("add k 0 0 1|v", "STORED"),
+                    ("add k 0 0 1|w", "NOT_STORED"))
 
     def test_a_win_lapses_and_a_delete_voids_it(self):
         self.expect(("mg k N1", "HD W"), ("mg j N9000", "HD W"), ("md j", "NF"),

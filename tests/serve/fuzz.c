@@ -18,6 +18,7 @@
 #define LARGE_VALUES 0xb0 /* all three bits: they are slow to copy */
 
 #define BUDGET (32 << 20)
+#define FEW_SLOTS 8 /* for uses, so that they are quick to clear */
 
 static struct service service;
 
@@ -73,6 +74,8 @@ static struct word converse(uint8_t choices, struct word input, size_t piece)
 	if ((choices & LARGE_VALUES) == LARGE_VALUES)
 		store_large_values();
 	service.budget = budget;
+	service.uses = (struct uses){ .mask = FEW_SLOTS - 1, .slots = service.uses.slots };
+	memset(service.uses.slots, 0, FEW_SLOTS * sizeof(*service.uses.slots));
 	session_init(&session, service.desks);
 	while (answer_all(&session, replies) == SESSION_NEEDS_INPUT && input.len) {
 		size_t len = piece < input.len ? piece : input.len;

@@ -71,15 +71,25 @@ class Differences(WithMock):
     def test_a_long_key_spares_the_replies_before_it(self):
         self.expect(f"mn|get {scripts.LONG_KEY}|", "MN|CLIENT_ERROR bad command line format|")
 
-    def test_flags_that_cannot_be_honoured(self):
-        self.expect("mg k h q|mg k v l|", "CLIENT_ERROR flags h and l are not supported|" * 2)
+    def test_the_time_since_a_value_was_used(self):
+        talk(self.ours, text("ms a 1|v|set b 0 0 1|v|set c 0 0 1|v|"))
+        support.eventually(lambda: int(talk(self.ours, b"mg c l u\r\n")[4:]) >= 2)
+        for key in "abc":
+            reply = talk(self.ours, text(f"mg {key} v t f l h|mg {key} l h|")).decode()
+            before, after = re.fullmatch(r"VA 1 t-1 f0 l(\d+) h0\r\nv\r\nHD l(\d+) h1\r\n",
+                                         reply).groups()
+            self.assertLess(int(after), int(before))
+
+    def test_no_count_makes_a_stale_value_fresh(self):
+        self.expect("ms n 1|9|md n I|incr n 1|mg n|ma n v|mg n|", "HD|HD|10|HD X W|VA 2|11|HD Z X|")
 
     def test_a_won_miss_is_a_miss_to_other_commands(self):
         self.expect("mg k N0 t v|get k|mg k v|me k|md k|", "VA 0 t30 W||END|EN|EN|NF|")
 
     def test_me(self):
         reply = talk(self.ours, text("ms a 2 T5000 c|xy|me a|me YQ== b|")).decode()
-        self.assertRegex(reply, r"^HD c(\d+)\r\nME a (exp=[45]\d{3} cas=\1 size=3\r\n)ME YQ== exp=")
+        self.assertRegex(reply, r"^HD c(\d+)\r\nME a exp=[45]\d{3} la=\d+ cas=\1 fetch=no size=3"
+                                r"\r\nME YQ== exp=.* fetch=no")
 
     def test_the_version_in_both_protocols(self):
         [(_, version)] = packets(talk(self.ours, packet(0x0b)))

@@ -143,10 +143,10 @@ static int erase(struct slot *slot)
 	return err;
 }
 
-/* The server asks for a refresh only of what it has found to be due. */
+/* The server asks for a refresh only of what it has found to be due. A wait takes no time. */
 static int lease(struct slot *slot, struct klfu_op *op)
 {
-	bool held = slot->token && slot->lease_deadline > now_ns();
+	bool held = slot->token && slot->lease_deadline > now_ns() + op->wait_ns;
 
 	if (slot->value && !op->number)
 		return get(slot, op);

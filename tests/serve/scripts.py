@@ -83,6 +83,22 @@ DIALOGUES = {
         md k I q|mg k c
         ms k 1 C{CAS} T4000|x|mg k v t|ms k 1 I C{CAS} F2 T9000 c|y|mg k v f t
         ms k 1 I C{2**63}|z|ms k 1 I|z|mg k v|md absent I|ms absent 1 I C1|v""",
+    "a stale counter stays stale, and keeps its one loader": """
+        ms s 2|10|md s I|incr s 1|mg s v
+        ma s|mg s v
+        decr s 1|mg s v|ms s 1|1|incr s 1|mg s v""",
+    "a late write leaves the load with its winner": f"""
+        ms k 1|v|gets k
+        md k I|mg k v|ms k 1 I C{CAS}|w|mg k v|ms k 1 I C{CAS}|x|mg k v|md k I|mg k v
+        ms j 1 T2000|v|gets j
+        ms j 1 T2000|w|mg j R3000|ms j 1 I C{CAS}|x|mg j v""",
+    "an add loses to a client that has won the miss": """
+        mg k N3000|add k 0 0 1|v|ms k 1 ME|v|add k 0 -1 1|v|mg k N3000 v
+        set k 0 0 1|w|delete k|add k 0 0 1|x|mg k N3000 v""",
+    "whether a value has been read": """
+        ms k 1|v|mg k h u|me absent|mg k v h|mg k h u|mg k h|ms k 1|w|mg k h|mg absent h l
+        set j 0 0 1|v|set i 0 0 1|v|get j absent|mg j h|mg i h|append j 0 0 1|w|mg j h
+        set t 0 0 1|v|touch t 0|mg t h|set g 0 0 1|v|gat 0 g|mg g h|ms k 1 h l|v|md k h l""",
 }
 
 

@@ -25,7 +25,7 @@ static const char *flags_answered(const struct request *request, const struct re
 		return "Okc";
 	if (result->error || request->verb == VERB_DELETE)
 		return "Ok";
-	return request->verb == VERB_GET ? "Okctfs" : "Okct";
+	return request->verb == VERB_GET ? "Okctfshl" : "Okct";
 }
 
 /* Flags are answered in the order asked, so a t before a T gives the old lifetime. */
@@ -53,6 +53,10 @@ static char *put_flags(char *to, const struct request *request, const struct res
 			to = put_number(to, result->error ? 0 : result->cas);
 		else if (letter == 't')
 			to = put_ttl(to, ttl_ns);
+		else if (letter == 'h')
+			to = put_number(to, result->fetched);
+		else if (letter == 'l')
+			to = put_number(to, result->idle_seconds);
 		else
 			to = put_number(to, letter == 'f' ? result->flags : result->value.len);
 	}
@@ -131,7 +135,9 @@ static void reply_debug(struct stream *stream, const struct request *request,
 	}
 	to = put_key(put_text(line, "ME "), request);
 	to = put_ttl(put_text(to, " exp="), result->ttl_ns);
+	to = put_number(put_text(to, " la="), result->idle_seconds);
 	to = put_number(put_text(to, " cas="), result->cas);
+	to = put_text(to, result->fetched ? " fetch=yes" : " fetch=no");
 	to = put_number(put_text(to, " size="), request->key.len + result->value.len);
 	*to = '\0';
 	line_send(stream, line);
@@ -162,7 +168,7 @@ static const char *parse_flag(struct request *request, struct choices *choices, 
 		request->options |= OPT_QUIET;
 		return NULL;
 	case 'u':
-		request->options |= OPT_PEEK;
+		request->options |= OPT_NO_USE;
 		return NULL;
 	case 'v':
 		if (!request_stores(request) && request->verb != VERB_DELETE)
@@ -300,9 +306,6 @@ static const char *parse_options(struct request *request)
 		error = choose_storage(request, choices.mode);
 	else if (request->verb == VERB_INCR)
 		error = choose_arithmetic(request, choices.mode);
-	/* Reads through the mapping leave no mark on an entry. */
-	else if (request->verb == VERB_GET && (choices.seen['h'] || choices.seen['l']))
-		error = "CLIENT_ERROR flags h and l are not supported";
 	return error ?: choices.long_opaque ? "CLIENT_ERROR opaque token too long" : NULL;
 }
 
@@ -311,7 +314,7 @@ static void parse_debug(struct request *request, struct word args)
 	char key[REQUEST_KEY_MAX];
 
 	request->verb = VERB_GET;
-	request->options = OPT_PEEK | (word_is(word_next(&args), "b") ? OPT_BASE64 : 0);
+	request->options |= OPT_NO_USE | (word_is(word_next(&args), "b") ? OPT_BASE64 : 0);
 	request->reply = reply_debug;
 	request->meta_flags = (struct word){ args.text, 0 };
 	if (!request->key.len || request->key.len > REQUEST_KEY_MAX ||
@@ -326,10 +329,11 @@ enum sequel meta_parse(struct request *request, struct word name, struct word ar
 
 	request->key = word_next(&args);
 	request->reply = meta_reply;
+	request->options = OPT_NOTE_USE;
 	switch (name.text[1]) {
 	case 'g':
 		request->verb = VERB_GET;
-		request->options = OPT_RECACHE_STALE;
+		request->options |= OPT_RECACHE_STALE;
 		break;
 	case 's':
 		request->verb = VERB_SET;

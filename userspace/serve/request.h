@@ -36,14 +36,16 @@ enum verb {
 #define OPT_RETIME_FIRST (1 << 4) /* and judge that by its new lifetime */
 #define OPT_RECACHE_STALE (1 << 5) /* lease an entry that is stale */
 #define OPT_INVALIDATE (1 << 6) /* leave the entry stale, not deleted or refused */
-#define OPT_PEEK (1 << 7)
+#define OPT_NO_USE (1 << 7) /* a get that leaves the entry as if it had not been read */
+#define OPT_COUNTED (1 << 8) /* a get that the cache has counted already */
+#define OPT_NOTE_USE (1 << 9) /* see uses.h */
 /* What to reply. */
-#define OPT_VALUE (1 << 8)
-#define OPT_CAS (1 << 9)
-#define OPT_KEY (1 << 10)
-#define OPT_BASE64 (1 << 11) /* the key came encoded */
-#define OPT_QUIET (1 << 12)
-#define OPT_CLOSE (1 << 13) /* the connection's last reply */
+#define OPT_VALUE (1 << 10)
+#define OPT_CAS (1 << 11)
+#define OPT_KEY (1 << 12)
+#define OPT_BASE64 (1 << 13) /* the key came encoded */
+#define OPT_QUIET (1 << 14)
+#define OPT_CLOSE (1 << 15) /* the connection's last reply */
 
 struct request;
 struct result;
@@ -102,6 +104,8 @@ struct result {
 	enum claim claim;
 	bool stale;
 	bool created;
+	bool fetched; /* before this request */
+	uint32_t idle_seconds; /* likewise */
 	struct word value;
 	uint64_t cas;
 	uint64_t sum;

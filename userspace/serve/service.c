@@ -21,7 +21,9 @@ bool service_init(struct service *service, struct klfu *cache, unsigned int thre
 	service->flush_timer = timerfd_create(CLOCK_BOOTTIME, TFD_NONBLOCK | TFD_CLOEXEC);
 	pthread_mutex_init(&service->cache_lock, NULL);
 	service->desks = calloc(threads, sizeof(*service->desks));
-	if (service->flush_timer < 0 || !service->desks)
+	service->uses.mask = USES_SLOTS - 1;
+	service->uses.slots = calloc(USES_SLOTS, sizeof(*service->uses.slots));
+	if (service->flush_timer < 0 || !service->desks || !service->uses.slots)
 		return false;
 	while (service->nr_desks < threads) {
 		struct desk *desk = &service->desks[service->nr_desks++];
@@ -60,6 +62,7 @@ void service_release(struct service *service)
 		free(service->desks[i].store.scratch);
 	}
 	free(service->desks);
+	free(service->uses.slots);
 	close(service->flush_timer);
 	klfu_close(service->cache);
 }

@@ -8,6 +8,7 @@
 #include <time.h>
 
 #include "store.h"
+#include "uses.h"
 
 /* A miss follows its hit. */
 enum counter {
@@ -44,6 +45,7 @@ struct service {
 	struct klfu *(*open)(void *context); /* gives the next, or NULL */
 	void *open_context;
 	pthread_mutex_t cache_lock; /* for changes to the handles, the desks' too */
+	struct uses uses;
 	atomic_size_t budget; /* what is left for large buffers */
 	int flush_timer; /* a timerfd, which runs while a flush_all with a delay is to come */
 	time_t started;

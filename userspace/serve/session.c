@@ -56,16 +56,19 @@ static void fill_queue(struct session *session)
 		if (parsed == PARSED_NOTHING)
 			return;
 		if (parsed == PARSED_REQUEST) {
+			uses_prepare(&session->desk->service->uses, request);
 			session->over = request->options & OPT_CLOSE;
 			session->end++;
 		}
 	}
 }
 
-static void answer(struct session *session, const struct result *result)
+static void answer(struct session *session, struct result *result)
 {
 	const struct request *request = &session->queue[session->next++];
 
+	if (request->options & OPT_NOTE_USE)
+		uses_note(&session->desk->service->uses, request, result);
 	stats_count(session->desk, request, result);
 	request->reply(&session->stream, request, result);
 }
@@ -129,7 +132,7 @@ static void repeat_gets(struct session *session, size_t count)
 {
 	for (struct request *request = &session->queue[session->next]; count; request++) {
 		if (request->verb == VERB_GET) {
-			request->options |= OPT_PEEK;
+			request->options |= OPT_COUNTED;
 			count--;
 		}
 	}

@@ -10,6 +10,9 @@
 /* For a client that gives no limit: local loaders must not wait for ever on one that has died. */
 #define LEASE_DEFAULT_NS (30 * KLFU_SEC)
 
+/* An add holds the key's lease for so short a time that another can tell it from a load. */
+#define LEASE_TO_ADD_NS (10 * KLFU_MSEC)
+
 /* A step gives -EAGAIN if another writer came between. That must not hold up a thread for ever. */
 #define RETRIES 1000
 
@@ -80,7 +83,7 @@ static void describe_read(const struct request *request, struct klfu_op *op, str
 
 static unsigned int read_flags(const struct request *request)
 {
-	return (request->options & OPT_PEEK ? KLFU_F_PEEK : 0) |
+	return (request->options & (OPT_NO_USE | OPT_COUNTED) ? KLFU_F_PEEK : 0) |
 	       (request->options & OPT_VALUE ? 0 : KLFU_F_NO_VALUE);
 }
 
@@ -118,6 +121,15 @@ static void describe_lease(const struct request *request, struct klfu_op *op, in
 static int abandon(struct store *store, const struct request *request, uint64_t token)
 {
 	return klfu_abandon(store->cache, request->key.text, request->key.len, token);
+}
+
+/* Give back the lease that @op has been granted, if any. */
+static void give_back(struct store *store, const struct request *request, const struct klfu_op *op)
+{
+	if (op->result == -ENOENT)
+		abandon(store, request, op->version);
+	else if (!op->result && op->number > 0)
+		abandon(store, request, op->number);
 }
 
 /* memcached stores an empty value to mark a load. A lease is shown as one, with its token as cas. */
@@ -168,10 +180,7 @@ static int claim_hit(struct store *store, const struct request *request, struct 
 			result->claim = CLAIM_LOST;
 		return 0;
 	}
-	if (err == -ENOENT)
-		abandon(store, request, op.version);
-	else if (!err && op.number > 0)
-		abandon(store, request, op.number);
+	give_back(store, request, &op);
 	return !err || err == -ENOENT || err == -EINPROGRESS ? -EAGAIN : err;
 }
 
@@ -246,6 +255,31 @@ static int commit_edit(struct store *store, const struct request *request, struc
 	return err == -ESTALE || err == -ENOENT || err == -EEXIST ? -EAGAIN : err;
 }
 
+/*
+ * As commit_edit(), for a value that is stale afterwards. A client that is loading it again
+ * keeps its claim. The write ends that lease, so the server takes another in its place.
+ */
+static int commit_stale(struct store *store, const struct request *request, struct klfu_op *op,
+			struct result *result)
+{
+	struct klfu_op lease;
+	bool claimed;
+	int err;
+
+	describe_lease(request, &lease, KLFU_DURATION_MAX);
+	claimed = !klfu_exec(store->cache, &lease) && lease.number == -EINPROGRESS;
+	give_back(store, request, &lease);
+	op->flags |= KLFU_F_STALE;
+	err = commit_edit(store, request, op, result);
+	if (err || !claimed)
+		return err;
+	describe_lease(request, &lease, KLFU_DURATION_MAX);
+	lease.ttl_ns = LEASE_DEFAULT_NS;
+	if (klfu_exec(store->cache, &lease) || lease.version != result->cas)
+		give_back(store, request, &lease);
+	return 0;
+}
+
 static int read_to_edit(struct store *store, const struct request *request, struct result *result)
 {
 	int err = read_entry(store, request, KLFU_F_PEEK, result);
@@ -265,8 +299,7 @@ static int put_stale(struct store *store, const struct request *request, struct 
 	result->value = request->value;
 	result->flags = request->flags;
 	describe_edit(request, &op, result);
-	op.flags |= KLFU_F_STALE;
-	return commit_edit(store, request, &op, result);
+	return commit_stale(store, request, &op, result);
 }
 
 static int put(struct store *store, const struct request *request, struct result *result)
@@ -288,6 +321,40 @@ static int put(struct store *store, const struct request *request, struct result
 	op.opcode = KLFU_OP_FILL;
 	err = commit(store, request, &op, result);
 	return err == -ESTALE ? -ENOENT : err;
+}
+
+/*
+ * Clients use add as a lock, and mg with N as well, so an add must lose to a load. KLFU_OP_ADD
+ * would not. Another add is waited for: the loser's next request expects to find its value.
+ */
+static int add(struct store *store, const struct request *request, struct result *result)
+{
+	struct klfu_op lease, op;
+	int err;
+
+	describe_lease(request, &lease, 0);
+	lease.ttl_ns = LEASE_TO_ADD_NS;
+	err = klfu_exec(store->cache, &lease);
+	if (err == -EINPROGRESS && lease.ttl_ns <= LEASE_TO_ADD_NS) {
+		lease.ttl_ns = LEASE_TO_ADD_NS;
+		lease.wait_ns = LEASE_TO_ADD_NS;
+		err = klfu_exec(store->cache, &lease);
+	}
+	switch (err) {
+	case 0:
+	case -EINPROGRESS:
+		return -EEXIST;
+	case -ETIMEDOUT:
+	case -EINTR:
+		return -EAGAIN;
+	case -ENOENT:
+		describe_put(request, &op);
+		op.opcode = KLFU_OP_FILL;
+		op.version = lease.version;
+		return commit_edit(store, request, &op, result);
+	default: /* There is no load, but no lease to be had either. */
+		return put(store, request, result);
+	}
 }
 
 static int extend(struct store *store, const struct request *request, struct result *result)
@@ -360,7 +427,7 @@ static int count(struct store *store, const struct request *request, struct resu
 	describe_edit(request, &op, result);
 	if (request->options & OPT_RETIME)
 		set_lifetime(&op, request->exptime);
-	return commit_edit(store, request, &op, result);
+	return (result->stale ? commit_stale : commit_edit)(store, request, &op, result);
 }
 
 static int invalidate(struct store *store, const struct request *request, struct result *result)
@@ -419,9 +486,11 @@ static int attempt(struct store *store, const struct request *request, struct re
 	case VERB_GET:
 		return get(store, request, result);
 	case VERB_SET:
-	case VERB_ADD:
 	case VERB_REPLACE:
 		return put(store, request, result);
+	case VERB_ADD:
+		return request->options & OPT_COMPARE ? put(store, request, result) :
+							add(store, request, result);
 	case VERB_APPEND:
 	case VERB_PREPEND:
 		return extend(store, request, result);
@@ -457,10 +526,9 @@ bool store_describe(const struct request *request, struct klfu_op *op, char *roo
 		describe_read(request, op, (struct word){ room, room_len }, read_flags(request));
 		return !(request->options & (OPT_RETIME | OPT_CREATE | OPT_RECACHE));
 	case VERB_SET:
-	case VERB_ADD:
 	case VERB_REPLACE:
 		describe_put(request, op);
-		op->flags |= request->options & OPT_CAS ? KLFU_F_META : 0;
+		op->flags |= request->options & (OPT_CAS | OPT_NOTE_USE) ? KLFU_F_META : 0;
 		return op->ttl_ns != MOMENT_NS;
 	case VERB_DELETE:
 		describe_delete(request, op);
