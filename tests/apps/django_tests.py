@@ -148,6 +148,17 @@ class Backend(unittest.TestCase):
         self.cache.clear()
         self.assertEqual(len(klfu.Cache("django")), 0)
 
+    def test_outlives_its_descriptor(self):
+        def daemonise():
+            os.closerange(3, 1024)
+            others = [klfu.Cache(size="1M") for _ in range(10)]
+            self.cache.set("k", "daemon")
+            self.assertEqual(sum(map(len, others)), 0)
+
+        self.cache.set("k", "parent")
+        join(fork(daemonise))
+        self.assertEqual(self.cache.get("k"), "daemon")
+
     def test_options(self):
         KlfuCache("django", {"OPTIONS": {"codec": json, "MAX_ENTRIES": 9}}).set("k", [1])
         self.assertEqual(self.raw[":1:k"], b"[1]")

@@ -223,6 +223,17 @@ class Handles(WithCache):
         self.cache.close()
         self.assertRaisesRegex(ValueError, "closed", self.cache.fileno)
 
+    def test_a_cache_that_has_lost_its_descriptor_reaches_no_other(self):
+        def daemonise():
+            other = klfu.Cache(size="1M")
+            os.dup2(other.fileno(), self.cache.fileno())
+            for call in (self.cache.fileno, self.cache.clear, lambda: self.cache.set("k", b""),
+                         lambda: self.cache.set_many({"k": b""}), lambda: list(self.cache)):
+                self.assertFails(errno.EBADF, call)
+            self.assertEqual(len(other), 0)
+
+        join(fork(daemonise))
+
     def test_errors_of_opening_and_closing(self):
         self.assertRaises(FileNotFoundError, klfu.Cache, "absent")
         self.assertRaises(ValueError, klfu.Cache, "test\0")
