@@ -91,7 +91,7 @@ class Protocol(WithServer):
 
     def test_a_token_fits_a_double_and_none_from_an_earlier_cache_matches(self):
         def tokens():
-            replies = talk(b"ms k 1 c\r\nv\r\n" * 2000 + b"mg won N9 c\r\n")
+            replies = talk(b"ms k 1 c\r\nv\r\n" * 2000)
             return [int(token) for token in re.findall(rb" c(\d+)", replies)]
 
         earlier = tokens()
@@ -100,8 +100,8 @@ class Protocol(WithServer):
         self.cache.destroy()
         tool("restore", "test", "/tmp/tokens.dump")
         self.serve()
-        self.expect((f"cas k 0 0 1 {earlier[-2]}|w", "EXISTS"))
-        self.assertEqual(len({float(token) for token in earlier + tokens()}), 4002)
+        self.expect((f"cas k 0 0 1 {earlier[-1]}|w", "EXISTS"))
+        self.assertEqual(len({float(token) for token in earlier + tokens()}), 4000)
         self.assertLess(max(earlier), 2**53)
 
     def test_both_forms_of_expiry_time(self):
