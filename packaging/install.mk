@@ -41,10 +41,12 @@ install-tool: $(TOOLS)
 	for page in docs/man/*.[1-8]; do \
 		install -Dm644 -t "$(DESTDIR)$(DATADIR)/man/man$${page##*.}" $$page || exit; \
 	done
-	install -D -t "$(DESTDIR)$(LIBEXECDIR)/klfu" packaging/persist
-	$(call install-template,packaging/klfu.service.in,$(UNIT_DIR)/klfu.service)
-	$(call install-template,packaging/klfu-dumps.service.in,$(UNIT_DIR)/klfu-dumps.service)
-	install -m644 -t "$(UNIT_DIR)" packaging/klfu.slice
+	install -D -t "$(DESTDIR)$(LIBEXECDIR)/klfu" $(addprefix packaging/,persist serve write-metrics)
+	for unit in packaging/*.service.in packaging/*.socket.in; do \
+		$(call install-template,$$unit,$(UNIT_DIR)/$$(basename $$unit .in)) || exit; \
+	done
+	install -m644 -t "$(UNIT_DIR)" packaging/klfu.slice packaging/klfu-metrics.timer
+	install -Dm644 -t "$(DESTDIR)$(DATADIR)/klfu" packaging/klfu-alerts.yml
 
 install-dkms:
 	@for file in $(DKMS_SOURCES); do \

@@ -18,7 +18,7 @@ steps() {
 		# shellcheck disable=SC2181
 		[ $? -ne 0 ] || { echo "ok $step" && continue; }
 		echo "not ok $step"
-		journalctl -b -n 20 -t klfu -t systemd | cat log - | sed 's/^/# /'
+		journalctl -b -n 20 -t klfu -t klfu-serve -t klfu-metrics -t systemd | cat log - | sed 's/^/# /'
 	done
 }
 
@@ -71,6 +71,61 @@ python_and_php_packages_work() {
 	prints python klfu get web from
 	as_web php -d klfu.cache=web -r 'apcu_store("from", "php");'
 	prints php klfu get web from
+}
+
+# ask UID REQUEST: the first line of the server's reply to a user who is not in the group klfu.
+ask() {
+	setpriv --reuid "$1" --regid "$1" --clear-groups python3 -c 'import socket, sys
+client = socket.socket(socket.AF_UNIX)
+client.connect("/run/klfu/my-pages.sock")
+client.sendall(sys.argv[1].encode() + b"\r\n")
+print(client.makefile().readline().strip())' "$2"
+}
+
+socket_starts_a_server_without_privileges() {
+	klfu create my-pages --entries 10 --owner www-data --group adm --mode 662
+	klfu set my-pages key value
+	systemctl start klfu-serve@my-pages.socket
+	prints 'www-data adm 660' stat -c '%U %G %a' /run/klfu/my-pages.sock
+	prints 'HD s5' ask 33 'mg key s'
+	exits 1 ask 65534 mn
+	grep PermissionError err
+	server=$(systemctl show -P MainPID klfu-serve@my-pages.service)
+	grep -E '^CapPrm:.0+$' "/proc/$server/status"
+	grep -E '^Uid:.[1-9]' "/proc/$server/status"
+	klfu users my-pages | grep "^ *$server "
+	systemd-analyze security --threshold=20 klfu-serve@my-pages.service | tail -n 1
+}
+
+server_outlives_its_cache() {
+	server=$(systemctl show -P MainPID klfu-serve@my-pages.service)
+	klfu dump my-pages my-pages.dump
+	klfu destroy my-pages
+	ask 33 'mg key s' | grep ^SERVER_ERROR
+	klfu restore my-pages my-pages.dump
+	prints 'HD s5' ask 33 'mg key s'
+	prints "$server" systemctl show -P MainPID klfu-serve@my-pages.service
+	systemctl stop klfu-serve@my-pages.socket
+	prints '' klfu users my-pages
+
+	systemctl start 'klfu-serve@my\x2dpages.socket'
+	prints 'HD s5' ask 33 'mg key s'
+	systemctl stop 'klfu-serve@my\x2dpages.socket'
+	prints '' find /run/klfu -name '*.sock'
+	klfu destroy my-pages
+}
+
+metrics_are_written_for_the_exporter() {
+	metrics=/var/lib/prometheus/node-exporter/klfu.prom
+	prints enabled systemctl is-enabled klfu-metrics.timer
+	mkdir -p ${metrics%/*}
+	systemctl start klfu-metrics.timer
+	eventually test -e $metrics
+	systemctl stop klfu-metrics.timer klfu-metrics.service
+	grep -x 'klfu_up 1' $metrics
+	grep -x 'klfu_capacity{cache="web"} 10' $metrics
+	prints 644 stat -c %a $metrics
+	rm -r /var/lib/prometheus
 }
 
 reload_applies_declarations() {
@@ -164,7 +219,9 @@ straggler_waits_for_the_shutdown() {
 first() {
 	steps module_from_dkms_is_loaded device_is_for_the_group service_finds_its_cache_at_once \
 		service_with_private_devices_does_too installed_library_works \
-		python_and_php_packages_work reload_applies_declarations \
+		python_and_php_packages_work socket_starts_a_server_without_privileges \
+		server_outlives_its_cache metrics_are_written_for_the_exporter \
+		reload_applies_declarations \
 		restart_leaves_caches_as_they_are reloading_the_module_loses_nothing \
 		stranger_gets_no_dump_and_costs_none write_between_two_unloads_voids_the_dumps \
 		mistake_fails_a_reload straggler_waits_for_the_shutdown
