@@ -35,6 +35,7 @@ struct klfu_identity {
 	umode_t mode;
 	bool kernel;
 	bool no_quota; /* see KLFU_CONFIG_NO_QUOTA */
+	bool sealed_by_root;
 };
 
 /* Unmaps and frees the chunks that the heaps have given up. */

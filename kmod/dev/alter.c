@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* KLFU_IOC_ALTER: a live cache's owner, group, mode, default lifetime and seal. */
 #include <linux/cred.h>
+#include <linux/kobject.h>
+#include <linux/module.h>
 
 #include "files.h"
 #include "registry.h"
@@ -52,7 +54,29 @@ static int alter_locked(struct klfu_cache *cache, const struct klfu_alter_args *
 		identity->mode = args->mode;
 	if (args->flags & KLFU_ALTER_TTL)
 		WRITE_ONCE(cache->ttl_ns, args->ttl_ns);
+	if (args->flags & KLFU_ALTER_SEAL && uid_eq(current_fsuid(), GLOBAL_ROOT_UID))
+		identity->sealed_by_root = true;
 	return 0;
+}
+
+/*
+ * The cache is about to lose its seal or its name, so a dump of it may go stale. No sign
+ * of that would outlast the module, hence the uevent. Only root's seals get one, lest any
+ * user keep udev busy.
+ */
+void klfu_report_unsealing(struct klfu_cache *cache)
+{
+	char variable[sizeof("KLFU_UNSEALED=") + KLFU_NAME_SIZE];
+	bool wanted;
+
+	klfu_lock(&cache->identity_lock);
+	wanted = cache->identity.sealed_by_root && READ_ONCE(cache->id);
+	cache->identity.sealed_by_root = false;
+	spin_unlock(&cache->identity_lock);
+	if (!wanted)
+		return;
+	snprintf(variable, sizeof(variable), "KLFU_UNSEALED=%s", cache->identity.name);
+	kobject_uevent_env(&THIS_MODULE->mkobj.kobj, KOBJ_CHANGE, (char *[]){ variable, NULL });
 }
 
 int klfu_ioctl_alter(struct klfu_call *call)
@@ -85,6 +109,8 @@ int klfu_ioctl_alter(struct klfu_call *call)
 		klfu_registry_review_trust(cache);
 		klfu_cache_fit_payer(cache);
 	}
+	if (args->flags & KLFU_ALTER_UNSEAL)
+		klfu_report_unsealing(cache);
 	if (args->flags & SEAL_FLAGS)
 		klfu_cache_seal(cache, args->flags & KLFU_ALTER_SEAL);
 	return 0;

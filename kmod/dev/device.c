@@ -205,6 +205,7 @@ static int ioctl_unlink(struct klfu_call *call)
 		klfu_cache_put_later(cache);
 		return -EPERM;
 	}
+	klfu_report_unsealing(cache);
 	klfu_registry_remove(cache);
 	if (args->flags & KLFU_UNLINK_DESTROY)
 		klfu_cache_kill(cache);

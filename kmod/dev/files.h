@@ -18,6 +18,7 @@ extern const struct file_operations klfu_cache_fops;
 
 int klfu_uring_run(struct io_uring_cmd *cmd, unsigned int issue_flags);
 int klfu_ioctl_alter(struct klfu_call *call);
+void klfu_report_unsealing(struct klfu_cache *cache);
 int klfu_ioctl_scan(struct klfu_call *call);
 int klfu_ioctl_watch(struct klfu_call *call);
 int klfu_ioctl_map(struct klfu_call *call);

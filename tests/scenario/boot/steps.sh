@@ -194,6 +194,23 @@ write_between_two_unloads_voids_the_dumps() {
 	rm $state/*.unused $state/.*.unused
 }
 
+write_before_an_unload_voids_its_dump_alone() {
+	systemctl stop klfu
+	as_web klfu alter sessions --unseal
+	as_web klfu set sessions key newer
+	klfu destroy '.two words'
+	modprobe -r klfu
+	systemctl start klfu
+	misses sessions key
+	prints two klfu get named key
+	klfu destroy sessions
+	for name in sessions '.two words'; do
+		logged "'$name' is not restored.*unsealed or removed"
+		klfu restore "$name" "$state/$name.dump.unused"
+		rm "$state/$name.dump.unused"
+	done
+}
+
 mistake_fails_a_reload() {
 	echo 'oops --entries many' >/etc/klfu/caches.d/oops.conf
 	exits 1 systemctl reload klfu
@@ -224,7 +241,8 @@ first() {
 		reload_applies_declarations \
 		restart_leaves_caches_as_they_are reloading_the_module_loses_nothing \
 		stranger_gets_no_dump_and_costs_none write_between_two_unloads_voids_the_dumps \
-		mistake_fails_a_reload straggler_waits_for_the_shutdown
+		write_before_an_unload_voids_its_dump_alone mistake_fails_a_reload \
+		straggler_waits_for_the_shutdown
 }
 
 caches_survive_a_reboot_and_a_mistake() {
