@@ -28,7 +28,7 @@ fails() {
 	grep -qE 'assertion violated +!?\(' report
 }
 
-for model in get pin; do
+for model in get pin deadline; do
 	check "$model: builds" build $model
 	check "$model: holds" holds $model
 	while read -r name number; do

@@ -6,7 +6,8 @@
  * it returns what the key held at some moment since the get began, and since the last result.
  *
  * The writer is kmod/store/table.c and store.c, and the reader userspace/lib/lookup.h.
- * A segment has one slot, and there are no leaves.
+ * A segment has one slot, and there are no leaves. An overwrite may open the bucket first,
+ * for the reason that deadline.pml shows.
  */
 #ifndef WRITES
 #define WRITES 3
@@ -74,12 +75,14 @@ inline insert(into, handle)
 	fi
 }
 
+#define open_bucket() store(SEQ(home), current(SEQ(home)) - 1)
+
 /* With a @handle of 0, a delete. */
 inline replace(handle)
 {
 	old = resident;
 	store_release(SLOT(home), handle, has(BARRIER_SLOT_RELEASE));
-	store_release(SEQ(home), current(SEQ(home)) + 1, has(BARRIER_SEQ_RELEASE));
+	store_release(SEQ(home), (current(SEQ(home)) | 1) + 2, has(BARRIER_SEQ_RELEASE));
 	write_fence(has(BARRIER_BEFORE_ENTRY_IS_FREED));
 	store(KEY(old), 0);
 	store(VALUE(old), 0)
@@ -159,6 +162,7 @@ inline write()
 {
 	if
 	:: d_step { has_ours -> new_entry(OURS); replace(new) }
+	:: d_step { has_ours -> open_bucket(); new_entry(OURS); replace(new) }
 	:: d_step { resident -> store(MARK(home), 0); replace(0) }
 	:: d_step { !resident -> new_entry(OURS); insert(home, new) }
 	:: d_step { !resident -> new_entry(OTHER); insert(home, new) }
@@ -204,7 +208,7 @@ inline get()
 		:: word == OURS -> load(result, VALUE(block))
 		:: else
 		fi;
-		prove(SEQ(segment), seq, BARRIER_BEFORE_SEQ_IS_PROVED)
+		prove(SEQ(segment), (seq | 1), BARRIER_BEFORE_SEQ_IS_PROVED)
 	:: else
 	fi;
 	prove(GENERATION, generation, BARRIER_BEFORE_GENERATION_IS_PROVED)

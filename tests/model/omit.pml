@@ -3,6 +3,8 @@
 byte omitted;
 
 #define has(barrier) (omitted != (barrier))
+/* Whether a step may be taken that @barrier holds back until @step has been. */
+#define after(step, barrier) (step || !has(barrier))
 
 inline choose_omission()
 {

@@ -16,8 +16,6 @@
 byte pinning, seq, refs = 1;
 bool reused, referenced;
 
-#define after(step, barrier) (step || !has(barrier))
-
 proctype reader()
 {
 	bool announced, checked, holds, tried, withdrawn;
