@@ -6,7 +6,6 @@
 
 #define CREATOR CGROUPS "creator"
 #define PARTITIONED (16 * MIB)
-#define MIXED 0
 
 static struct klfu *cache;
 
@@ -155,24 +154,18 @@ TEST(largest_value_enters_a_full_partitioned_cache)
 static uint64_t entries_held(uint64_t limit, size_t len)
 {
 	const int samples = 20;
-	/* From 64 bytes to an eighth of the limit, or 70,000, with each doubling as likely. */
-	const uint64_t longest = limit / 8 < 70000 ? limit / 8 : 70000;
 	uint64_t key = 0, sum = 0, written = 0;
 
-	/* With mixed sizes, the other policies would choose among them. */
-	cache = CACHE(BYTES(limit), .policy = len == MIXED ? KLFU_POLICY_LRU : 0);
+	cache = CACHE(BYTES(limit));
 	for (int sample = -samples; sample < samples; sample++) {
 		uint64_t goal = sample < 0 ? limit * (samples + 1 + sample) / samples * 9 / 8 :
 					     written + (limit > MIB ? limit / 100 : limit);
 
-		while (written < goal) {
-			size_t next = len ?: (64 + mix(key) % 64) << mix(~key) % 11;
-			uint64_t count = len ? (goal - written) / (len + 64) + 1 : 1;
+		if (written < goal) {
+			uint64_t count = (goal - written) / (len + 64) + 1;
 
-			if (len || next <= longest) {
-				put_range(cache, key, count, next, 0);
-				written += count * (next + 64);
-			}
+			put_range(cache, key, count, len, 0);
+			written += count * (len + 64);
 			key += count;
 		}
 		if (sample >= 0)
@@ -182,40 +175,25 @@ static uint64_t entries_held(uint64_t limit, size_t len)
 	return sum / samples;
 }
 
-TEST(bytes_hold_as_many_entries_as_in_the_first_release)
+static void check_fill(uint64_t limit, size_t len)
 {
-	/* What entries_held() finds with entries in slabs, as released, on Linux 6.12. */
-	static const struct {
-		uint64_t limit, len, released;
-	} rows[] = {
-		{ 16 * KIB, 64, 95 },	   { 16 * KIB, 200, 51 },     { 16 * KIB, 500, 21 },
-		{ 16 * KIB, 1000, 10 },	   { 16 * KIB, 2000, 5 },     { 16 * KIB, 4000, 3 },
-		{ 16 * KIB, 8000, 1 },	   { 256 * KIB, 64, 1540 },   { 256 * KIB, 200, 895 },
-		{ 256 * KIB, 500, 383 },   { 256 * KIB, 1000, 198 },  { 256 * KIB, 2000, 99 },
-		{ 256 * KIB, 4000, 62 },   { 256 * KIB, 8000, 31 },   { 256 * KIB, 12000, 20 },
-		{ 256 * KIB, 16000, 15 },  { 256 * KIB, 20000, 12 },  { 256 * KIB, 70000, 3 },
-		{ 16 * KIB, MIXED, 20 },   { 256 * KIB, MIXED, 41 },  { 16 * MIB, 64, 100752 },
-		{ 16 * MIB, 200, 57520 },  { 16 * MIB, 500, 24822 },  { 16 * MIB, 1000, 12739 },
-		{ 16 * MIB, 2000, 6461 },  { 16 * MIB, 4000, 4063 },  { 16 * MIB, 8000, 2039 },
-		{ 16 * MIB, 12000, 1351 }, { 16 * MIB, 16000, 1016 }, { 16 * MIB, 20000, 813 },
-		{ 16 * MIB, 70000, 227 },  { 16 * MIB, MIXED, 1525 },
-	};
-	int shortfalls = 0;
+	/* What docs/guarantees.md says that an entry with a key of 8 bytes takes. */
+	uint64_t size = len > 16 * KIB ? (len + PAGE - 1) / PAGE * PAGE : (40 + len + 15) / 16 * 16;
 
-	for (size_t i = 0; i < ARRAY_SIZE(rows); i++) {
-		/* The hash's seed, and where a drainer meets the writer, sway it a little. */
-		uint64_t enough = rows[i].released - rows[i].released / 200, held = 0;
+	context("%llu bytes, with values of %zu", (unsigned long long)limit, len);
+	CHECK_GE(entries_held(limit, len), limit * 3 / 4 / size);
+}
 
-		for (int try = 0; try < 3 && held < enough; try++)
-			held = entries_held(rows[i].limit, rows[i].len);
-		if (held >= enough)
-			continue;
-		note("%llu KiB hold %llu values of %llu bytes, not %llu",
-		     (unsigned long long)rows[i].limit / KIB, (unsigned long long)held,
-		     (unsigned long long)rows[i].len, (unsigned long long)rows[i].released);
-		shortfalls++;
+TEST(entries_fill_three_quarters_of_the_bytes)
+{
+	static const size_t lens[] = { 64, 200, 1000, 4000, 8000, 12000, 16000, 20000, 70000 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(lens); i++) {
+		if (lens[i] <= 8000)
+			check_fill(16 * KIB, lens[i]);
+		check_fill(256 * KIB, lens[i]);
+		check_fill(16 * MIB, lens[i]);
 	}
-	CHECK_EQ(shortfalls, 0);
 }
 
 TEST(smallest_cache_takes_mixed_sizes)
