@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* test-kernels: 6.12 6.1 latest arm64-16k debug */
 /* Gets without a system call keep every promise. exposure.c has what else a mapping allows. */
+#include <fcntl.h>
 #include <sched.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -500,6 +501,22 @@ TEST(deadline_holds_in_a_time_namespace)
 	NAMED("mapped", ROOMY);
 	in_child(enter_time_namespace, 100000);
 	in_child(enter_time_namespace, -1);
+}
+
+static void move_to_time_namespace(long offset_seconds)
+{
+	expire_on_a_new_handle(0);
+	SYS(unshare(CLONE_NEWTIME));
+	OK(write_text("/proc/self/timens_offsets", "boottime %ld 0", offset_seconds));
+	SYS(setns(SYS(open("/proc/self/ns/time_for_children", O_RDONLY)), CLONE_NEWTIME));
+	expire_while_mapped(0);
+}
+
+TEST(deadline_holds_after_a_move_to_another_time_namespace)
+{
+	NAMED("mapped", ROOMY);
+	in_child(move_to_time_namespace, 100000);
+	in_child(move_to_time_namespace, -1);
 }
 
 TEST(mapped_hits_keep_an_entry_from_eviction)

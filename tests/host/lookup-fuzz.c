@@ -64,6 +64,11 @@ void klfu__map_learn_clock(struct klfu *unused, const struct klfu_view *view)
 {
 }
 
+bool klfu__clock_renew(struct view_clock *clock, uint64_t now_ns)
+{
+	return clock->known;
+}
+
 int klfu__call(struct klfu *unused, unsigned int command, void *arg)
 {
 	return 0;

@@ -23,7 +23,7 @@
 /* What the steps of a get return, besides its results and ASK_THE_KERNEL. */
 enum {
 	BADLY_MAPPED = ASK_THE_KERNEL + 1, /* a new mapping would have served */
-	NO_CLOCK, /* since fork() */
+	NO_CLOCK, /* since fork() or setns() */
 	LOOK_FURTHER,
 };
 
@@ -272,9 +272,11 @@ static __always_inline int read_entry(const struct klfu_view *view,
 	if (state & (KLFU_STORE_TIMER | KLFU_STORE_BLOB)) {
 		if (unlikely(state & KLFU_STORE_BLOB))
 			return ASK_THE_KERNEL;
-		if (unlikely(!load_acquire(view->clock->known)))
+		now = klfu__clock_ns(CLOCK_BOOTTIME);
+		if (unlikely(load_acquire(view->clock->trusted_until_ns) - now > CLOCK_TRUST_NS) &&
+		    !klfu__clock_renew(view->clock, now))
 			return NO_CLOCK;
-		now = klfu__clock_ns(CLOCK_BOOTTIME) - load_once(view->clock->offset_ns);
+		now -= load_once(view->clock->offset_ns);
 	}
 	len = load_once(entry->value_len);
 	value = (const char *)(entry + 1) + (key_len + 7) / 8 * 8;

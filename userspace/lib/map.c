@@ -62,7 +62,20 @@ static int ask_for_store(struct klfu *cache, struct klfu_store_args *args)
 static void set_clock(struct view_clock *clock, int64_t offset_ns)
 {
 	store_once(clock->offset_ns, offset_ns);
+	store_once(clock->wall_offset_ns,
+		   klfu__clock_ns(CLOCK_REALTIME) - klfu__clock_ns(CLOCK_BOOTTIME));
 	__atomic_store_n(&clock->known, true, __ATOMIC_RELEASE);
+}
+
+bool klfu__clock_renew(struct view_clock *clock, uint64_t now_ns)
+{
+	int64_t wall_offset_ns = klfu__clock_ns(CLOCK_REALTIME) - now_ns;
+
+	if (!load_acquire(clock->known) ||
+	    llabs(wall_offset_ns - load_once(clock->wall_offset_ns)) > CLOCK_TRUST_NS)
+		return false;
+	__atomic_store_n(&clock->trusted_until_ns, now_ns + CLOCK_TRUST_NS, __ATOMIC_RELEASE);
+	return true;
 }
 
 static bool map_heap(struct klfu_view *view, int fd, uint32_t index)

@@ -17,9 +17,18 @@
 #define load_acquire(field) __atomic_load_n(&(field), __ATOMIC_ACQUIRE)
 #define store_once(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELAXED)
 
-/* On a page that fork() zeroes, as the child may be in another time namespace. */
+/* How long the clock's offset is trusted, and the least jump of the clock that is noticed. */
+#define CLOCK_TRUST_NS 1000000
+
+/*
+ * What turns this process's CLOCK_BOOTTIME into the kernel's. It is on a page that fork()
+ * zeroes, as the child may be in another time namespace. Nothing announces a setns(), but
+ * the clock then jumps against the wall clock, which no namespace moves.
+ */
 struct view_clock {
+	uint64_t trusted_until_ns;
 	int64_t offset_ns;
+	int64_t wall_offset_ns;
 	bool known;
 };
 
@@ -46,6 +55,8 @@ void klfu__map_wanted(struct klfu *cache);
 /* Serve no more gets from a mapping. Those in progress may still read it. */
 void klfu__map_drop(struct klfu *cache);
 void klfu__map_release(struct klfu *cache);
+/* Trust @clock for a while from @now_ns, unless it has jumped and must be learnt again. */
+bool klfu__clock_renew(struct view_clock *clock, uint64_t now_ns);
 void klfu__map_learn_clock(struct klfu *cache, const struct klfu_view *view);
 
 /* Answer @op as KLFU_IOC_OP would, or else change no field of it: ASK_THE_KERNEL. */
