@@ -146,7 +146,7 @@ void klfu_release(struct klfu *klfu);
  * @key: the key
  * @key_len: its length
  * @buf: room for the value. A get that races with the removal of a value of over 128
- *	bytes may leave scraps in it, past the value's end or with a miss.
+ *	bytes may leave zeroes in it, past the value's end or with a miss.
  * @buf_len: its length
  *
  * Context: any.

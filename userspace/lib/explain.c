@@ -59,6 +59,8 @@ static const struct {
 	  "timed out while another process was loading the key; wait longer, or try again" },
 	{ EINTR, ANY, "interrupted by a signal; try again" },
 	{ EIDRM, ANY, "the cache has been destroyed; create it or open it again" },
+	{ EBADF, KEY | CACHE,
+	  "the cache's descriptor has been closed, as when a process becomes a daemon; open the cache again" },
 	{ E2BIG, KERNEL, "the module is older than this program; upgrade it and load it again" },
 	{ ENOTTY, KERNEL,
 	  "the descriptor is not a cache, or the module is older than this program" },

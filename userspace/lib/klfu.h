@@ -12,8 +12,10 @@
  *  EBADMSG          the dump is damaged
  *
  * Any number of threads may use a struct klfu at once, and after fork() both
- * processes may. An iterator or a watch is for one thread at a time. A process that
- * moves itself to another time namespace with setns() must open its caches anew.
+ * processes may. An iterator or a watch is for one thread at a time.
+ *
+ * If the program closes the descriptor of a handle or a watch, as one that becomes a
+ * daemon may, calls on it give -EBADF and touch no file that has taken its number.
  *
  * Keys and values are bytes. Durations are nanoseconds. A pointer for a reply
  * may be NULL only where the call says so. The inline functions only fill in or
