@@ -63,7 +63,7 @@ static void fill_queue(struct session *session)
 	}
 }
 
-static void answer(struct session *session, struct result *result)
+static inline void answer(struct session *session, struct result *result)
 {
 	const struct request *request = &session->queue[session->next++];
 
