@@ -11,7 +11,7 @@ static bool idle_limited;
 
 static int64_t brief_life(void)
 {
-	return (instrumented() ? 20 : 1) * (2000 + rnd_below(30000));
+	return (instrumented() ? 20 : 1) * (2000 + rnd_below(15000));
 }
 
 /* Keep each key alive by a hair, with writes that fail once it is gone. */
@@ -26,8 +26,8 @@ static void prolong_keys(long unused UNUSED)
 		klfu_op_init(&op, KLFU_OP_SET, VAR(key), STR("1"));
 		op.flags = KLFU_F_TTL | KLFU_F_META;
 		op.ttl_ns = 3 * brief_life();
-		*latest = key;
 		for (int round = 0; round < 100 && !klfu_exec(cache, &op); round++) {
+			*latest = key;
 			op.opcode = opcodes[key % ARRAY_SIZE(opcodes)];
 			op.ttl_ns = idle_limited ? HOUR : brief_life();
 		}
@@ -37,7 +37,7 @@ static void prolong_keys(long unused UNUSED)
 static void check_misses_are_final(const struct klfu_config *config, unsigned int flags)
 {
 	uint64_t key = 0, keys = 0;
-	bool hit = false, gone = false;
+	bool gone = false;
 
 	cache = create_cache(NULL, config);
 	idle_limited = config->idle_ns;
@@ -45,24 +45,21 @@ static void check_misses_are_final(const struct klfu_config *config, unsigned in
 	crew_add(prolong_keys, 1);
 	pin(0);
 	for (int64_t end = now() + effort(4 * SEC); now() < end;) {
-		enum route route = one_in(4) ? BY_IOCTL : BY_MAPPING;
+		enum route route = !(key % 4) ? BY_IOCTL : BY_MAPPING;
 		struct klfu_op op;
 		char value;
 
 		if (key != *latest) {
 			keys += gone;
 			key = *latest;
-			hit = false;
 			gone = false;
 		}
 		klfu_op_init(&op, KLFU_OP_GET, VAR(key), VAR(value));
 		op.flags = flags;
 		if (exec_by(route, cache, &op))
-			gone = hit;
+			gone = true;
 		else if (gone)
 			FAIL("key %llu is back after a miss", (unsigned long long)key);
-		else
-			hit = true;
 	}
 	crew_stop();
 	tally("keys seen to expire", keys);
