@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "internal.h"
+#include "descriptor.h"
 #include "map.h"
 
 static int device_ioctl(unsigned int command, void *arg)
@@ -45,27 +45,6 @@ static struct klfu *new_handle(unsigned int flags)
 	return cache;
 }
 
-static void adopt(struct klfu *cache, int fd)
-{
-	cache->fd = fd;
-	cache->cookie = klfu__cookie(fd);
-	cache->cookie_flag = cache->cookie > 0 ? KLFU_F_COOKIE : 0;
-}
-
-int klfu__check(struct klfu *cache)
-{
-	if (likely(klfu__cookie(cache->fd) == cache->cookie))
-		return 0;
-	/* Or a value that the caller has just failed to delete would go on being served. */
-	klfu__map_drop(cache);
-	return -EBADF;
-}
-
-int klfu__call(struct klfu *cache, unsigned int command, void *arg)
-{
-	return klfu__check(cache) ?: klfu__ioctl(cache->fd, command, arg);
-}
-
 int klfu_open_with(const char *name, unsigned int flags, const struct klfu_config *config,
 		   uid_t owner, struct klfu **cache)
 {
@@ -91,7 +70,7 @@ int klfu_open_with(const char *name, unsigned int flags, const struct klfu_confi
 		free(handle);
 		return ret;
 	}
-	adopt(handle, ret);
+	klfu__adopt(handle, ret);
 	*cache = handle;
 	return 0;
 }
@@ -124,7 +103,7 @@ int klfu_from_fd(int fd, unsigned int flags, struct klfu **cache)
 	*cache = new_handle(flags | info.rights);
 	if (!*cache)
 		return -ENOMEM;
-	adopt(*cache, fd);
+	klfu__adopt(*cache, fd);
 	fcntl(fd, F_SETFD, FD_CLOEXEC);
 	return 0;
 }

@@ -41,41 +41,6 @@ static inline int klfu__ioctl(int fd, unsigned int command, void *arg)
 	return ret < 0 ? -errno : ret;
 }
 
-/*
- * A program may close our descriptors, as daemons do, and their numbers then come to stand
- * for other files. So each use of one is checked against the file's cookie.
- */
-static inline int klfu__cookie(int fd)
-{
-	return klfu__ioctl(fd, KLFU_IOC_COOKIE, NULL);
-}
-
-/* Returns 0 if the descriptor is still the handle's. Else -EBADF, as every get will now. */
-int klfu__check(struct klfu *cache);
-/* An ioctl that carries no cookie, after a check. */
-int klfu__call(struct klfu *cache, unsigned int command, void *arg);
-
-/* An ioctl that carries the cookie. Files of other kinds refuse it in their own ways. */
-static inline int klfu__call_with_cookie(struct klfu *cache, unsigned int command, void *arg)
-{
-	int ret;
-
-	if (likely(!ioctl(cache->fd, command, arg)))
-		return 0;
-	ret = -errno;
-	if (likely(ret == -ENOENT) || (ret != -EBADF && ret != -ENOTTY && ret != -EINVAL))
-		return ret;
-	return klfu__check(cache) ?: ret;
-}
-
-/* Run @op in the kernel. It is left with KLFU_F_COOKIE, and maybe without its result. */
-static inline int klfu__op(struct klfu *cache, struct klfu_op *op)
-{
-	op->flags |= cache->cookie_flag;
-	op->result = cache->cookie;
-	return klfu__call_with_cookie(cache, KLFU_IOC_OP, op);
-}
-
 /* A length must stay too long, rather than wrap to one that fits. */
 static inline uint32_t klfu__length(size_t len)
 {

@@ -162,22 +162,11 @@ void klfu__map_wanted(struct klfu *cache)
 			   << (doublings < MAX_DOUBLINGS ? doublings : MAX_DOUBLINGS));
 }
 
-void klfu__map_drop(struct klfu *cache)
-{
-	struct klfu_view *view;
-
-	store_once(cache->may_map, false);
-	view = __atomic_exchange_n(&cache->view, NULL, __ATOMIC_ACQUIRE);
-	if (view)
-		store_once(cache->dropped_view, view);
-}
-
 void klfu__map_release(struct klfu *cache)
 {
 	struct klfu_view *view, *older;
 
-	klfu__map_drop(cache);
-	for (view = cache->dropped_view; view; view = older) {
+	for (view = cache->view ?: cache->dropped_view; view; view = older) {
 		older = view->older;
 		free_view(view);
 	}

@@ -5,7 +5,7 @@
 
 #include <linux/klfu_store.h>
 
-#include "internal.h"
+#include "descriptor.h"
 
 /* A mapping costs about as much to set up as this many gets save. */
 #define MAP_AFTER_GETS 120
@@ -52,8 +52,6 @@ struct klfu_view {
 
 /* A get has gone to the kernel for want of a better mapping. Enough of them get one. */
 void klfu__map_wanted(struct klfu *cache);
-/* Serve no more gets from a mapping. Those in progress may still read it. */
-void klfu__map_drop(struct klfu *cache);
 void klfu__map_release(struct klfu *cache);
 /* Trust @clock for a while from @now_ns, unless it has jumped and must be learnt again. */
 bool klfu__clock_renew(struct view_clock *clock, uint64_t now_ns);

@@ -2,7 +2,7 @@
 /* Gets of every kind, and the get that loads on a miss. */
 #include <stdlib.h>
 
-#include "internal.h"
+#include "descriptor.h"
 #include "lookup.h"
 
 /* A value up to this long takes one system call, even if its length is not known. */

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "internal.h"
+#include "descriptor.h"
 
 #define FIRST_BUFFER_LEN (64 << 10)
 
