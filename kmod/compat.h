@@ -22,12 +22,6 @@
 #include <linux/workqueue.h>
 #include <uapi/linux/io_uring.h>
 
-#ifdef KLFU_HAVE_LINUX_UNALIGNED
-#include <linux/unaligned.h>
-#else
-#include <asm/unaligned.h>
-#endif
-
 #ifdef KLFU_HAVE_URING_CMD_H
 #include <linux/io_uring/cmd.h>
 #else
@@ -110,13 +104,6 @@ static inline unsigned long klfu_uncounted_pages(void)
 /* Where the flag is gone, the arguments of every kfunc must be trusted. */
 #ifndef KF_TRUSTED_ARGS
 #define KF_TRUSTED_ARGS 0
-#endif
-
-/* Spares a buffer on a hot path, which is written before it is read, INIT_STACK_ALL_ZERO. */
-#if __has_attribute(__uninitialized__)
-#define KLFU_UNINITIALIZED __attribute__((__uninitialized__))
-#else
-#define KLFU_UNINITIALIZED
 #endif
 
 /*

@@ -2,10 +2,14 @@
 /* klfu: one cache service for every process on a host, and for the kernel itself. */
 #include <linux/module.h>
 
-#include "cache/shrinker.h"
 #include "dev/bpf.h"
 #include "dev/files.h"
 #include "dev/registry.h"
+#include "os/booster.h"
+#include "os/drainer.h"
+#include "os/quota.h"
+#include "os/shrinker.h"
+#include "os/work.h"
 
 static int __init klfu_init(void)
 {
@@ -22,12 +26,12 @@ static int __init klfu_init(void)
 	err = klfu_map_init();
 	if (err)
 		goto err_booster;
-	err = klfu_teams_init();
+	err = klfu_workqueues_init();
 	if (err)
 		goto err_map;
 	err = klfu_drainers_start();
 	if (err)
-		goto err_teams;
+		goto err_workqueues;
 	err = klfu_shrinker_init();
 	if (err)
 		goto err_drainers;
@@ -40,8 +44,8 @@ err_shrinker:
 	klfu_shrinker_exit();
 err_drainers:
 	klfu_drainers_stop();
-err_teams:
-	klfu_teams_exit();
+err_workqueues:
+	klfu_workqueues_exit();
 err_map:
 	klfu_map_exit();
 err_booster:
@@ -56,9 +60,7 @@ static void __exit klfu_exit(void)
 	klfu_registry_exit();
 	klfu_shrinker_exit();
 	klfu_drainers_stop();
-	klfu_teams_exit();
-	/* Heaps free their old directories with callbacks, which are this module's text. */
-	rcu_barrier();
+	klfu_workqueues_exit();
 	klfu_map_exit();
 	klfu_blobs_exit();
 	klfu_quota_exit();

@@ -4,6 +4,7 @@
 #include <linux/kobject.h>
 #include <linux/module.h>
 
+#include "../os/cache.h"
 #include "files.h"
 #include "registry.h"
 #include "rights.h"
@@ -44,7 +45,7 @@ static int alter_locked(struct klfu_cache *cache, const struct klfu_alter_args *
 		return -EPERM;
 
 	if (no_quota || !uid_eq(uid, identity->uid)) {
-		if (klfu_cache_set_payer(cache, payer))
+		if (klfu_os_set_payer(cache->os, payer))
 			return -EDQUOT;
 		identity->no_quota = no_quota;
 	}

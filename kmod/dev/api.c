@@ -3,14 +3,14 @@
 #include <linux/export.h>
 #include <linux/pid.h>
 
-#include "../cache/errand.h"
-#include "../cache/load.h"
-#include "../cache/read.h"
-#include "../cache/remove.h"
-#include "../cache/stats.h"
-#include "../cache/tend.h"
-#include "../cache/write.h"
-#include "handle.h"
+#include "../engine/pending.h"
+#include "../engine/lease.h"
+#include "../engine/get.h"
+#include "../engine/delete.h"
+#include "../engine/stats.h"
+#include "../engine/maintain.h"
+#include "../engine/set.h"
+#include "client.h"
 #include "registry.h"
 #include "rights.h"
 
@@ -49,7 +49,7 @@ struct klfu *klfu_create(const struct klfu_params *params)
 	if (err)
 		return ERR_PTR(err);
 	strscpy(identity.name, params->name ?: "", sizeof(identity.name));
-	klfu = klfu_handle_alloc(NULL);
+	klfu = klfu_client_alloc(NULL);
 	if (!klfu)
 		return ERR_PTR(-ENOMEM);
 	cache = klfu_cache_create(&config, &identity, NULL, params->ops, params->priv);
@@ -64,7 +64,7 @@ struct klfu *klfu_create(const struct klfu_params *params)
 	}
 	if (!err)
 		return klfu;
-	klfu_handle_free(klfu);
+	klfu_client_free(klfu);
 	return ERR_PTR(err);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_create, KLFU);
@@ -97,13 +97,13 @@ struct klfu *klfu_open(const char *name, unsigned int flags)
 	err = klfu_name_check(name);
 	if (err)
 		return ERR_PTR(err);
-	klfu = klfu_handle_alloc(NULL);
+	klfu = klfu_client_alloc(NULL);
 	if (!klfu)
 		return ERR_PTR(-ENOMEM);
 	err = open_cache(klfu, name, flags);
 	if (!err)
 		return klfu;
-	klfu_handle_free(klfu);
+	klfu_client_free(klfu);
 	return ERR_PTR(err);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_open, KLFU);
@@ -116,9 +116,9 @@ void klfu_release(struct klfu *klfu)
 		klfu_registry_remove(klfu->cache);
 		klfu_cache_kill(klfu->cache);
 		klfu_flush_callbacks(klfu->cache);
-		klfu_callbacks_disown(&klfu->cache->callbacks);
+		klfu_notifier_disown(klfu->cache);
 	}
-	klfu_handle_free(klfu);
+	klfu_client_free(klfu);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_release, KLFU);
 
@@ -143,7 +143,7 @@ static noinline ssize_t copy_pinned(struct klfu_cache *cache, const struct klfu_
 	len = klfu_value_len(entry);
 	if (len <= buf_len)
 		klfu_bytes_copy(buf, klfu_value_of(entry), len);
-	klfu_entry_put(cache, entry, false);
+	klfu_entry_put(cache, entry, KLFU_ATOMIC);
 	return len <= buf_len ? len : -ERANGE;
 }
 
@@ -155,28 +155,28 @@ static __always_inline ssize_t copy_unpinned(struct klfu_cache *cache, const str
 					     void *buf, size_t buf_len)
 {
 	u64 staged[KLFU_SHORT_COPY / sizeof(u64)] KLFU_UNINITIALIZED;
-	struct klfu_sighting seen KLFU_UNINITIALIZED;
-	int err = klfu_sight(cache, key, false, &seen);
+	struct klfu_read read KLFU_UNINITIALIZED;
+	int err = klfu_get_begin(cache, key, false, &read);
 
 	if (err)
 		return err;
-	if (unlikely(seen.value_len > buf_len))
+	if (unlikely(read.value_len > buf_len))
 		return -EAGAIN;
-	if (likely(seen.value_len <= sizeof(staged))) {
-		klfu_bytes_copy(staged, klfu_seen_value(&seen, key), seen.value_len);
-		if (klfu_confirm(cache, key, &seen))
+	if (likely(read.value_len <= sizeof(staged))) {
+		klfu_bytes_copy(staged, klfu_read_value(&read, key), read.value_len);
+		if (klfu_get_retry(cache, key, &read))
 			return -EAGAIN;
-		klfu_bytes_copy(buf, staged, seen.value_len);
-		return seen.value_len;
+		klfu_bytes_copy(buf, staged, read.value_len);
+		return read.value_len;
 	}
 	/* A second try needs the key. */
 	if (buf < key->data + key->len && key->data < buf + buf_len)
 		return -EAGAIN;
-	memcpy(buf, klfu_seen_value(&seen, key), seen.value_len);
-	if (likely(!klfu_confirm(cache, key, &seen)))
-		return seen.value_len;
+	memcpy(buf, klfu_read_value(&read, key), read.value_len);
+	if (likely(!klfu_get_retry(cache, key, &read)))
+		return read.value_len;
 	/* The block may have been another key's by then. */
-	memset(buf, 0, seen.value_len);
+	memset(buf, 0, read.value_len);
 	return -EAGAIN;
 }
 
@@ -189,9 +189,9 @@ ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, 
 	len = cache->holds_objects ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
 	if (unlikely(len))
 		return len;
-	klfu_read_begin();
+	klfu_read_lock();
 	len = copy_unpinned(cache, &hashed, buf, buf_len);
-	klfu_read_end();
+	klfu_read_unlock();
 	if (unlikely(len == -EAGAIN))
 		return copy_pinned(cache, &hashed, buf, buf_len);
 	klfu_note_get(cache, &hashed, len < 0);
@@ -212,7 +212,7 @@ EXPORT_SYMBOL_NS_GPL(klfu_get_entry, KLFU);
 
 void klfu_put_entry(struct klfu *klfu, struct klfu_entry *entry)
 {
-	klfu_entry_put(klfu->cache, entry, false);
+	klfu_entry_put(klfu->cache, entry, KLFU_ATOMIC);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_put_entry, KLFU);
 
@@ -250,7 +250,7 @@ static int describe_write(struct klfu *klfu, struct klfu_write *write,
 	write->cost = value->cost;
 	if (!write->cost && klfu->cache->budget.unit == KLFU_UNIT_COST && klfu->ops &&
 	    klfu->ops->cost)
-		write->cost = klfu->ops->cost(klfu->cache->callbacks.priv, write->key->data,
+		write->cost = klfu->ops->cost(klfu->cache->notifier.priv, write->key->data,
 					      write->key->len, value->data, value->len);
 	return klfu_check_ttl(value->flags, value->ttl_ns);
 }
@@ -340,7 +340,7 @@ int klfu_delete(struct klfu *klfu, const void *key, size_t key_len)
 	struct klfu_key hashed;
 
 	return begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
-		       klfu_remove_key(klfu->cache, &hashed, NULL, GFP_NOWAIT);
+		       klfu_delete_key(klfu->cache, &hashed, NULL, GFP_NOWAIT);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_delete, KLFU);
 
@@ -357,7 +357,7 @@ static struct klfu_entry *fill(struct klfu *klfu, struct klfu_write *write,
 	if (IS_ERR(entry)) {
 		klfu_load_abandon(cache, write->key, write->version, false);
 		if (cache->holds_objects)
-			klfu->ops->release(cache->callbacks.priv, (void *)value->data);
+			klfu->ops->release(cache->notifier.priv, (void *)value->data);
 		return entry;
 	}
 	if (cache->holds_objects)
@@ -412,27 +412,19 @@ int klfu_clear(struct klfu *klfu, const void *prefix, size_t prefix_len)
 
 	if (prefix_len > KLFU_KEY_MAX)
 		return -ENAMETOOLONG;
-	return klfu_need(klfu, KLFU_RIGHT_WRITE) ?: klfu_remove_prefix(klfu->cache, &bytes, false);
+	return klfu_need(klfu, KLFU_RIGHT_WRITE) ?: klfu_delete_prefix(klfu->cache, &bytes, false);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_clear, KLFU);
 
 int klfu_resize(struct klfu *klfu, u64 capacity, u64 max_bytes)
 {
-	return klfu_handle_resize(klfu, capacity, max_bytes);
+	return klfu_client_resize(klfu, capacity, max_bytes);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_resize, KLFU);
 
 int klfu_sync(struct klfu *klfu)
 {
-	int err = klfu_cache_sync(klfu->cache, true);
-
-	if (!klfu->cache->notifier.calls_back)
-		return err;
-	klfu_flush_callbacks(klfu->cache);
-	/* Entries keep their pages from being given back until their callbacks have run. */
-	err = err ?: klfu_cache_sync(klfu->cache, true);
-	klfu_flush_callbacks(klfu->cache);
-	return err;
+	return klfu_cache_sync_callbacks(klfu->cache);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_sync, KLFU);
 

@@ -3,7 +3,7 @@
 #include <linux/nospec.h>
 
 #include "args.h"
-#include "handle.h"
+#include "client.h"
 #include "rights.h"
 
 /* Returns the caller's size. That is read once, and takes its place in @args. */
@@ -85,7 +85,7 @@ void klfu_describe(struct klfu_cache *cache, unsigned int rights, struct klfu_in
 		.policy = cache->policy_kind,
 		.unit = cache->budget.unit,
 		.capacity = READ_ONCE(cache->budget.capacity),
-		.max_bytes = READ_ONCE(cache->budget.max_bytes),
+		.max_bytes = READ_ONCE(cache->budget.ceiling),
 		.expected_entries = cache->expected_entries,
 		.ttl_ns = READ_ONCE(cache->ttl_ns),
 		.idle_ns = cache->idle_ns,

@@ -6,7 +6,7 @@
 #include <linux/uaccess.h>
 #include <uapi/linux/klfu_store.h>
 
-#include "../cache/life.h"
+#include "../engine/cache.h"
 
 struct klfu_call;
 

@@ -7,7 +7,7 @@
 #include <uapi/linux/klfu_bpf.h>
 
 #include "bpf.h"
-#include "handle.h"
+#include "client.h"
 #include "registry.h"
 #include "rights.h"
 

@@ -3,9 +3,9 @@
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
-#include "../cache/remove.h"
-#include "../cache/stats.h"
-#include "../cache/tend.h"
+#include "../engine/delete.h"
+#include "../engine/stats.h"
+#include "../engine/maintain.h"
 #include "files.h"
 #include "op.h"
 
@@ -36,7 +36,7 @@ static int ioctl_clear(struct klfu_call *call)
 	err = klfu_copy_prefix(&prefix, args->prefix, args->prefix_len);
 	if (err)
 		return err;
-	err = klfu_remove_prefix(call->klfu->cache, &prefix, true);
+	err = klfu_delete_prefix(call->klfu->cache, &prefix, true);
 	kfree(prefix.data);
 	return err;
 }
@@ -47,7 +47,7 @@ static int ioctl_resize(struct klfu_call *call)
 
 	if (args->flags)
 		return -EINVAL;
-	return klfu_handle_resize(call->klfu, args->capacity, args->max_bytes);
+	return klfu_client_resize(call->klfu, args->capacity, args->max_bytes);
 }
 
 static int ioctl_sync(struct klfu_call *call)
@@ -109,7 +109,7 @@ static void cache_show_fdinfo(struct seq_file *seq, struct file *file)
 
 static int cache_release(struct inode *inode, struct file *file)
 {
-	klfu_handle_free(file->private_data);
+	klfu_client_free(file->private_data);
 	return 0;
 }
 

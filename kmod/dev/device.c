@@ -6,6 +6,7 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 
+#include "../os/quota.h"
 #include "files.h"
 #include "registry.h"
 #include "rights.h"
@@ -163,14 +164,14 @@ static int ioctl_open(struct klfu_call *call)
 	account = klfu_account_of_current();
 	if (IS_ERR(account))
 		return PTR_ERR(account);
-	klfu = klfu_handle_alloc(account);
+	klfu = klfu_client_alloc(account);
 	if (!klfu)
 		return -ENOMEM;
 
 	/* The descriptor comes first, so that a call that fails leaves no cache behind. */
 	file = anon_inode_getfile("[klfu]", &klfu_cache_fops, klfu, O_RDWR);
 	if (IS_ERR(file)) {
-		klfu_handle_free(klfu);
+		klfu_client_free(klfu);
 		return PTR_ERR(file);
 	}
 	fd = get_unused_fd_flags(O_CLOEXEC);

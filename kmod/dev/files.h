@@ -5,8 +5,9 @@
 
 #include <linux/fs.h>
 
+#include "../compat.h"
 #include "args.h"
-#include "handle.h"
+#include "client.h"
 
 int klfu_map_init(void);
 void klfu_map_exit(void);

@@ -12,7 +12,8 @@
 #include <linux/time_namespace.h>
 #include <linux/xarray.h>
 
-#include "../cache/reaper.h"
+#include "../engine/free.h"
+#include "../os/memory.h"
 #include "files.h"
 
 #define HEAP_PAGE_SHIFT (KLFU_STORE_HEAP_SHIFT - PAGE_SHIFT)
@@ -41,22 +42,21 @@ static vm_fault_t map_chunk(struct map_file *map, struct vm_fault *vmf, struct k
 
 	lockdep_assert_held(&map->lock);
 	if (xa_erase(&map->blanked, first / CHUNK_PAGES))
-		unmap_mapping_range(&map->cache->mapping, (loff_t)first << PAGE_SHIFT,
-				    KLFU_CHUNK_MAX, true);
+		klfu_os_unmap(map->cache->os, (loff_t)first << PAGE_SHIFT, KLFU_CHUNK_MAX);
 	/* These go with the chunk, when it is unmapped. */
 	if (vmf->pgoff >= end)
 		return vmf_insert_pfn(vma, vmf->address, page_to_pfn(zeroes));
 	for (page = max(first, vma->vm_pgoff); page < end && result == VM_FAULT_NOPAGE; page++)
 		result = vmf_insert_pfn(
 			vma, vma->vm_start + (page - vma->vm_pgoff) * PAGE_SIZE,
-			page_to_pfn(klfu_block_page(chunk->base + (page - first) * PAGE_SIZE)));
+			page_to_pfn(klfu_page_of(chunk->base + (page - first) * PAGE_SIZE)));
 	return result;
 }
 
 static vm_fault_t heap_fault(struct map_file *map, struct vm_fault *vmf)
 {
 	unsigned long index = (vmf->pgoff >> HEAP_PAGE_SHIFT) - 1;
-	struct klfu_chunks *chunks = &klfu_heap_of(&map->cache->partitions[index])->chunks;
+	struct klfu_chunks *chunks = &map->cache->partitions[index].heap.chunks;
 	struct klfu_chunk *chunk;
 	vm_fault_t result;
 
@@ -88,7 +88,7 @@ static vm_fault_t map_fault(struct vm_fault *vmf)
 	else
 		address =
 			(void *)map->cache->rings + (vmf->pgoff - map->readable_pages) * PAGE_SIZE;
-	return vmf_insert_pfn(vmf->vma, vmf->address, page_to_pfn(klfu_block_page(address)));
+	return vmf_insert_pfn(vmf->vma, vmf->address, page_to_pfn(klfu_page_of(address)));
 }
 
 static const struct vm_operations_struct map_vm_ops = { .fault = map_fault };
@@ -158,12 +158,12 @@ static void show_store(struct file *file, struct klfu_cache *cache, struct klfu_
 
 	/* All anonymous files have one inode, but a cache must unmap its own pages alone. */
 	klfu_lock(&cache->identity_lock);
-	if (!cache->mapping.host) {
-		cache->mapping.a_ops = file->f_mapping->a_ops;
-		cache->mapping.host = file->f_mapping->host;
+	if (!cache->os->mapping.host) {
+		cache->os->mapping.a_ops = file->f_mapping->a_ops;
+		cache->os->mapping.host = file->f_mapping->host;
 	}
 	spin_unlock(&cache->identity_lock);
-	file->f_mapping = &cache->mapping;
+	file->f_mapping = &cache->os->mapping;
 }
 
 static s64 clock_offset_ns(void)

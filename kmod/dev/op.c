@@ -3,10 +3,10 @@
 #include <linux/pagemap.h>
 #include <linux/sched/signal.h>
 
-#include "../cache/errand.h"
-#include "../cache/read.h"
-#include "../cache/remove.h"
-#include "../cache/write.h"
+#include "../engine/pending.h"
+#include "../engine/get.h"
+#include "../engine/delete.h"
+#include "../engine/set.h"
 #include "args.h"
 #include "op.h"
 #include "rights.h"
@@ -134,32 +134,31 @@ static noinline int deliver(struct op_call *call, struct klfu_entry *entry)
 				      op->found_len))
 			err = -EFAULT;
 	}
-	klfu_entry_put(cache, entry, true);
+	klfu_entry_put(cache, entry, KLFU_CLIENT);
 	return err;
 }
 
 /* Returns 0, -ENOENT, -EAGAIN if it takes a reference, or -ESTALE if the copy met a write. */
 static __always_inline int copy_unpinned(struct op_call *call, struct klfu_cache *cache)
 {
-	struct klfu_sighting seen KLFU_UNINITIALIZED;
+	struct klfu_read read KLFU_UNINITIALIZED;
 	struct klfu_op *op = &call->op;
 	u32 len;
 	int err;
 
-	err = klfu_sight(cache, &call->key, op->flags & KLFU_F_PEEK, &seen);
+	err = klfu_get_begin(cache, &call->key, op->flags & KLFU_F_PEEK, &read);
 	if (err)
 		return err;
-	op->found_len = seen.value_len;
-	len = op->flags & KLFU_F_NO_VALUE ? 0 : seen.value_len;
+	op->found_len = read.value_len;
+	len = op->flags & KLFU_F_NO_VALUE ? 0 : read.value_len;
 	if (unlikely(len > op->value_len || len > PAGE_SIZE))
 		return -EAGAIN;
 	if (unlikely(klfu_copy_out_nofault(u64_to_user_ptr(op->value),
-					   klfu_seen_value(&seen, &call->key), len)))
+					   klfu_read_value(&read, &call->key), len)))
 		err = -EAGAIN;
 	else if (op->flags & (KLFU_F_META | KLFU_F_REFRESH))
-		call->details =
-			klfu_seen_details(cache, &call->key, (struct klfu_sighting[]){ seen });
-	return unlikely(klfu_confirm(cache, &call->key, &seen)) ? -ESTALE : err;
+		call->details = klfu_read_details(cache, &call->key, (struct klfu_read[]){ read });
+	return unlikely(klfu_get_retry(cache, &call->key, &read)) ? -ESTALE : err;
 }
 
 /* A get's second try, after copy_unpinned() has failed with @err. */
@@ -187,9 +186,9 @@ static __always_inline int run_get(struct op_call *call, bool may_lease)
 	struct klfu_entry *entry = NULL;
 	int err;
 
-	klfu_read_begin();
+	klfu_read_lock();
 	err = copy_unpinned(call, cache);
-	klfu_read_end();
+	klfu_read_unlock();
 	if (unlikely(err && err != -ENOENT))
 		entry = find_again(call, err);
 	if (err && !entry) {
@@ -284,7 +283,7 @@ static noinline int store_long_value(struct klfu_cache *cache, struct klfu_write
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 	if (copy_from_user(klfu_value_of(entry), value, write->value_len)) {
-		klfu_entry_put(cache, entry, true);
+		klfu_entry_put(cache, entry, KLFU_CLIENT);
 		return -EFAULT;
 	}
 	return klfu_write_commit(cache, write, entry);
@@ -334,9 +333,9 @@ static noinline int run_write(struct op_call *call)
 
 	switch (op->opcode) {
 	case KLFU_OP_DELETE:
-		return klfu_remove_key(cache, &call->key, NULL, GFP_KERNEL);
+		return klfu_delete_key(cache, &call->key, NULL, GFP_KERNEL);
 	case KLFU_OP_CAD:
-		return klfu_remove_key(cache, &call->key, &op->version, GFP_KERNEL);
+		return klfu_delete_key(cache, &call->key, &op->version, GFP_KERNEL);
 	case KLFU_OP_ABANDON:
 		return klfu_load_abandon(cache, &call->key, op->version,
 					 op->flags & KLFU_F_NO_VALUE);

@@ -3,8 +3,8 @@
 #ifndef _KLFU_OP_H
 #define _KLFU_OP_H
 
-#include "../cache/load.h"
-#include "handle.h"
+#include "../engine/lease.h"
+#include "client.h"
 
 int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, enum klfu_lease_wait how);
 int klfu_op_batch(struct klfu *klfu, struct klfu_batch_args __user *user);

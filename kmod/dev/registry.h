@@ -3,7 +3,7 @@
 #ifndef _KLFU_REGISTRY_H
 #define _KLFU_REGISTRY_H
 
-#include "../cache/life.h"
+#include "../engine/cache.h"
 
 int klfu_name_check(const char *name);
 

@@ -4,6 +4,7 @@
 #include <linux/fs.h>
 #include <linux/user_namespace.h>
 
+#include "../os/quota.h"
 #include "rights.h"
 
 /* @bits holds one class's permissions in its lowest three. */

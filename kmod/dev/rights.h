@@ -3,7 +3,7 @@
 #ifndef _KLFU_RIGHTS_H
 #define _KLFU_RIGHTS_H
 
-#include "../cache/life.h"
+#include "../engine/cache.h"
 
 #define KLFU_RIGHTS_RDWR (KLFU_RIGHT_READ | KLFU_RIGHT_WRITE)
 

@@ -2,8 +2,8 @@
 /* KLFU_IOC_SCAN. */
 #include <linux/sched/signal.h>
 
-#include "../cache/scan.h"
-#include "../notify/record.h"
+#include "../engine/scan.h"
+#include "../engine/notify.h"
 #include "files.h"
 
 static int put_record(struct klfu_cache *cache, const struct klfu_entry *entry, u8 popularity,

@@ -9,7 +9,7 @@
 
 #include <linux/uaccess.h>
 
-#include "../base/key.h"
+#include "../engine/key.h"
 
 static __always_inline bool klfu_is_short(u32 len)
 {

@@ -50,6 +50,7 @@ static noinline void regret(struct klfu_policy *policy, u32 hash, struct klfu_gh
 	bool lru_would_hit = age + KLFU_GUARD_PERIOD <= horizon;
 
 	ghost->exit = KLFU_BLAMELESS;
+	policy->ghost_hits++;
 	klfu_duels_settle(&adaptive->duels, hash);
 	if (lru_would_hit)
 		earn(policy, -KLFU_GUARD_HIT * (age * SOON < horizon ? SOON_WEIGHT : 1));

@@ -43,7 +43,17 @@ struct klfu_node {
 #ifdef KLFU_POLICY_HOST
 #include KLFU_POLICY_HOST
 #elif defined(__KERNEL__)
-#include "../base/handle.h"
+#include <uapi/linux/klfu_store.h>
+
+/* A handle names a block of a heap: its chunk's number, which is never 0, and its granule there. */
+#define KLFU_CHUNK_SHIFT 12
+
+/* A chunk's origin is where handle 0 would be, were the heap one piece with that chunk. */
+static __always_inline void *klfu_address(const unsigned long *origins, u32 handle)
+{
+	return (void *)(origins[handle >> KLFU_CHUNK_SHIFT] +
+			(unsigned long)handle * KLFU_STORE_GRANULE);
+}
 
 /* In the module, a node is the start of a struct klfu_store_entry. */
 struct klfu_host {

@@ -72,6 +72,7 @@ struct klfu_policy {
 	u32 random;
 	bool filled; /* it has had to evict, and has not emptied much since */
 	u64 expected_entries;
+	u64 ghost_hits;
 	size_t workspace_size;
 	struct klfu_saturation saturation; /* only the default policy has any */
 	struct klfu_queues queues;

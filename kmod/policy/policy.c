@@ -17,8 +17,6 @@
 /* A popularity is a frequency, and above it a segment. */
 #define POPULARITY_SEGMENT_SHIFT 4
 
-#define MAX_SPARED 64
-
 static const struct klfu_policy_ops *const policies[] = {
 	[KLFU_POLICY_DEFAULT] = &klfu_adaptive_ops,
 	[KLFU_POLICY_WTINYLFU] = &klfu_wtinylfu_ops,
@@ -147,6 +145,12 @@ void klfu_policy_miss(struct klfu_policy *policy, u32 hash)
 		INDIRECT_CALL_1(policy->ops->miss, klfu_adaptive_miss, policy, hash);
 }
 
+bool klfu_policy_take_miss(struct klfu_policy *policy, u32 hash)
+{
+	return policy->ops == &klfu_adaptive_ops &&
+	       klfu_misses_take(&policy->adaptive.misses, hash);
+}
+
 void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, u32 handle,
 			 struct klfu_node *node, enum klfu_write_kind kind)
 {
@@ -198,38 +202,9 @@ u32 klfu_policy_evict(struct klfu_policy *policy, bool *rejected)
 	return take_out(policy, node);
 }
 
-/*
- * The capacity stays as it was, so no window comes to overflow. With probation used up,
- * the longest of the other queues gives way, or the windows would outlast the hottest keys.
- */
-static struct klfu_node *coldest(const struct klfu_queues *queues)
+u64 klfu_policy_ghost_hits(const struct klfu_policy *policy)
 {
-	struct klfu_node *node = klfu_segments_coldest(queues);
-	unsigned int id = KLFU_PROTECTED;
-
-	if (!node || klfu_queue_of(node) != KLFU_PROTECTED)
-		return node;
-	if (queues->by_id[KLFU_WRITTEN].cost > queues->by_id[id].cost)
-		id = KLFU_WRITTEN;
-	if (queues->by_id[KLFU_WINDOW].cost > queues->by_id[id].cost)
-		id = KLFU_WINDOW;
-	return klfu_queues_oldest(queues, id);
-}
-
-/* No newcomer is weighed against the victim, so one that has been read again is spared. */
-u32 klfu_policy_evict_coldest(struct klfu_policy *policy)
-{
-	struct klfu_node *node = coldest(&policy->queues);
-	unsigned int spared;
-
-	for (spared = 0; node && spared < MAX_SPARED; spared++) {
-		if (policy->ops != &klfu_adaptive_ops || klfu_queue_of(node) == KLFU_PROTECTED ||
-		    klfu_node_count(node) < 2)
-			break;
-		klfu_queues_move(&policy->queues, node, KLFU_PROTECTED);
-		node = coldest(&policy->queues);
-	}
-	return node ? take_out(policy, node) : 0;
+	return policy->ghost_hits;
 }
 
 u8 klfu_policy_popularity(const struct klfu_policy *policy, const struct klfu_node *node)

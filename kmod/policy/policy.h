@@ -69,6 +69,8 @@ void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node
 void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node);
 /* A key was asked for in vain. Best told before the set that fills it, if any. */
 void klfu_policy_miss(struct klfu_policy *policy, u32 hash);
+/* Whether the key was missed lately, which is then forgotten: another policy is to hold it. */
+bool klfu_policy_take_miss(struct klfu_policy *policy, u32 hash);
 /* @node takes the place of @old, which has its key. */
 void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, u32 handle,
 			 struct klfu_node *node, enum klfu_write_kind kind);
@@ -81,8 +83,8 @@ void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node, enum
  * @rejected tells a newcomer that was refused from a resident that made room.
  */
 u32 klfu_policy_evict(struct klfu_policy *policy, bool *rejected);
-/* The same for the coldest node, whatever the capacity; 0 if there is none. */
-u32 klfu_policy_evict_coldest(struct klfu_policy *policy);
+/* How many of the keys that it evicted were asked for again, if the policy remembers them. */
+u64 klfu_policy_ghost_hits(const struct klfu_policy *policy);
 
 /*
  * What a warm restart carries over. Dumps store both, so their meanings must

@@ -51,7 +51,7 @@ TEST(layout_is_the_same_for_every_word_size)
 	CHECK_EQ(sizeof(struct klfu_open_args), 152);
 	CHECK_EQ(sizeof(struct klfu_unlink_args), 136);
 	CHECK_EQ(sizeof(struct klfu_info), 208);
-	CHECK_EQ(sizeof(struct klfu_stats), 176);
+	CHECK_EQ(sizeof(struct klfu_stats), 232);
 	CHECK_EQ(sizeof(struct klfu_op), 80);
 	CHECK_EQ(sizeof(struct klfu_batch_args), 32);
 	CHECK_EQ(sizeof(struct klfu_uring_cmd), 16);
@@ -76,13 +76,31 @@ TEST(long_argument_is_taken_if_its_tail_is_zero)
 	}
 }
 
+/* The size with which an argument was first released. */
+static size_t first_size(const struct command *command)
+{
+	return command->request == KLFU_IOC_STATS ? offsetof(struct klfu_stats, evicted_by) :
+						    command->size;
+}
+
+TEST(statistics_of_the_first_size_are_answered)
+{
+	struct klfu_stats reply = { .size = offsetof(struct klfu_stats, evicted_by), .budget = 7 };
+	struct klfu *one = CACHE(ROOMY);
+
+	set(one, "key", "value");
+	SYS(ioctl(klfu_fd(one), KLFU_IOC_STATS, &reply));
+	CHECK_EQ(reply.entries, 1);
+	CHECK_EQ(reply.budget, 7);
+}
+
 TEST(short_argument_is_refused)
 {
 	set_up();
 	for (const struct command *command = commands; command->name; command++) {
 		CHECK_EQ(send_resized(command, 0, 0), -EINVAL);
 		CHECK_EQ(send_resized(command, 3, 0), -EINVAL);
-		CHECK_EQ(send_resized(command, command->size - 4, 0), -EINVAL);
+		CHECK_EQ(send_resized(command, first_size(command) - 4, 0), -EINVAL);
 	}
 }
 

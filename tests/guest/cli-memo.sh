@@ -62,7 +62,7 @@ waiters_run_side_by_side_after_output_that_is_too_large() {
 		eventually test -e started
 		for waiter in 1 2; do
 			klfu memo c k -- sh -c ": >ran$waiter; until [ -e ran3 ]; do sleep 0.1; done; false" &
-			eventually sleeps_in $! klfu_
+			eventually sleeps_in $! 'klfu_|lease'
 		done
 		: >gate
 		eventually test -e ran1 -a -e ran2

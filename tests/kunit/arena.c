@@ -1,72 +1,72 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
 #include "arena.h"
 
-/* The copy of the store has no quotas. */
-int klfu_quota_charge(struct klfu_account *account, enum klfu_resource resource,
-		      unsigned long amount)
+/* The copy of the heap takes its arena for the system. */
+void *klfu_os_alloc(struct klfu_os *os, size_t size, gfp_t gfp)
+{
+	void *memory = kvmalloc(roundup_pow_of_two(size), gfp);
+
+	if (!memory)
+		return ERR_PTR(-ENOMEM);
+	((struct arena *)os)->allocated += klfu_os_size(size);
+	return memory;
+}
+
+void klfu_os_free(struct klfu_os *os, void *memory, size_t size)
+{
+	if (IS_ERR_OR_NULL(memory))
+		return;
+	((struct arena *)os)->allocated -= klfu_os_size(size);
+	kvfree(memory);
+}
+
+int klfu_os_node(const void *memory)
 {
 	return 0;
-}
-
-void klfu_quota_uncharge(struct klfu_account *account, enum klfu_resource resource,
-			 unsigned long amount)
-{
-}
-
-int klfu_quota_move_cache(struct klfu_account *from, struct klfu_account *to, unsigned long bytes)
-{
-	return 0;
-}
-
-struct klfu_account *klfu_account_get(struct klfu_account *account)
-{
-	return account;
-}
-
-void klfu_account_put(struct klfu_account *account)
-{
 }
 
 void arena_reap(struct arena *arena)
 {
-	klfu_chunks_condemn(&arena->table.heap.chunks);
-	klfu_chunks_free_gone(&arena->table.heap.chunks);
+	klfu_chunks_kill(&arena->heap.chunks);
+	while (klfu_chunks_free_one(&arena->heap.chunks))
+		;
 }
 
 static void arena_destroy(void *arg)
 {
 	struct arena *arena = arg;
-	struct klfu_heap *heap = &arena->table.heap;
+	struct klfu_heap *heap = &arena->heap;
 	struct klfu_chunk *chunk, *next;
 
 	list_for_each_entry_safe(chunk, next, &heap->live, link)
 		locked(arena, klfu_chunk_retire(&heap->chunks, chunk));
 	arena_reap(arena);
 	klfu_chunks_destroy(&heap->chunks);
-	KUNIT_EXPECT_EQ(arena->test, heap->chunks.memory->charged, 0);
-	klfu_memory_destroy(heap->chunks.memory);
+	KUNIT_EXPECT_EQ(arena->test, arena->allocated, 0);
 }
 
 struct arena *arena_create(struct kunit *test)
 {
 	struct arena *arena = fixture_alloc(test, sizeof(*arena));
-	struct klfu_memory *memory = klfu_memory_create(NULL, NULL);
 
-	KUNIT_ASSERT_EQ(test, PTR_ERR_OR_ZERO(memory), 0);
 	arena->test = test;
-	klfu_table_init(&arena->table, &arena->root, memory);
+	spin_lock_init(&arena->lock);
+	klfu_heap_init(&arena->heap, (struct klfu_os *)arena, &arena->lock);
+	klfu_table_init(&arena->table, &arena->root, &arena->heap);
 	KUNIT_ASSERT_EQ(test, kunit_add_action_or_reset(test, arena_destroy, arena), 0);
 	return arena;
 }
 
 void arena_add_chunk(struct arena *arena, u32 size)
 {
-	struct klfu_heap *heap = &arena->table.heap;
+	struct klfu_heap *heap = &arena->heap;
 	struct klfu_chunk *chunk;
 	bool numbered = false;
 
 	KUNIT_ASSERT_EQ(arena->test, klfu_chunks_widen(&heap->chunks, GFP_KERNEL), 0);
-	chunk = klfu_chunk_alloc(heap->chunks.memory, size, GFP_KERNEL);
+	chunk = klfu_chunk_alloc(heap->chunks.os, size, GFP_KERNEL);
 	KUNIT_ASSERT_EQ(arena->test, PTR_ERR_OR_ZERO(chunk), 0);
 	locked(arena, numbered = klfu_chunk_number(&heap->chunks, chunk));
 	KUNIT_ASSERT_TRUE(arena->test, numbered);
@@ -77,11 +77,11 @@ u32 arena_alloc(struct arena *arena, u32 size)
 {
 	u32 handle = 0;
 
-	locked(arena, handle = klfu_heap_alloc(&arena->table.heap, size));
+	locked(arena, handle = klfu_heap_alloc(&arena->heap, size));
 	if (handle)
 		return handle;
 	arena_add_chunk(arena, max(2 * size, SZ_16K));
-	locked(arena, handle = klfu_heap_alloc(&arena->table.heap, size));
+	locked(arena, handle = klfu_heap_alloc(&arena->heap, size));
 	KUNIT_ASSERT_NE(arena->test, handle, 0);
 	return handle;
 }
@@ -90,7 +90,7 @@ void arena_free(struct arena *arena, u32 handle)
 {
 	struct klfu_entry *block = arena_at(arena, handle);
 
-	locked(arena, klfu_heap_free(&arena->table.heap, handle, block, klfu_entry_size(block)));
+	locked(arena, klfu_heap_free(&arena->heap, handle, block, klfu_entry_size(block)));
 }
 
 u32 arena_new_entry(struct arena *arena, u32 key, u8 state)

@@ -1,23 +1,26 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A table and its heap, of the suites' own copy of the store. One thread uses it. */
+/* A table and its heap, of the suites' own copy of their code. One thread uses it. */
 #ifndef _KLFU_TEST_ARENA_H
 #define _KLFU_TEST_ARENA_H
 
-#include "../../kmod/store/table.h"
+#include "../../kmod/engine/table.h"
 #include "fixture.h"
 
 struct arena {
 	struct kunit *test;
+	spinlock_t lock; /* of the heap and the table */
+	struct klfu_heap heap;
 	struct klfu_table table;
+	long allocated; /* bytes */
 	struct klfu_store_root root;
 };
 
 /* The lock is held for one call at a time, since a failed check may sleep. */
-#define locked(arena, call)                                        \
-	do {                                                       \
-		spin_lock_irq(&(arena)->table.heap.chunks.lock);   \
-		call;                                              \
-		spin_unlock_irq(&(arena)->table.heap.chunks.lock); \
+#define locked(arena, call)                      \
+	do {                                     \
+		spin_lock_irq(&(arena)->lock);   \
+		call;                            \
+		spin_unlock_irq(&(arena)->lock); \
 	} while (0)
 
 /* When the test ends, every byte that was charged must be given back. */
@@ -36,8 +39,7 @@ u32 arena_copy_entry(struct arena *arena, u32 handle);
 
 static inline struct klfu_entry *arena_at(const struct arena *arena, u32 handle)
 {
-	return klfu_address(rcu_dereference_raw(arena->table.heap.chunks.directory)->origins,
-			    handle);
+	return klfu_address(rcu_dereference_raw(arena->heap.chunks.map)->origins, handle);
 }
 
 static inline u32 number_of(const struct klfu_entry *entry)

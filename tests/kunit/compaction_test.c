@@ -2,7 +2,7 @@
 /* What compaction must keep, seen through the API. An address tells that an entry has moved. */
 #include <linux/sizes.h>
 
-#include "../../kmod/store/entry.h"
+#include "../../kmod/engine/entry.h"
 #include "fixture.h"
 
 #define KEYS 1200

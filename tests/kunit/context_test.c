@@ -7,7 +7,8 @@
 #include <linux/sched/mm.h>
 #include <linux/timer.h>
 
-#include "../../kmod/dev/handle.h"
+#include "../../kmod/dev/client.h"
+#include "../../kmod/os/internal.h"
 #include "owner.h"
 
 /* Steps to take in a context. They cannot use KUnit's checks, which may sleep. */
@@ -339,30 +340,30 @@ static void write_until_refused(struct job *job)
 	STEP(job, err, -EDQUOT);
 }
 
-static void the_reserve_serves_when_memory_fails(struct kunit *test)
+static void the_spare_chunk_serves_when_memory_fails(struct kunit *test)
 {
 	struct klfu *klfu = fixture_create(test, &(struct klfu_params){ .capacity = SZ_4M });
-	struct klfu_heap *heap = klfu_heap_of(klfu->cache->partitions);
-	struct klfu_memory *memory = klfu->cache->memory;
-	unsigned long limit = memory->limit, room;
+	struct klfu_heap *heap = &klfu->cache->partitions->heap;
+	struct klfu_os *os = klfu->cache->os;
+	unsigned long limit = os->limit, room;
 	struct job *job = job_on(test, klfu);
 
 	job->buffer = fixture_alloc(test, 500);
 	run(test, job, write_new_keys);
-	KUNIT_ASSERT_TRUE(test, eventually(READ_ONCE(heap->chunks.reserve)));
-	room = heap->chunks.reserve->size;
+	KUNIT_ASSERT_TRUE(test, eventually(READ_ONCE(heap->chunks.spare)));
+	room = heap->chunks.spare->size;
 
 	/* From here on every allocation of this cache's fails. */
-	WRITE_ONCE(memory->limit, 0);
+	WRITE_ONCE(os->limit, 0);
 	run(test, job, write_until_refused);
-	KUNIT_EXPECT_NULL(test, READ_ONCE(heap->chunks.reserve));
+	KUNIT_EXPECT_NULL(test, READ_ONCE(heap->chunks.spare));
 	KUNIT_EXPECT_GT(test, (job->next_key - 100) * 500, room * 3 / 4);
 	KUNIT_EXPECT_EQ(test, stat_of(klfu, entries), job->next_key);
 	KUNIT_EXPECT_EQ(test, stat_of(klfu, sets_dropped), 1);
 
-	WRITE_ONCE(memory->limit, limit);
+	WRITE_ONCE(os->limit, limit);
 	run(test, job, write_new_keys);
-	KUNIT_EXPECT_TRUE(test, eventually(READ_ONCE(heap->chunks.reserve)));
+	KUNIT_EXPECT_TRUE(test, eventually(READ_ONCE(heap->chunks.spare)));
 }
 
 static struct kunit_case context_cases[] = {
@@ -373,7 +374,7 @@ static struct kunit_case context_cases[] = {
 	KUNIT_CASE_PARAM(callbacks_run_elsewhere, any_gen_params),
 	KUNIT_CASE_PARAM(loads_work, sleeping_gen_params),
 	KUNIT_CASE_PARAM(overshoot_is_bounded, atomic_gen_params),
-	KUNIT_CASE_PARAM(the_reserve_serves_when_memory_fails, atomic_gen_params),
+	KUNIT_CASE_PARAM(the_spare_chunk_serves_when_memory_fails, atomic_gen_params),
 	{}
 };
 

@@ -16,7 +16,7 @@ struct model {
 	struct arena *arena;
 	struct klfu_heap *heap;
 	u32 offset; /* in the isolated chunk */
-	unsigned int emptied, kept; /* how evacuations have ended */
+	unsigned int emptied, kept; /* how passes have ended */
 	struct block blocks[BLOCKS];
 	DECLARE_BITMAP(taken, KLFU_CHUNK_HANDLES);
 };
@@ -28,7 +28,7 @@ static int model_init(struct kunit *test)
 	seed_random();
 	model->test = test;
 	model->arena = arena_create(test);
-	model->heap = &model->arena->table.heap;
+	model->heap = &model->arena->heap;
 	test->priv = model;
 	return 0;
 }
@@ -173,7 +173,7 @@ static void toggle_a_block(struct model *model, unsigned int size_bits)
 		alloc_block(model, block, HEADER + round_up((u32)random_span(size_bits), GRANULE));
 }
 
-static void end_evacuation(struct model *model)
+static void end_pass(struct model *model)
 {
 	bool empty = true, released = false;
 	struct block *block;
@@ -186,8 +186,8 @@ static void end_evacuation(struct model *model)
 	model->kept += !released;
 }
 
-/* One step of an evacuation. Now and then a block stays, as a pinned one would. */
-static void evacuate(struct model *model)
+/* One step of a pass. Now and then a block stays, as a pinned one would. */
+static void compact(struct model *model)
 {
 	struct klfu_heap *heap = model->heap;
 	struct block *block, *first = NULL;
@@ -195,7 +195,7 @@ static void evacuate(struct model *model)
 	u32 handle = 0;
 
 	if (!chunk) {
-		locked(model->arena, chunk = klfu_heap_sparsest(heap, NUMA_NO_NODE));
+		locked(model->arena, chunk = klfu_heap_sparsest(heap, NUMA_NO_NODE, 0));
 		if (!chunk)
 			return;
 		locked(model->arena, klfu_heap_isolate(heap, chunk));
@@ -210,9 +210,10 @@ static void evacuate(struct model *model)
 	locked(model->arena, handle = klfu_heap_next_block(heap, &model->offset));
 	KUNIT_ASSERT_EQ(model->test, handle, first ? first->handle : 0);
 	if (!first) {
-		end_evacuation(model);
+		end_pass(model);
 		return;
 	}
+	model->offset += first->size;
 	handle = random_below(16) ? try_alloc(model, first) : 0;
 	if (handle) {
 		free_block(model, first);
@@ -233,7 +234,7 @@ static void empty_the_heap(struct model *model)
 			free_block(model, block);
 	audit(model);
 	for (steps = 0; heap->size && steps < 4 * BLOCKS; steps++)
-		evacuate(model);
+		compact(model);
 	KUNIT_EXPECT_EQ(model->test, heap->size, 0);
 	KUNIT_EXPECT_TRUE(model->test, bitmap_empty(heap->filled, KLFU_BINS));
 	list_for_each_entry(chunk, &heap->chunks.dying, link)
@@ -253,14 +254,14 @@ static void blocks_come_and_go(struct kunit *test)
 	empty_the_heap(model);
 }
 
-static void chunks_are_evacuated_meanwhile(struct kunit *test)
+static void chunks_are_compacted_meanwhile(struct kunit *test)
 {
 	struct model *model = test->priv;
 	unsigned int step;
 
 	for (step = 0; step < 3000; step++) {
 		toggle_a_block(model, step / 500 % 2 ? 8 : 13);
-		evacuate(model);
+		compact(model);
 		if (step % 100 == 0) {
 			audit(model);
 			arena_reap(model->arena);
@@ -294,14 +295,14 @@ static void the_numbers_of_freed_chunks_are_reused(struct kunit *test)
 		for (i = 0; i < 40; i++)
 			arena_add_chunk(model->arena, SZ_4K);
 		empty_the_heap(model);
-		KUNIT_EXPECT_EQ(test, model->heap->chunks.leaving, 40 * SZ_4K);
+		KUNIT_EXPECT_EQ(test, list_count_nodes(&model->heap->chunks.dying), 40);
 		arena_reap(model->arena);
 		KUNIT_EXPECT_EQ(test, model->heap->chunks.extent, 41);
 	}
 }
 
 static struct kunit_case heap_cases[] = { KUNIT_CASE(blocks_come_and_go),
-					  KUNIT_CASE(chunks_are_evacuated_meanwhile),
+					  KUNIT_CASE(chunks_are_compacted_meanwhile),
 					  KUNIT_CASE(a_chunk_is_used_to_its_last_byte),
 					  KUNIT_CASE(the_numbers_of_freed_chunks_are_reused),
 					  {} };

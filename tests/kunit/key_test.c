@@ -2,7 +2,7 @@
 /* Hashing, comparing and copying keys. Buffers have exact sizes, so KASAN sees any overrun. */
 #include <linux/prandom.h>
 
-#include "../../kmod/base/key.h"
+#include "../../kmod/engine/key.h"
 #include "fixture.h"
 
 #define LONGEST (KLFU_SHORT_COPY + 9)
@@ -96,7 +96,7 @@ static void counters_spread_evenly(struct kunit *test)
 	for (i = 0; i < ARRAY_SIZE(lengths); i++) {
 		memset(bins, 0, sizeof(u64) * sizeof(*bins));
 		for (n = 0; n < SPREAD_KEYS; n++) {
-			put_unaligned_le32(n, key);
+			memcpy(key, &(u32){ n }, sizeof(u32));
 			hash = klfu_store_hash(&secret, key, lengths[i]);
 			for (byte = 0; byte < sizeof(hash); byte++)
 				bins[byte][(u8)(hash >> 8 * byte)]++;

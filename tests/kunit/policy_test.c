@@ -178,6 +178,17 @@ static void replacement_takes_the_place_and_may_evict(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, host->evicted + host->rejected, 10);
 }
 
+/* Evict one node, whatever the capacity was. Returns 0 if there is none. */
+static u32 evict_one(struct klfu_policy *policy)
+{
+	bool rejected;
+
+	if (!policy->queues.cost)
+		return 0;
+	klfu_policy_set_capacity(policy, policy->queues.cost - 1);
+	return klfu_policy_evict(policy, &rejected);
+}
+
 static void relocation_changes_only_the_handle(struct kunit *test)
 {
 	struct host *moved = create_host(test, kind_of(test), 0);
@@ -194,9 +205,9 @@ static void relocation_changes_only_the_handle(struct kunit *test)
 		if (copy->node.queue)
 			klfu_policy_relocate(moved->policy, KEYS / 2 + key + 1, &copy->node);
 	}
-	while ((handle = klfu_policy_evict_coldest(still->policy)))
-		KUNIT_ASSERT_EQ(test, klfu_policy_evict_coldest(moved->policy), KEYS / 2 + handle);
-	KUNIT_EXPECT_EQ(test, klfu_policy_evict_coldest(moved->policy), 0);
+	while ((handle = evict_one(still->policy)))
+		KUNIT_ASSERT_EQ(test, evict_one(moved->policy), KEYS / 2 + handle);
+	KUNIT_EXPECT_EQ(test, evict_one(moved->policy), 0);
 }
 
 static void eviction_may_pause(struct kunit *test)
@@ -242,7 +253,7 @@ static void accounts_for_random_operations(struct kunit *test)
 		}
 		KUNIT_ASSERT_LE(test, host->policy->queues.cost, capacity);
 	}
-	while (klfu_policy_evict_coldest(host->policy))
+	while (evict_one(host->policy))
 		;
 	KUNIT_EXPECT_EQ(test, cost_held(host), 0);
 }

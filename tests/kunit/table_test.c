@@ -67,14 +67,14 @@ static struct klfu_place find(struct model *model, const struct item *item)
 	return place;
 }
 
-static struct klfu_sighting sight(struct model *model, const struct item *item)
+static struct klfu_read begin_read(struct model *model, const struct item *item)
 {
 	struct klfu_key key = key_of(item);
-	struct klfu_sighting seen = {};
+	struct klfu_read seen = {};
 	int err;
 
 	rcu_read_lock();
-	err = klfu_table_sight(model->table, &key, &seen);
+	err = klfu_table_read_begin(model->table, &key, &seen);
 	rcu_read_unlock();
 	KUNIT_ASSERT_EQ(model->test, err, item->handle ? 0 : -ENOENT);
 	KUNIT_ASSERT_EQ(model->test, err ? 0 : seen.handle, item->handle);
@@ -141,9 +141,9 @@ static void replace(struct model *model, struct item *item)
 }
 
 /* Move every block out of the chunk that holds @handle. */
-static void evacuate(struct model *model, u32 handle)
+static void compact(struct model *model, u32 handle)
 {
-	struct klfu_heap *heap = &model->table->heap;
+	struct klfu_heap *heap = model->table->heap;
 	struct arena *arena = model->arena;
 	struct klfu_entry *block;
 	bool released = false;
@@ -196,10 +196,10 @@ static void audit(struct model *model)
 	for (item = model->items; item < model->items + KEYS; item++) {
 		KUNIT_ASSERT_EQ(model->test, item->visits, !!item->handle);
 		item->visits = 0;
-		sight(model, item);
+		begin_read(model, item);
 	}
 	KUNIT_ASSERT_EQ(model->test, table->bytes + model->count * ENTRY_BYTES,
-			table->heap.size - table->heap.free);
+			table->heap->size - table->heap->free);
 }
 
 static void fill(struct model *model)
@@ -236,7 +236,7 @@ static void agrees_with_an_array(struct kunit *test)
 		else if (item->handle && random_below(256))
 			replace(model, item);
 		else if (item->handle)
-			evacuate(model, item->handle);
+			compact(model, item->handle);
 		most = max(most, model->table->nr_segments);
 		if (step % KEYS == 0)
 			audit(model);
@@ -261,7 +261,7 @@ static void the_directory_grows_through_leaves(struct kunit *test)
 	audit(model);
 	for (leaf = 0; leaf < 2; leaf++) {
 		KUNIT_ASSERT_NE(test, leaves[leaf], KLFU_STORE_ABSENT);
-		evacuate(model, leaves[leaf]);
+		compact(model, leaves[leaf]);
 	}
 	audit(model);
 
@@ -337,11 +337,11 @@ static void merge_around(struct model *model, struct item *item)
 
 static void move_its_segment(struct model *model, struct item *item)
 {
-	evacuate(model, model->table->root->segments[0]);
+	compact(model, model->table->root->segments[0]);
 }
 
-/* Whether the sighting can still be turned into a reference. */
-static bool pins(struct model *model, const struct klfu_sighting *seen)
+/* Whether the read can still be turned into a reference. */
+static bool pins(struct model *model, const struct klfu_read *seen)
 {
 	struct klfu_entry *entry;
 
@@ -353,18 +353,18 @@ static bool pins(struct model *model, const struct klfu_sighting *seen)
 	return entry;
 }
 
-static void a_sighting_ends_with_what_it_saw(struct kunit *test)
+static void a_read_ends_with_what_it_saw(struct kunit *test)
 {
 	static void (*const changes[])(struct model *, struct item *) = {
 		replace, split_around, merge_around, move_its_segment, remove,
 	};
 	struct model *model = model_create(test, U32_MAX);
-	struct klfu_sighting seen;
+	struct klfu_read seen;
 	unsigned int i;
 
 	insert(model, model->items);
 	for (i = 0; i < ARRAY_SIZE(changes); i++) {
-		seen = sight(model, model->items);
+		seen = begin_read(model, model->items);
 		insert(model, &model->items[i + 1]);
 		KUNIT_EXPECT_TRUE_MSG(test, pins(model, &seen), "before change %u", i);
 		changes[i](model, model->items);
@@ -377,7 +377,7 @@ static struct kunit_case table_cases[] = {
 	KUNIT_CASE(the_directory_grows_through_leaves),
 	KUNIT_CASE(one_hash_fills_one_segment_and_no_more),
 	KUNIT_CASE(a_walk_meets_each_key_once_through_splits_and_merges),
-	KUNIT_CASE(a_sighting_ends_with_what_it_saw),
+	KUNIT_CASE(a_read_ends_with_what_it_saw),
 	{}
 };
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The timer wheel, driven as a partition drives it. */
-#include "../../kmod/upkeep/wheel.h"
+#include "../../kmod/engine/wheel.h"
 #include "arena.h"
 
 #define TICK BIT_ULL(KLFU_WHEEL_TICK_SHIFT)
@@ -28,7 +28,7 @@ static int clock_init(struct kunit *test)
 	seed_random();
 	clock->test = test;
 	clock->arena = arena_create(test);
-	klfu_wheel_init(&clock->wheel, &clock->arena->table.heap);
+	klfu_wheel_init(&clock->wheel, &clock->arena->heap);
 	for (i = 0; i < TIMERS; i++)
 		clock->timers[i].handle = arena_new_entry(clock->arena, i, KLFU_STORE_TIMER);
 	test->priv = clock;
@@ -132,7 +132,7 @@ static void a_lone_timer_wakes_once_a_level(struct kunit *test)
 		for (offset = -1; offset <= 1; offset++) {
 			expires = BIT_ULL(bit) + offset;
 			memset(&clock->wheel, 0, sizeof(clock->wheel));
-			klfu_wheel_init(&clock->wheel, &clock->arena->table.heap);
+			klfu_wheel_init(&clock->wheel, &clock->arena->heap);
 			start(clock, clock->timers, expires);
 			for (wakeups = 1; !advance(clock, klfu_wheel_next(&clock->wheel));
 			     wakeups++)

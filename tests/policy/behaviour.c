@@ -540,7 +540,8 @@ static void random_operations(void)
 				request(key, cost);
 			expect(cache.cost <= cache.capacity);
 		}
-		for (step = 0; klfu_policy_evict_coldest(cache.policy); step++)
+		klfu_policy_set_capacity(cache.policy, 0);
+		for (step = 0; klfu_policy_evict(cache.policy, &(bool){ false }); step++)
 			;
 		expect(step == cache.entries);
 	}
@@ -601,7 +602,8 @@ static void saturated_key_does_not_drift_to_eviction(void)
 		request(0, 1);
 	}
 	for (size_t left = cache.entries; left > ENTRIES / 2; left--)
-		expect(cache.host.entries[klfu_policy_evict_coldest(cache.policy)].key);
+		sim_cache_resize(&cache, left - 1);
+	expect(sim_cache_find(&cache, 0));
 }
 
 #define DEFAULT BIT(KLFU_POLICY_DEFAULT)

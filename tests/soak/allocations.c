@@ -571,7 +571,7 @@ static struct exception {
 	{ "^klfu_op_single$", "kmalloc", "a long key's copy is __GFP_NOFAIL", 0 },
 	{ "^klfu_op_batch$", "kmalloc", "a long key's copy is __GFP_NOFAIL", 0 },
 	{ "^klfu_cache_create$|^alloc_cache", "^pcpu_alloc", "it has a test of its own", 0 },
-	{ "^ensure_queue|^klfu_team_join$", WORKQUEUE, "it has a test of its own", 0 },
+	{ "^ensure_queue|^ensure_pair|^klfu_work_init$", WORKQUEUE, "it has a test of its own", 0 },
 };
 
 static bool is_exception(const char *name, const struct site *site)
@@ -670,7 +670,7 @@ TEST(drainers_are_refused_memory)
 	}
 	control(SLABS, "task-filter", 1);
 	control(PAGES, "task-filter", 1);
-	fail_throughout("faults injected in drainers", "klfu_block_alloc");
+	fail_throughout("faults injected in drainers", "klfu_os_alloc");
 }
 
 static struct range range_of_kernel_function(const char *wanted)

@@ -14,9 +14,10 @@
 #define ALLOCATES                                                                          \
 	"alloc|dup|get_free_page|get_zeroed_page|xa_(store|insert)|^anon_inode_|"          \
 	"^get_unused_fd|^vm[fa]?_insert|^vmap|^kthread_create|kmem_cache_create|lru_init|" \
-	"^misc_register|^klfu_chunks_(widen|stock)$|^klfu_space_(grow|supply|stock)$"
+	"^misc_register|^klfu_chunks_widen$|^klfu_grow(_stock)?$"
 /* These only carve up or look at memory that is there. */
-#define ALLOCATES_NOTHING "^(klfu_heap_alloc|perf_trace_buf_alloc|is_vmalloc_addr|vmalloc_to_page)$"
+#define ALLOCATES_NOTHING \
+	"^(klfu_heap_alloc|klfu_alloc_(hole|blob|metadata|spare_chunk)|perf_trace_buf_alloc|is_vmalloc_addr|vmalloc_to_page)$"
 
 struct site {
 	const char *section, *caller, *callee;

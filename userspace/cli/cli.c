@@ -358,6 +358,17 @@ const char *cli_unit_name(unsigned int unit)
 	return unit < ARRAY_SIZE(unit_names) ? unit_names[unit] : "unknown";
 }
 
+const char *cli_limit_name(unsigned int limit)
+{
+	static const char *const names[KLFU_NR_LIMITS] = {
+		[KLFU_LIMIT_CAPACITY] = "capacity", [KLFU_LIMIT_CEILING] = "ceiling",
+		[KLFU_LIMIT_QUOTA] = "quota",	    [KLFU_LIMIT_CGROUP] = "cgroup",
+		[KLFU_LIMIT_HOST] = "host",
+	};
+
+	return limit < ARRAY_SIZE(names) ? names[limit] : "unknown";
+}
+
 void *cli_realloc(void *memory, size_t size)
 {
 	memory = realloc(memory, size);

@@ -72,6 +72,7 @@ gid_t cli_group(const char *option, const char *text);
 
 const char *cli_policy_name(unsigned int policy);
 const char *cli_unit_name(unsigned int unit);
+const char *cli_limit_name(unsigned int limit);
 
 /* realloc(), or a message and an exit. */
 void *cli_realloc(void *memory, size_t size);

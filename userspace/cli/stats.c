@@ -18,6 +18,7 @@ enum field_kind {
 	POLICY,
 	UNIT,
 	SEAL,
+	LIMIT,
 };
 
 #define AT(member) offsetof(struct snapshot, member)
@@ -32,6 +33,8 @@ static const struct field {
 	{ "entries", AT(stats.entries), GAUGE, "Entries held" },
 	{ "cost", AT(stats.cost), GAUGE, "Their cost, in the unit of the capacity" },
 	{ "bytes", AT(stats.bytes), GAUGE, "Kernel memory in use" },
+	{ "budget", AT(stats.budget), GAUGE, "Kernel memory that the cache may hold now" },
+	{ "limit", AT(stats.limit), LIMIT, "1 for the limit that binds" },
 	{ "peak_entries", AT(stats.peak_entries), GAUGE,
 	  "The most entries held since the last reset" },
 	{ "hits", AT(stats.hits), COUNTER, "Gets that found their key" },
@@ -43,6 +46,16 @@ static const struct field {
 	{ "keys_added", AT(stats.keys_added), COUNTER, "Writes that stored a new key" },
 	{ "keys_updated", AT(stats.keys_updated), COUNTER, "Writes that replaced a value" },
 	{ "keys_evicted", AT(stats.keys_evicted), COUNTER, "Entries removed for room" },
+	{ "evicted_by_capacity", AT(stats.evicted_by[KLFU_LIMIT_CAPACITY]), COUNTER,
+	  "Entries evicted to keep to the capacity" },
+	{ "evicted_by_ceiling", AT(stats.evicted_by[KLFU_LIMIT_CEILING]), COUNTER,
+	  "Entries evicted to keep to the byte ceiling" },
+	{ "evicted_by_quota", AT(stats.evicted_by[KLFU_LIMIT_QUOTA]), COUNTER,
+	  "Entries evicted to keep to a quota" },
+	{ "evicted_by_cgroup", AT(stats.evicted_by[KLFU_LIMIT_CGROUP]), COUNTER,
+	  "Entries evicted because the creator's cgroup needed memory" },
+	{ "evicted_by_host", AT(stats.evicted_by[KLFU_LIMIT_HOST]), COUNTER,
+	  "Entries evicted because the host needed memory" },
 	{ "keys_expired", AT(stats.keys_expired), COUNTER, "Entries removed at their deadline" },
 	{ "keys_deleted", AT(stats.keys_deleted), COUNTER,
 	  "Entries removed by a delete, a clear or a failed set" },
@@ -98,6 +111,9 @@ static void print_value(const struct snapshot *cache, const struct field *field,
 	case SEAL:
 		printf("%d", !!(*small & KLFU_INFO_SEALED));
 		break;
+	case LIMIT:
+		printf("%s%s%s", quote, cli_limit_name(*large), quote);
+		break;
 	case UNIT:
 		printf("%s%s%s", quote, cli_unit_name(*small), quote);
 		break;
@@ -109,10 +125,10 @@ static void print_text(const struct snapshots *all)
 	for (size_t i = 0; i < all->count; i++) {
 		const struct snapshot *cache = &all->caches[i];
 
-		printf("%s%-14s", i ? "\n" : "", "name");
+		printf("%s%-20s", i ? "\n" : "", "name");
 		print_escaped(stdout, cache->info.name, strlen(cache->info.name));
 		for (const struct field *field = fields; field < FIELDS_END; field++) {
-			printf("\n%-14s", field->name);
+			printf("\n%-20s", field->name);
 			print_value(cache, field, "");
 		}
 		putchar('\n');
@@ -148,10 +164,14 @@ static void print_metric(const struct snapshots *all, const struct field *field)
 
 		printf("klfu_%s%s{cache=\"", field->name, suffix);
 		print_label(stdout, cache->info.name);
+		if (field->kind == LIMIT)
+			printf("\",limit=\"%s", cli_limit_name(cache->stats.limit));
 		fputs("\"} ", stdout);
 		/* Prometheus has ratios run from 0 to 1. */
 		if (field->kind == RATIO)
 			printf("%.4f", hit_ratio(cache->stats.hits, cache->stats.misses) / 100);
+		else if (field->kind == LIMIT)
+			putchar('1');
 		else
 			print_value(cache, field, "");
 		putchar('\n');

@@ -46,7 +46,7 @@ static const struct {
 struct row {
 	const char *name;
 	uint64_t requests;
-	bool sealed;
+	char marks[32]; /* the limit that binds unless it is the capacity, and a seal */
 	struct figure cells[NR_COLUMNS];
 };
 
@@ -54,7 +54,7 @@ struct layout {
 	int nr_columns;
 	int name_width;
 	int name_tail;
-	bool marks_seals;
+	bool has_marks;
 };
 
 struct top {
@@ -110,16 +110,19 @@ static void fill_rates(struct row *row, const struct klfu_stats *before,
 static void fill_levels(struct row *row, const struct snapshot *cache)
 {
 	double by_cost = (double)cache->stats.cost / (double)cache->info.capacity;
-	double by_bytes = (double)cache->stats.bytes / (double)cache->info.max_bytes;
+	double by_bytes = (double)cache->stats.bytes / (double)(cache->stats.budget ?: 1);
+	bool bound = cache->stats.limit != KLFU_LIMIT_CAPACITY;
 	struct figure *cells = row->cells;
 
-	*row = (struct row){ .name = cache->info.name,
-			     .sealed = cache->info.flags & KLFU_INFO_SEALED };
+	*row = (struct row){ .name = cache->info.name };
+	snprintf(row->marks, sizeof(row->marks), "%s%s%s", bound ? " " : "",
+		 bound ? cli_limit_name(cache->stats.limit) : "",
+		 cache->info.flags & KLFU_INFO_SEALED ? SEALED_MARK : "");
 	for (int i = 0; i < NR_COLUMNS; i++)
 		cells[i] = (struct figure){ "-" };
 	cells[ENTRIES] = format_count(cache->stats.entries);
 	cells[MEMORY] = format_size(cache->stats.bytes);
-	cells[LIMIT] = format_size(cache->info.max_bytes);
+	cells[LIMIT] = format_size(cache->stats.budget);
 	snprintf(cells[FULL].text, sizeof(cells[FULL].text), "%.0f%%",
 		 100 * (by_cost > by_bytes ? by_cost : by_bytes));
 }
@@ -204,13 +207,14 @@ static struct layout lay_out(const struct top *top, int width)
 {
 	int widest = widest_name(&top->now, MIN_NAME_WIDTH);
 	struct layout layout = { 0 };
-	bool any_sealed = false;
+	int marks = 0;
 
 	for (size_t i = 0; i < top->now.count; i++)
-		any_sealed |= top->rows[i].sealed;
-	if (any_sealed && width >= MIN_NAME_WIDTH + (int)strlen(SEALED_MARK)) {
-		width -= (int)strlen(SEALED_MARK);
-		layout.marks_seals = true;
+		if ((int)strlen(top->rows[i].marks) > marks)
+			marks = (int)strlen(top->rows[i].marks);
+	if (width >= MIN_NAME_WIDTH + marks) {
+		width -= marks;
+		layout.has_marks = true;
 	}
 	while (layout.nr_columns < NR_COLUMNS &&
 	       width - columns[layout.nr_columns].width - 1 >= MIN_NAME_WIDTH)
@@ -270,8 +274,8 @@ static void draw(const struct top *top)
 		print_column_with_tail(stdout, row->name, layout.name_width, layout.name_tail);
 		for (int i = 0; i < layout.nr_columns; i++)
 			printf(" %*s", columns[i].width, row->cells[i].text);
-		if (row->sealed && layout.marks_seals)
-			fputs(SEALED_MARK, stdout);
+		if (layout.has_marks)
+			fputs(row->marks, stdout);
 	}
 	fputs(top->on_screen ? SCREEN_ERASE_BELOW : "\n", stdout);
 	fflush(stdout);

@@ -256,6 +256,24 @@ struct klfu_info {
 };
 
 /**
+ * enum klfu_limit - what keeps a cache from holding more
+ * @KLFU_LIMIT_CAPACITY: its capacity
+ * @KLFU_LIMIT_CEILING: the byte ceiling of a cache that counts entries or costs
+ * @KLFU_LIMIT_QUOTA: the module's limit on the owner's memory, or on all caches'
+ * @KLFU_LIMIT_CGROUP: the memory cgroup of its creator
+ * @KLFU_LIMIT_HOST: the host's need for memory
+ * @KLFU_NR_LIMITS: their number
+ */
+enum klfu_limit {
+	KLFU_LIMIT_CAPACITY = 0,
+	KLFU_LIMIT_CEILING = 1,
+	KLFU_LIMIT_QUOTA = 2,
+	KLFU_LIMIT_CGROUP = 3,
+	KLFU_LIMIT_HOST = 4,
+	KLFU_NR_LIMITS
+};
+
+/**
  * struct klfu_stats - a cache's present state, then its counters
  * @size: sizeof(struct klfu_stats)
  * @reserved: 0 in the reply
@@ -280,6 +298,10 @@ struct klfu_info {
  * @notices_lost: notices that did not fit a listener's queue
  * @drains: batches of deferred work applied
  * @wakeups: times that a drainer thread ran for this cache
+ * @evicted_by: @keys_evicted, by the &enum klfu_limit that each made room under
+ * @budget: not a counter: the memory that the cache may hold now, which is its
+ *	ceiling unless the quota, the cgroup or the host has less to give
+ * @limit: nor is this: the &enum klfu_limit that the cache is nearest to
  */
 struct klfu_stats {
 	__u32 size;
@@ -305,6 +327,9 @@ struct klfu_stats {
 	__aligned_u64 notices_lost;
 	__aligned_u64 drains;
 	__aligned_u64 wakeups;
+	__aligned_u64 evicted_by[KLFU_NR_LIMITS];
+	__aligned_u64 budget;
+	__aligned_u64 limit;
 };
 
 /**

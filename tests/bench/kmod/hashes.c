@@ -5,7 +5,7 @@
 #include <linux/siphash.h>
 #include <linux/xxhash.h>
 
-#include "../../../kmod/base/key.h"
+#include "../../../kmod/engine/key.h"
 #include "side.h"
 
 #define KEY_LEN 64

@@ -7,7 +7,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "../../../kmod/base/key.h"
+#include "../../../kmod/engine/key.h"
 #include "abi.h"
 #include "side.h"
 

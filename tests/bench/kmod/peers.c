@@ -4,7 +4,7 @@
 #include <linux/rhashtable.h>
 #include <linux/sched.h>
 
-#include "../../../kmod/base/key.h"
+#include "../../../kmod/engine/key.h"
 #include "side.h"
 
 struct item {

@@ -119,7 +119,7 @@ static const struct {
 	FIGURE(gets_dropped), FIGURE(keys_added),    FIGURE(keys_updated), FIGURE(keys_evicted),
 	FIGURE(keys_expired), FIGURE(keys_deleted),  FIGURE(cost_added),   FIGURE(cost_evicted),
 	FIGURE(sets_dropped), FIGURE(sets_rejected), FIGURE(notices_lost), FIGURE(drains),
-	FIGURE(wakeups),
+	FIGURE(wakeups),      FIGURE(budget),
 };
 
 static PyObject *handle_stats(struct handle *handle, PyObject *Py_UNUSED(nothing))

@@ -1,0 +1,277 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/jiffies.h>
+#include <linux/sched/signal.h>
+
+#include "alloc.h"
+#include "compact.h"
+#include "free.h"
+#include "grow.h"
+#include "partition.h"
+#include "shrink.h"
+
+/* A write is dropped after so many failures of the allocator. */
+#define MAX_REFUSALS 4
+/* A write compacts and evicts so often for its hole, before it looks to a new chunk. */
+#define MAX_COMPACTIONS 2
+#define MAX_EVICTIONS 2
+
+/* Evicting for a block of over this part of its heap, before the policy has seen it, costs hits. */
+#define OVERSIZE 32
+/* A chunk that is taken beyond the budget has room for so many blocks, if that packs better. */
+#define OVERDRAFT_BLOCKS 3
+
+/* Larger metadata would make one write take long, so a work item moves it. */
+#define WRITERS_METADATA SZ_256K
+
+/*
+ * The allocator has failed with @err for @size bytes. Returns 0 to try again. If a limit is
+ * to blame, the cache has been shrunk by then, and with @wait its pages have been freed.
+ */
+static int handle_refusal(struct klfu_cache *cache, u8 *refusals, int err, size_t size, gfp_t gfp,
+			  bool wait)
+{
+	enum klfu_context context = klfu_client_context(gfp);
+
+	if (context != KLFU_ATOMIC && fatal_signal_pending(current))
+		return -EINTR;
+	if (++*refusals > MAX_REFUSALS || klfu_cache_sealed(cache))
+		return err;
+	if (!klfu_budget_refused(&cache->budget, size, gfp))
+		return 0;
+	klfu_shrink_for_write(cache, gfp, context);
+	if (context != KLFU_ATOMIC && (wait || *refusals > 1) &&
+	    atomic_long_read(&cache->budget.leaving))
+		klfu_free_wait(cache);
+	return 0;
+}
+
+/* The bytes by which the heap may grow within the budget. */
+static long room_to_grow(const struct klfu_partition *partition)
+{
+	const struct klfu_budget *budget = &partition->cache->budget;
+	long room = klfu_budget_room(budget);
+
+	lockdep_assert_held(&partition->lock);
+	if (partition->restoring)
+		room += klfu_budget_headroom(budget);
+	if (room < 0)
+		room >>= budget->shift;
+	if (!partition->heap.size)
+		room = max(room, 0L) + KLFU_HEAP_ALLOWANCE;
+	/* Unlisted entries are outside the budget, and have bounds of their own. */
+	return room + klfu_unlisted_bytes(partition);
+}
+
+static bool is_oversize(const struct klfu_partition *partition, u32 need)
+{
+	return need > klfu_estimate(partition->heap.size) / OVERSIZE;
+}
+
+/* Try to make the hole within the heap as it is. Returns whether anything was done. */
+static bool make_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, u32 need,
+		      enum klfu_context context)
+{
+	unsigned long flags, work = 0;
+	bool found, evict;
+
+	if (alloc->compactions < MAX_COMPACTIONS && klfu_estimate(partition->heap.free) >= need) {
+		alloc->compactions++;
+		work = klfu_compact_for_hole(partition, need, context);
+	}
+	klfu_partition_lock(partition, flags);
+	found = klfu_heap_has_hole(&partition->heap, need);
+	evict = !is_oversize(partition, need) && !partition->restoring &&
+		klfu_partition_raise_reserve(partition, found ? 0 : need, work) && !found &&
+		alloc->evictions++ < MAX_EVICTIONS;
+	if (evict)
+		klfu_partition_evict(partition, 0, need);
+	klfu_unlock_and_run(partition, flags, context);
+	return found || evict;
+}
+
+/* The most that one writer takes beyond the budget, for the sake of a chunk that packs well. */
+static long overdraft(const struct klfu_cache *cache, u32 need)
+{
+	return max_t(long, OVERDRAFT_BLOCKS * need + SZ_4K,
+		     READ_ONCE(cache->budget.limit) >> (KLFU_SLACK_SHIFT + 1));
+}
+
+int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, u32 need, bool many,
+		    gfp_t gfp)
+{
+	enum klfu_context context = klfu_client_context(gfp);
+	struct klfu_cache *cache = partition->cache;
+	bool found, starved;
+	unsigned long flags;
+	long room;
+	u32 size;
+	int err;
+
+	klfu_budget_recover(&cache->budget);
+	klfu_partition_lock(partition, flags);
+	found = klfu_heap_has_hole(&partition->heap, need);
+	starved = klfu_partition_is_starved(partition);
+	room = room_to_grow(partition);
+	size = klfu_chunk_size(partition, need, room, many);
+	/* The charge is made now, so that no other writer counts on the same room. */
+	if (!found && size <= room)
+		klfu_budget_charge(&cache->budget, size);
+	klfu_partition_unlock(partition, flags);
+	if (found)
+		return 0;
+
+	if (size > room) {
+		if (!starved && make_hole(partition, alloc, need, context))
+			return 0;
+		/*
+		 * The block is large for this heap, or fits its chunks badly, or the other
+		 * partitions have more than their share. A new chunk takes the place of others.
+		 */
+		if (starved || klfu_estimate(partition->heap.free) > need + KLFU_HEAP_ALLOWANCE)
+			size = klfu_chunk_size(partition, need, overdraft(cache, need), many);
+		alloc->overdrawn = true;
+		WRITE_ONCE(cache->writer, partition);
+		err = klfu_grow(partition, need, size, gfp);
+	} else {
+		err = klfu_grow(partition, need, size, gfp);
+		klfu_budget_charge(&cache->budget, -(long)size);
+	}
+	if (context == KLFU_ATOMIC) {
+		WRITE_ONCE(cache->atomic_writers, true);
+		klfu_os_queue(cache->os, KLFU_WORK_ALLOC);
+	}
+	/* A heap that has used up its handles turns its own entries over. */
+	if (err == -ENOSPC)
+		return make_hole(partition, alloc, need, context) ? 0 : -ENOMEM;
+	return err ? handle_refusal(cache, &alloc->refusals, err, need, gfp, false) : 0;
+}
+
+/* A blob is charged once its entry is listed, and the policy then has it pay its way or go. */
+int klfu_alloc_blob(struct klfu_cache *cache, struct klfu_blob *blob, u32 len, gfp_t gfp)
+{
+	u8 refusals = 0;
+	int err;
+
+	while ((err = klfu_blob_alloc(cache->os, blob, len, gfp))) {
+		err = handle_refusal(cache, &refusals, err, len, gfp, true);
+		if (err)
+			break;
+	}
+	return err;
+}
+
+void klfu_alloc_spare_chunk(struct klfu_partition *partition)
+{
+	int err = klfu_grow_stock(partition, KLFU_GFP_MAINTENANCE);
+	u8 refusals = 0;
+
+	/* Writers that cannot sleep do not learn of a limit themselves, as they cannot reclaim. */
+	if (err)
+		handle_refusal(partition->cache, &refusals, err, PAGE_SIZE, KLFU_GFP_MAINTENANCE,
+			       false);
+}
+
+static void charge_metadata(struct klfu_partition *partition, size_t size)
+{
+	lockdep_assert_held(&partition->lock);
+	klfu_budget_charge(&partition->cache->budget,
+			   klfu_metadata_charge(size) - partition->metadata.charge);
+	partition->metadata.charge = klfu_metadata_charge(size);
+}
+
+/* The policy has left its old memory for @memory. This unlocks, and frees the old. */
+static void finish_move(struct klfu_partition *partition, unsigned long flags, void *memory,
+			size_t size, enum klfu_context context) __releases(&partition->lock)
+{
+	struct klfu_metadata old = partition->metadata;
+
+	charge_metadata(partition, size);
+	partition->metadata.memory = memory;
+	partition->metadata.size = size;
+	partition->metadata.busy = false;
+	klfu_unlock_and_run(partition, flags, context);
+	klfu_os_free(partition->cache->os, old.memory, old.size);
+}
+
+/* Give the policy the metadata that it wants, or leave that to a work item if it is over @most. */
+void klfu_alloc_metadata(struct klfu_partition *partition, size_t most, gfp_t gfp,
+			 enum klfu_context context)
+{
+	struct klfu_metadata *metadata = &partition->metadata;
+	struct klfu_cache *cache = partition->cache;
+	void *memory = NULL;
+	unsigned long flags;
+	size_t size;
+	bool due;
+
+	might_sleep();
+	klfu_partition_lock(partition, flags);
+	size = klfu_partition_wants_metadata(partition);
+	due = size != metadata->size;
+	if (due && max(size, metadata->size) > most) {
+		partition->pending |= KLFU_PENDING_METADATA;
+		due = false;
+	}
+	metadata->busy |= due;
+	klfu_unlock_and_run(partition, flags, context);
+	if (!due)
+		return;
+
+	if (size)
+		memory = klfu_os_alloc(cache->os, size, gfp | __GFP_ZERO);
+	if (IS_ERR(memory) && klfu_budget_refused(&cache->budget, size, gfp)) {
+		klfu_shrink_for_write(cache, gfp, context);
+		klfu_free_wait(cache);
+		memory = klfu_os_alloc(cache->os, size, gfp | __GFP_ZERO);
+	}
+	klfu_partition_lock(partition, flags);
+	if (IS_ERR(memory)) {
+		metadata->refused_at = jiffies ?: 1;
+		metadata->busy = false;
+		klfu_partition_unlock(partition, flags);
+		return;
+	}
+	/* It can be an eighth of the budget, so room is made before it counts as held. */
+	if (size > metadata->size) {
+		charge_metadata(partition, size);
+		klfu_partition_unlock(partition, flags);
+		klfu_shrink_for_write(cache, gfp, context);
+		klfu_partition_lock(partition, flags);
+	}
+	klfu_policy_move(partition->policy, memory, size);
+	while (klfu_policy_settle(partition->policy)) {
+		klfu_partition_unlock(partition, flags);
+		cond_resched();
+		klfu_partition_lock(partition, flags);
+	}
+	finish_move(partition, flags, memory, size, context);
+}
+
+/* Memory is short, and no entry is left to evict. */
+void klfu_drop_metadata(struct klfu_partition *partition)
+{
+	unsigned long flags;
+
+	klfu_partition_lock(partition, flags);
+	if (partition->metadata.busy || !partition->metadata.size) {
+		klfu_partition_unlock(partition, flags);
+		return;
+	}
+	partition->metadata.refused_at = jiffies ?: 1;
+	klfu_policy_move(partition->policy, NULL, 0);
+	finish_move(partition, flags, NULL, 0, KLFU_BACKGROUND);
+}
+
+void klfu_finish_write(struct klfu_partition *partition, unsigned int pending, gfp_t gfp)
+{
+	enum klfu_context context = klfu_client_context(gfp);
+	unsigned int own = KLFU_PENDING_SHRINK;
+
+	if (context != KLFU_ATOMIC)
+		own |= KLFU_PENDING_METADATA;
+	klfu_run_pending(partition, pending & ~own, context);
+	if (pending & KLFU_PENDING_SHRINK)
+		klfu_shrink_for_write(partition->cache, gfp, context);
+	if (pending & own & KLFU_PENDING_METADATA)
+		klfu_alloc_metadata(partition, WRITERS_METADATA, gfp, context);
+}

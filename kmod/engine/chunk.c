@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/err.h>
+#include <linux/sched.h>
+
+#include "chunk.h"
+
+#define SLOT_BYTES (sizeof(unsigned long) + sizeof(struct klfu_chunk *))
+#define FIRST_MAP_BYTES 256
+
+/* How many chunks one call looks at with interrupts off. */
+#define REVIVE_TRIES 8
+#define KILL_BATCH 256
+
+static_assert(PAGE_SIZE <= KLFU_CHUNK_MAX, "a page has one chunk's handles");
+
+/* This is shared by all heaps that have never had a chunk. */
+static struct klfu_chunk_map no_map;
+
+void klfu_chunks_init(struct klfu_chunks *chunks, struct klfu_os *os, spinlock_t *lock)
+{
+	RCU_INIT_POINTER(chunks->map, &no_map);
+	chunks->os = os;
+	chunks->lock = lock;
+	chunks->extent = 1;
+	INIT_LIST_HEAD(&chunks->dying);
+	INIT_LIST_HEAD(&chunks->dead);
+}
+
+static size_t map_bytes(u32 size)
+{
+	return sizeof(struct klfu_chunk_map) + size * SLOT_BYTES;
+}
+
+/* Every chunk has been freed but the spare, and no reader is left. */
+void klfu_chunks_destroy(struct klfu_chunks *chunks)
+{
+	struct klfu_chunk_map *map = rcu_dereference_protected(chunks->map, true), *older;
+
+	klfu_chunk_free(chunks->os, chunks->spare);
+	for (; map != &no_map; map = older) {
+		older = map->older;
+		klfu_os_free(chunks->os, map, map_bytes(map->size));
+	}
+}
+
+/* A new chunk of at least @size zeroes. */
+struct klfu_chunk *klfu_chunk_alloc(struct klfu_os *os, u32 size, gfp_t gfp)
+{
+	void *base = klfu_os_alloc(os, size, gfp | __GFP_ZERO);
+	struct klfu_chunk *chunk;
+
+	if (IS_ERR(base))
+		return base;
+	chunk = klfu_os_alloc(os, sizeof(*chunk), gfp | __GFP_ZERO);
+	if (IS_ERR(chunk)) {
+		klfu_os_free(os, base, size);
+		return chunk;
+	}
+	chunk->base = base;
+	chunk->size = klfu_os_size(size);
+	chunk->node = klfu_os_node(base);
+	return chunk;
+}
+
+/* For one that has no number, or NULL. May sleep if the allocation could. */
+void klfu_chunk_free(struct klfu_os *os, struct klfu_chunk *chunk)
+{
+	if (!chunk)
+		return;
+	klfu_os_free(os, chunk->base, chunk->size);
+	klfu_os_free(os, chunk, sizeof(*chunk));
+}
+
+/* The size of map to move to, or 0. It grows early, to give a writer who can sleep a chance. */
+static u32 wider_size(struct klfu_chunks *chunks)
+{
+	size_t bytes;
+	u32 size;
+
+	rcu_read_lock();
+	size = klfu_chunk_map(chunks)->size;
+	rcu_read_unlock();
+	if (size == KLFU_MAX_CHUNKS || READ_ONCE(chunks->extent) < size - size / 4)
+		return 0;
+	bytes = max_t(size_t, 2 * klfu_os_size(map_bytes(size)), FIRST_MAP_BYTES);
+	return min_t(size_t, (bytes - map_bytes(0)) / SLOT_BYTES, KLFU_MAX_CHUNKS);
+}
+
+/* See to it that numbers are left. The copy is of 16 bytes for each chunk. */
+int klfu_chunks_widen(struct klfu_chunks *chunks, gfp_t gfp)
+{
+	struct klfu_chunk_map *map, *old;
+	u32 size = wider_size(chunks);
+	unsigned long flags;
+
+	if (!size)
+		return 0;
+	map = klfu_os_alloc(chunks->os, map_bytes(size), gfp | __GFP_ZERO);
+	if (IS_ERR(map))
+		return PTR_ERR(map);
+	map->size = size;
+	map->chunks = (void *)(map->origins + size);
+
+	klfu_lock_irqsave(chunks->lock, flags);
+	old = klfu_chunk_map(chunks);
+	if (old->size < size) {
+		if (old->size) {
+			memcpy(map->origins, old->origins, old->size * sizeof(*old->origins));
+			memcpy(map->chunks, old->chunks, old->size * sizeof(*old->chunks));
+		}
+		map->older = old;
+		rcu_assign_pointer(chunks->map, map);
+		chunks->host.origins = map->origins;
+		map = NULL;
+	}
+	spin_unlock_irqrestore(chunks->lock, flags);
+	klfu_os_free(chunks->os, map, map_bytes(size));
+	return 0;
+}
+
+/* Returns false if the map is full. */
+bool klfu_chunk_number(struct klfu_chunks *chunks, struct klfu_chunk *chunk)
+{
+	struct klfu_chunk_map *map = klfu_chunk_map(chunks);
+	u32 number = chunks->first_free ?: chunks->extent;
+
+	lockdep_assert_held(chunks->lock);
+	if (number >= map->size)
+		return false;
+	if (chunks->first_free)
+		chunks->first_free = map->origins[number];
+	else
+		WRITE_ONCE(chunks->extent, number + 1);
+	chunk->first = number << KLFU_CHUNK_SHIFT;
+	map->origins[number] =
+		(unsigned long)chunk->base - (unsigned long)chunk->first * KLFU_STORE_GRANULE;
+	map->chunks[number] = chunk;
+	return true;
+}
+
+void klfu_chunk_retire(struct klfu_chunks *chunks, struct klfu_chunk *chunk)
+{
+	lockdep_assert_held(chunks->lock);
+	list_move(&chunk->link, &chunks->dying);
+}
+
+/* Returns a dying chunk within these sizes, or NULL. */
+struct klfu_chunk *klfu_chunk_revive(struct klfu_chunks *chunks, u32 least, u32 most)
+{
+	unsigned int tries = REVIVE_TRIES;
+	struct klfu_chunk *chunk;
+
+	lockdep_assert_held(chunks->lock);
+	list_for_each_entry(chunk, &chunks->dying, link) {
+		if (chunk->size >= least && chunk->size <= most) {
+			list_del(&chunk->link);
+			return chunk;
+		}
+		if (!--tries)
+			break;
+	}
+	return NULL;
+}
+
+/* The chunk for a client to map, which is not dead before klfu_chunk_end_fault(); or NULL. */
+struct klfu_chunk *klfu_chunk_begin_fault(struct klfu_chunks *chunks, u32 number)
+{
+	struct klfu_chunk *chunk;
+
+	klfu_lock_irq(chunks->lock);
+	chunk = number && number < chunks->extent ? klfu_chunk_map(chunks)->chunks[number] : NULL;
+	/* A part of a page has neighbours that are not this cache's. */
+	if (chunk && (chunk->dead || chunk->size < PAGE_SIZE))
+		chunk = NULL;
+	if (chunk)
+		chunk->faults++;
+	spin_unlock_irq(chunks->lock);
+	return chunk;
+}
+
+void klfu_chunk_end_fault(struct klfu_chunks *chunks, struct klfu_chunk *chunk)
+{
+	klfu_lock_irq(chunks->lock);
+	chunk->faults--;
+	spin_unlock_irq(chunks->lock);
+}
+
+/* Move dying chunks to the dead, where no fault finds them. Returns whether any are left. */
+bool klfu_chunks_kill(struct klfu_chunks *chunks)
+{
+	struct klfu_chunk *chunk, *next;
+	unsigned int count;
+	bool left;
+
+	do {
+		count = 0;
+		klfu_lock_irq(chunks->lock);
+		list_for_each_entry_safe(chunk, next, &chunks->dying, link) {
+			if (chunk->faults)
+				continue;
+			chunk->dead = true;
+			list_move(&chunk->link, &chunks->dead);
+			if (++count == KILL_BATCH)
+				break;
+		}
+		left = !list_empty(&chunks->dying);
+		spin_unlock_irq(chunks->lock);
+		cond_resched();
+	} while (count == KILL_BATCH);
+	return left;
+}
+
+/* Free a dead chunk, which no client has mapped and no reader can see. Returns its size, or 0. */
+u32 klfu_chunks_free_one(struct klfu_chunks *chunks)
+{
+	struct klfu_chunk *chunk = list_first_entry_or_null(&chunks->dead, struct klfu_chunk, link);
+	u32 number, size;
+
+	if (!chunk)
+		return 0;
+	list_del(&chunk->link);
+	number = chunk->first >> KLFU_CHUNK_SHIFT;
+	size = chunk->size;
+	klfu_lock_irq(chunks->lock);
+	klfu_chunk_map(chunks)->chunks[number] = NULL;
+	klfu_chunk_map(chunks)->origins[number] = chunks->first_free;
+	chunks->first_free = number;
+	spin_unlock_irq(chunks->lock);
+	klfu_chunk_free(chunks->os, chunk);
+	return size;
+}

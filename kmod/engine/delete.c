@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/sched/signal.h>
+
+#include "alloc.h"
+#include "delete.h"
+#include "lease.h"
+#include "partition.h"
+#include "shrink.h"
+
+/* The most that a clear zeroes in one hold of the lock. */
+#define CLEAR_BYTES SZ_128K
+
+/* Delete the key, or with @version only that version. */
+int klfu_delete_key(struct klfu_cache *cache, const struct klfu_key *key, const u64 *version,
+		    gfp_t gfp)
+{
+	struct klfu_partition *partition = klfu_partition_of(cache, key);
+	struct klfu_entry *entry;
+	struct klfu_place place;
+	unsigned long flags;
+	unsigned int pending;
+	int err = 0;
+
+	klfu_note_peak(cache);
+	klfu_partition_lock(partition, flags);
+	entry = klfu_table_find(&partition->table, key, &place);
+	if (klfu_cache_sealed(cache))
+		err = -EROFS;
+	else if (!entry || klfu_entry_expired(entry, 0))
+		err = klfu_miss_error(cache);
+	else if (version && entry->version != *version)
+		err = -ESTALE;
+	else
+		klfu_partition_remove(partition, &place, entry, KLFU_CAUSE_DELETED);
+	if (!err || (err == -ENOENT && !version))
+		klfu_lease_void(partition, key, NULL);
+	pending = klfu_partition_unlock(partition, flags);
+	if (pending)
+		klfu_finish_write(partition, pending, gfp);
+	return err;
+}
+
+struct clearing {
+	struct klfu_partition *partition;
+	const struct klfu_key *prefix;
+	long bytes_left;
+};
+
+static bool clear_entry(struct klfu_entry *entry, const struct klfu_place *place, void *arg)
+{
+	const struct klfu_key key = { entry->key, entry->key_len, entry->hash };
+	struct clearing *clearing = arg;
+
+	if (!klfu_has_prefix(key.data, key.len, clearing->prefix))
+		return true;
+	clearing->bytes_left -= klfu_entry_size(entry);
+	/* A refresh of it may have begun during the call. */
+	klfu_lease_void(clearing->partition, &key, NULL);
+	/* An entry that had expired was absent already, whoever comes to remove it. */
+	klfu_partition_unlink(clearing->partition, place, entry,
+			      klfu_entry_expired(entry, 0) ? KLFU_CAUSE_EXPIRED :
+							     KLFU_CAUSE_CLEARED);
+	return clearing->bytes_left > 0;
+}
+
+static int clear_partition(struct klfu_cache *cache, struct clearing *clearing, bool killable)
+{
+	struct klfu_partition *partition = clearing->partition;
+	struct klfu_table *table = &partition->table;
+	unsigned long flags;
+	u64 next = 0;
+	bool sealed;
+
+	while (next < KLFU_TABLE_END) {
+		u32 from = next;
+
+		if (killable && fatal_signal_pending(current))
+			return -EINTR;
+		clearing->bytes_left = CLEAR_BYTES;
+		klfu_partition_lock(partition, flags);
+		sealed = klfu_cache_sealed(cache);
+		if (!sealed) {
+			next = klfu_table_walk(table, from, clear_entry, clearing);
+			klfu_table_shrink(table, klfu_table_position(from));
+		}
+		klfu_unlock_and_run(partition, flags, KLFU_CLIENT);
+		if (sealed)
+			return -EROFS;
+		cond_resched();
+	}
+	return 0;
+}
+
+/*
+ * Each key is deleted at some moment during the call. The leases go first: a load
+ * that began before the call has then either been stored, for the walk to find,
+ * or will be refused.
+ */
+int klfu_delete_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, bool killable)
+{
+	struct clearing clearing = { .prefix = prefix };
+	int err;
+
+	if (klfu_cache_sealed(cache))
+		return -EROFS;
+	klfu_note_peak(cache);
+	klfu_for_each_partition(cache, clearing.partition) {
+		klfu_lease_void_prefix(clearing.partition, prefix);
+		err = clear_partition(cache, &clearing, killable);
+		if (err)
+			return err;
+	}
+	return klfu_cache_dead(cache) ? -EIDRM : 0;
+}

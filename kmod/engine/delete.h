@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A delete removes one key, and a clear all that have a prefix. Neither needs any memory. */
+#ifndef _KLFU_DELETE_H
+#define _KLFU_DELETE_H
+
+#include "types.h"
+
+int klfu_delete_key(struct klfu_cache *cache, const struct klfu_key *key, const u64 *version,
+		    gfp_t gfp);
+int klfu_delete_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, bool killable);
+
+#endif /* _KLFU_DELETE_H */

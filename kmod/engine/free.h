@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * How memory leaves a cache. A removed entry's block is zeroed and reused as soon as its last
+ * reference is gone, so no entry waits for RCU. A chunk has to leave every client's page
+ * tables and then wait for the kernel's readers. Unmapping takes locks that clients hold, so
+ * each cache has a work item for it, and nobody waits long for that.
+ */
+#ifndef _KLFU_FREE_H
+#define _KLFU_FREE_H
+
+#include "types.h"
+
+/* These need the partition's lock. */
+void klfu_entry_list_add(struct klfu_partition *partition, struct klfu_entry_list *list,
+			 struct klfu_entry *entry);
+struct klfu_entry *klfu_entry_list_pop(struct klfu_partition *partition,
+				       struct klfu_entry_list *list);
+void klfu_entry_retire(struct klfu_partition *partition, u32 handle, struct klfu_entry *entry,
+		       u8 cause);
+void klfu_entry_free(struct klfu_partition *partition, struct klfu_entry *entry);
+void klfu_free_deferred(struct klfu_partition *partition);
+
+static inline void klfu_entry_put_locked(struct klfu_partition *partition, struct klfu_entry *entry)
+{
+	if (refcount_dec_and_test(&entry->refs))
+		klfu_entry_free(partition, entry);
+}
+
+/* Where a chunk is in the file that clients map. */
+static inline loff_t klfu_chunk_offset(unsigned int partition, u32 first_handle)
+{
+	return ((loff_t)(partition + 1) << KLFU_STORE_HEAP_SHIFT) +
+	       (loff_t)first_handle * KLFU_STORE_GRANULE;
+}
+
+/* This works in any context, and leaves the memory for the next function, which sleeps. */
+void klfu_blob_retire(struct klfu_cache *cache, const struct klfu_blob *blob);
+void klfu_free_blobs(struct klfu_cache *cache);
+
+void klfu_free_chunks(struct klfu_cache *cache, bool has_readers);
+bool klfu_free_stalled(const struct klfu_cache *cache);
+void klfu_free_wait(struct klfu_cache *cache);
+
+#endif /* _KLFU_FREE_H */

@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "grow.h"
+
+/* Any block fits this, but a leaf together with two segments. */
+#define SPARE_CHUNK_BYTES (KLFU_INLINE_MAX + SZ_8K)
+/* A chunk is made larger for the sake of its blocks, up to so many of them. */
+#define MAX_BLOCKS 8
+/* It is large enough once they leave no more than this part of it. */
+#define GOOD_FIT 64
+
+static unsigned long share_of(const struct klfu_partition *partition)
+{
+	return READ_ONCE(partition->cache->budget.limit) >> partition->cache->budget.shift;
+}
+
+/* Chunks are whole pages, unless pages are so large that the cache has only a few. */
+u32 klfu_chunk_unit(const struct klfu_partition *partition)
+{
+	return share_of(partition) >= 8 * PAGE_SIZE ? PAGE_SIZE : SZ_4K;
+}
+
+static bool fits_better(u32 size, u32 other, u32 need)
+{
+	return size % need * other < other % need * size;
+}
+
+/*
+ * The size of a chunk for a block of @need bytes, of which @many more are likely to come. It
+ * is at most @room, if the block fits that.
+ */
+u32 klfu_chunk_size(const struct klfu_partition *partition, u32 need, long room, bool many)
+{
+	unsigned long usual = share_of(partition) / KLFU_CHUNKS_PER_SHARE;
+	unsigned long heap = klfu_estimate(partition->heap.size), step = min(usual, heap / 8);
+	u32 unit = klfu_chunk_unit(partition), least = round_up(need, unit), best, size, most;
+
+	most = clamp_t(long, round_down(room, (long)unit), least, KLFU_CHUNK_MAX);
+	best = clamp_t(unsigned long, round_down(step, unit), least, most);
+	most = clamp_t(unsigned long,
+		       max_t(unsigned long, round_up(need * MAX_BLOCKS, unit),
+			     min(4 * usual, heap / 2)),
+		       best, most);
+	/* The search goes upward from the step, and then downward. */
+	for (size = best; many && size <= most && best % need > best / GOOD_FIT; size += unit)
+		if (fits_better(size, best, need))
+			best = size;
+	for (size = best; many && size >= max(least, best / 2) && best % need > best / GOOD_FIT;
+	     size -= unit)
+		if (fits_better(size, best, need))
+			best = size;
+	return klfu_os_size(best);
+}
+
+/* Returns false if the chunk has no number and none is left. */
+static bool add_chunk(struct klfu_partition *partition, struct klfu_chunk *chunk)
+{
+	struct klfu_heap *heap = &partition->heap;
+
+	if (!chunk->first && !klfu_chunk_number(&heap->chunks, chunk))
+		return false;
+	WRITE_ONCE(partition->table.root->extent,
+		   min_t(u64, (u64)heap->chunks.extent << KLFU_CHUNK_SHIFT, U32_MAX));
+	klfu_budget_charge(&partition->cache->budget, klfu_heap_charge(heap->size + chunk->size) -
+							      klfu_heap_charge(heap->size));
+	klfu_heap_add(heap, chunk);
+	partition->compaction.shortfall = 0;
+	return true;
+}
+
+/* A chunk that is dying is still mapped, which saves both the kernel and its clients work. */
+static bool revive_chunk(struct klfu_partition *partition, u32 least, u32 most)
+{
+	struct klfu_chunk *chunk;
+	unsigned long flags;
+
+	klfu_partition_lock(partition, flags);
+	chunk = klfu_chunk_revive(&partition->heap.chunks, least, most);
+	if (chunk) {
+		atomic_long_sub(chunk->size, &partition->cache->budget.leaving);
+		add_chunk(partition, chunk);
+	}
+	klfu_partition_unlock(partition, flags);
+	return chunk;
+}
+
+/*
+ * Add a chunk of @size and charge it, whatever the budget. Failing that, one with room for
+ * @need will do. Returns 0 also if other writers have taken the numbers, for another try.
+ */
+int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t gfp)
+{
+	u32 least = round_up(need, klfu_chunk_unit(partition));
+	struct klfu_chunks *chunks = &partition->heap.chunks;
+	struct klfu_chunk *chunk;
+	unsigned long flags;
+	int err;
+
+	if (revive_chunk(partition, max(need, size / 2), size))
+		return 0;
+	err = klfu_chunks_widen(chunks, gfp);
+	chunk = klfu_chunk_alloc(chunks->os, size, gfp);
+	if (IS_ERR(chunk) && least < size)
+		chunk = klfu_chunk_alloc(chunks->os, least, gfp);
+
+	klfu_partition_lock(partition, flags);
+	if (IS_ERR(chunk)) {
+		err = PTR_ERR(chunk);
+		chunk = NULL;
+		if (chunks->spare && chunks->spare->size >= need &&
+		    add_chunk(partition, chunks->spare)) {
+			WRITE_ONCE(chunks->spare, NULL);
+			err = 0;
+		}
+	} else if (add_chunk(partition, chunk)) {
+		chunk = NULL;
+		err = 0;
+	} else if (chunks->extent == KLFU_MAX_CHUNKS) {
+		err = -ENOSPC;
+	}
+	klfu_partition_unlock(partition, flags);
+	klfu_chunk_free(chunks->os, chunk);
+	return err;
+}
+
+/* Get now the spare chunk that a writer who cannot sleep may need later. One caller at a time. */
+int klfu_grow_stock(struct klfu_partition *partition, gfp_t gfp)
+{
+	u32 size = clamp_t(unsigned long, share_of(partition) / 16, 1, SPARE_CHUNK_BYTES);
+	struct klfu_chunks *chunks = &partition->heap.chunks;
+	struct klfu_chunk *chunk;
+	unsigned long flags;
+	int err;
+
+	err = klfu_chunks_widen(chunks, gfp);
+	if (err || READ_ONCE(chunks->spare))
+		return err;
+	chunk = klfu_chunk_alloc(chunks->os, round_up(size, klfu_chunk_unit(partition)), gfp);
+	if (IS_ERR(chunk))
+		return PTR_ERR(chunk);
+	klfu_partition_lock(partition, flags);
+	WRITE_ONCE(chunks->spare, chunk);
+	klfu_partition_unlock(partition, flags);
+	return 0;
+}

@@ -1,0 +1,88 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A lease makes one caller the loader of a key that is absent, or soon will be. It
+ * lives in the key's partition and under its lock, so that a write to the key voids it
+ * in the same step.
+ *
+ * A key can have several. Only the newest keeps others from loading, and only until
+ * it lapses; but the token of any of them fills the key, which voids the rest.
+ */
+#ifndef _KLFU_LEASE_H
+#define _KLFU_LEASE_H
+
+#include <linux/wait.h>
+
+#include "types.h"
+
+/**
+ * struct klfu_loader - who takes a lease
+ * @holder: stands for the client; see klfu_load_abandon_all()
+ * @process: whose exit ends the lease, or NULL
+ * @thread: runs the load, and so must not wait for it; or NULL
+ * @account: pays for it
+ */
+struct klfu_loader {
+	const void *holder;
+	struct pid *process;
+	struct pid *thread;
+	struct klfu_account *account;
+};
+
+enum klfu_lease_wait {
+	KLFU_WAIT_INTERRUPTIBLE,
+	KLFU_WAIT_KILLABLE,
+	KLFU_WAIT_ELSEWHERE, /* return -EAGAIN, having changed nothing */
+	KLFU_WAIT_NO_LONGER, /* the time has run out elsewhere */
+};
+
+/**
+ * struct klfu_lease_request - a get that takes the lease on a miss
+ * @loader: the caller
+ * @ttl_ns: how long the load may take; 0 for the default
+ * @wait_ns: how long to wait for another's; with -EINTR, replies with what is left
+ * @how: and in what way
+ * @gfp: how to allocate; it must allow sleeping
+ * @peek: leave the policy, the idle time and the statistics alone
+ * @token: reply with -ENOENT: the caller is the loader; with -EINPROGRESS, another's
+ * @left_ns: reply with -EINPROGRESS: until that one lapses
+ */
+struct klfu_lease_request {
+	struct klfu_loader loader;
+	s64 ttl_ns;
+	s64 wait_ns;
+	enum klfu_lease_wait how;
+	gfp_t gfp;
+	bool peek;
+	u64 token;
+	s64 left_ns;
+};
+
+static inline bool klfu_is_due(u64 deadline, s64 window_ns)
+{
+	return (klfu_time_left(deadline) ?: KLFU_DURATION_MAX) <= window_ns;
+}
+
+/* These sleep, but for klfu_load_abandon(). */
+struct klfu_entry *klfu_load_begin(struct klfu_cache *cache, const struct klfu_key *key,
+				   struct klfu_lease_request *request);
+s64 klfu_load_ahead(struct klfu_cache *cache, const struct klfu_key *key,
+		    const struct klfu_lease_request *request, s64 window_ns);
+int klfu_load_abandon(struct klfu_cache *cache, const struct klfu_key *key, u64 token,
+		      bool unstorable);
+void klfu_load_abandon_all(struct klfu_cache *cache, const void *holder);
+void klfu_lease_void_prefix(struct klfu_partition *partition, const struct klfu_key *prefix);
+
+/* These need the partition's lock. */
+bool klfu_lease_is_held(struct klfu_partition *partition, const struct klfu_key *key, u64 token);
+void __klfu_lease_void(struct klfu_partition *partition, const struct klfu_key *key,
+		       struct klfu_entry *stored);
+
+/* The key has been written. Any waiters get @stored, or with NULL, try for the lease. */
+static inline void klfu_lease_void(struct klfu_partition *partition, const struct klfu_key *key,
+				   struct klfu_entry *stored)
+{
+	if (unlikely(!RB_EMPTY_ROOT(&partition->leases)))
+		__klfu_lease_void(partition, key, stored);
+}
+
+#endif /* _KLFU_LEASE_H */

@@ -1,0 +1,520 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/kstrtox.h>
+#include <linux/overflow.h>
+#include <linux/sched/signal.h>
+
+#include "alloc.h"
+#include "delete.h"
+#include "free.h"
+#include "large.h"
+#include "lease.h"
+#include "maintain.h"
+#include "partition.h"
+#include "ring.h"
+#include "set.h"
+#include "shrink.h"
+
+/* A longer value is copied outside the lock, at the price of taking it twice. */
+#define DIRECT_MAX SZ_1K
+/* The most that a write applies of other CPUs' reads, once a tick. */
+#define DRAIN_RECORDS (4 * KLFU_STORE_RECORDS)
+/* How often a writer that cannot sleep lets others take the room that it has made. */
+#define ATOMIC_TRIES 8
+
+#define COUNTER_SIZE sizeof("-9223372036854775808\n")
+
+/* What has to be done, without the lock, before a write can be tried again. */
+enum {
+	NEEDS_HOLE = 1, /* of @need bytes, for the entry */
+	NEEDS_TABLE, /* likewise for the table, which is full */
+	WANTS_TABLE, /* or only crowded */
+	NEEDS_SHRINK,
+	NEEDS_LISTENERS,
+};
+
+/* One write's progress over its tries. */
+struct attempt {
+	struct klfu_entry *entry; /* if it was built beforehand */
+	u32 need;
+	u8 waived; /* a bit for each of the above that is not to be asked for again */
+	u8 tries;
+	unsigned int pending;
+	struct klfu_alloc alloc;
+};
+
+static __always_inline u64 lifetime(const struct klfu_cache *cache, const struct klfu_write *write)
+{
+	return write->flags & KLFU_F_TTL ? write->ttl_ns : READ_ONCE(cache->ttl_ns);
+}
+
+/* A well-formed write could not be stored. What it meant to replace must not be served. */
+static noinline int drop_write(struct klfu_cache *cache, const struct klfu_write *write, int err)
+{
+	atomic64_inc(&cache->sets_dropped);
+	if (write->condition == KLFU_IF_LEASED)
+		klfu_load_abandon(cache, write->key, write->version, true);
+	else if (write->condition == KLFU_ALWAYS && err != -EROFS &&
+		 klfu_delete_key(cache, write->key, NULL, write->gfp) == -EROFS)
+		err = -EROFS;
+	return klfu_cache_dead(cache) ? -EIDRM : err;
+}
+
+/* What decides an entry's size. */
+struct layout {
+	u32 value_len; /* in the block */
+	u32 size;
+	u8 state;
+	struct klfu_store_extra extra;
+};
+
+/* Returns an entry with one reference, its key, and zeroes for the rest; or NULL. */
+static __always_inline struct klfu_entry *new_entry(struct klfu_partition *partition,
+						    const struct klfu_key *key,
+						    const struct layout *layout)
+{
+	u32 handle = klfu_heap_alloc(&partition->heap, layout->size);
+	struct klfu_entry *entry;
+
+	if (unlikely(!handle))
+		return NULL;
+	entry = klfu_entry_at(partition, handle);
+	entry->handle = handle;
+	entry->hash = key->hash;
+	entry->partition = partition->index;
+	entry->state = layout->state;
+	refcount_set(&entry->refs, 1);
+	entry->key_len = key->len;
+	entry->value_len = layout->value_len;
+	klfu_bytes_copy(entry->key, key->data, key->len);
+	if (layout->state & KLFU_STORE_EXTRA) {
+		void *end = (void *)klfu_entry_timer(entry) + klfu_store_parts_len(layout->state);
+
+		((struct klfu_store_extra *)end)[-1] = layout->extra;
+	}
+	return entry;
+}
+
+/* Whether an entry of so many bytes would fit under the ceiling, were it alone. */
+static noinline bool could_fit(struct klfu_cache *cache, unsigned long bytes)
+{
+	unsigned long ceiling = READ_ONCE(cache->budget.ceiling);
+
+	return bytes <= ceiling / 2 || bytes + klfu_cache_usage(cache).metadata <= ceiling;
+}
+
+/*
+ * Lay out an entry with @value_len bytes in its block and @blob_bytes outside. Returns
+ * -EFBIG if the cache could not hold it even alone.
+ */
+static __always_inline int plan_entry(struct klfu_cache *cache, const struct klfu_write *write,
+				      struct layout *layout, u8 state, u32 value_len,
+				      u32 blob_bytes)
+{
+	layout->extra.cost = cache->budget.unit == KLFU_UNIT_COST ? write->cost ?: 1 : 1;
+	layout->extra.tag = write->tag;
+	if (unlikely(cache->idle_ns))
+		state = (state & ~KLFU_STORE_TIMER) | KLFU_STORE_IDLE;
+	if (layout->extra.cost != 1 || layout->extra.tag) {
+		state |= KLFU_STORE_EXTRA;
+		if (layout->extra.cost > READ_ONCE(cache->budget.capacity))
+			return -EFBIG;
+	}
+	layout->state = state;
+	layout->value_len = value_len;
+	layout->size = klfu_store_block_len(write->key->len, value_len, state);
+	if (cache->budget.unit == KLFU_UNIT_BYTES)
+		layout->extra.cost = layout->size + blob_bytes;
+	if (likely(layout->size + blob_bytes <= KLFU_BYTES_MIN / 2))
+		return 0;
+	return could_fit(cache, layout->size + blob_bytes) ? 0 : -EFBIG;
+}
+
+static __always_inline int check_condition(struct klfu_partition *partition,
+					   const struct klfu_write *write, struct klfu_entry *old)
+{
+	switch (write->condition) {
+	case KLFU_IF_ABSENT:
+		if (old)
+			klfu_entry_access(partition, old);
+		return old ? -EEXIST : 0;
+	case KLFU_IF_PRESENT:
+	case KLFU_TO_TOUCH:
+		return old ? 0 : -ENOENT;
+	case KLFU_IF_VERSION:
+		if (!old)
+			return -ENOENT;
+		return old->version == write->version ? 0 : -ESTALE;
+	case KLFU_IF_LEASED:
+		return klfu_lease_is_held(partition, write->key, write->version) ? 0 : -ESTALE;
+	default:
+		return 0;
+	}
+}
+
+static const u8 kind_of[] = {
+	[KLFU_ALWAYS] = KLFU_WRITE_SET,	       [KLFU_IF_ABSENT] = KLFU_WRITE_ADD,
+	[KLFU_IF_PRESENT] = KLFU_WRITE_UPDATE, [KLFU_IF_VERSION] = KLFU_WRITE_UPDATE,
+	[KLFU_IF_LEASED] = KLFU_WRITE_FILL,    [KLFU_TO_TOUCH] = KLFU_WRITE_UPDATE,
+	[KLFU_TO_COUNT] = KLFU_WRITE_UPDATE,
+};
+
+static __always_inline u64 deadline_for(const struct klfu_cache *cache,
+					const struct klfu_write *write,
+					const struct klfu_entry *old)
+{
+	u64 ttl_ns = lifetime(cache, write);
+
+	if (old && (write->flags & KLFU_F_KEEP_TTL || write->condition == KLFU_TO_COUNT))
+		return klfu_entry_deadline(old);
+	return ttl_ns ? ktime_get_boottime_ns() + ttl_ns : KLFU_NEVER;
+}
+
+/* As sysfs does, this takes a sign and one closing newline, so that echo can set one. */
+static int parse_counter(const struct klfu_entry *entry, s64 *number)
+{
+	u32 len = klfu_value_len(entry);
+	char text[COUNTER_SIZE];
+
+	if (len >= sizeof(text) || memchr(klfu_value_of(entry), 0, len))
+		return -EDOM;
+	memcpy(text, klfu_value_of(entry), len);
+	text[len] = 0;
+	return kstrtos64(text, 10, number) ? -EDOM : 0;
+}
+
+/* See to it that the key's segment has a free slot. Changes @place. */
+static noinline int grow_table(struct klfu_table *table, const struct klfu_key *key,
+			       struct klfu_place *place, struct attempt *attempt)
+{
+	int need = 0;
+
+	while (klfu_table_crowded(place) && !need) {
+		if (!klfu_table_full(place) && attempt->waived & BIT(WANTS_TABLE))
+			return 0;
+		need = klfu_table_grow(table, key->hash);
+		klfu_table_find(table, key, place);
+	}
+	if (need <= 0)
+		return klfu_table_full(place) ? need : 0;
+	attempt->need = need;
+	return klfu_table_full(place) ? NEEDS_TABLE : WANTS_TABLE;
+}
+
+static noinline int check_pace(struct klfu_cache *cache, struct klfu_partition *partition,
+			       const struct attempt *attempt, bool grows)
+{
+	if (klfu_is_backlogged(partition) && !(attempt->waived & BIT(NEEDS_LISTENERS)))
+		return NEEDS_LISTENERS;
+	if (grows && READ_ONCE(cache->throttled) && !(attempt->waived & BIT(NEEDS_SHRINK)))
+		return NEEDS_SHRINK;
+	return 0;
+}
+
+/* Put the value in the place of @old, which may be NULL. */
+static __always_inline int store(struct klfu_cache *cache, struct klfu_partition *partition,
+				 const struct klfu_write *write, struct attempt *attempt,
+				 struct klfu_place *place, struct klfu_entry *old, u64 deadline)
+{
+	bool renewal = write->condition == KLFU_TO_TOUCH;
+	struct klfu_entry *entry = attempt->entry;
+	struct layout layout KLFU_UNINITIALIZED;
+	int result;
+
+	if (unlikely(partition->backlog || READ_ONCE(cache->throttled))) {
+		result = check_pace(cache, partition, attempt,
+				    !old || write->value_len > klfu_value_len(old) ||
+					    write->cost > 1);
+		if (result)
+			return result;
+	}
+	if (!old && unlikely(klfu_table_crowded(place))) {
+		result = grow_table(&partition->table, write->key, place, attempt);
+		if (result)
+			return result;
+	}
+	if (likely(!entry)) {
+		if (plan_entry(cache, write, &layout, deadline != KLFU_NEVER ? KLFU_STORE_TIMER : 0,
+			       write->value_len, 0))
+			return -EFBIG;
+		entry = new_entry(partition, write->key, &layout);
+		if (unlikely(!entry)) {
+			attempt->need = layout.size;
+			return NEEDS_HOLE;
+		}
+		klfu_bytes_copy(klfu_entry_inline(entry), write->value, write->value_len);
+	} else if (cache->holds_objects) {
+		klfu_entry_blob(entry)->owned = true;
+	}
+
+	entry->version = renewal ? old->version : klfu_next_version(partition);
+	if (unlikely(write->flags & KLFU_F_STALE) && !renewal)
+		entry->version |= KLFU_VERSION_STALE;
+	if (entry->state & KLFU_TIMED) {
+		atomic64_set(&klfu_entry_timer(entry)->deadline, deadline);
+		if (entry->state & KLFU_STORE_IDLE)
+			atomic64_set(klfu_entry_timer(entry)->idle_deadline,
+				     ktime_get_boottime_ns() + cache->idle_ns);
+	}
+	if (unlikely(write->details))
+		*write->details = klfu_entry_details(entry, cache->budget.unit);
+	/* Before the policy may refuse it. */
+	if (!renewal)
+		klfu_lease_void(partition, write->key, entry);
+	if (old)
+		klfu_partition_replace(partition, place, old, entry, kind_of[write->condition],
+				       renewal ? KLFU_CAUSE_RENEWED : KLFU_CAUSE_REPLACED);
+	else
+		klfu_partition_admit(partition, place, entry, kind_of[write->condition],
+				     write->popularity);
+	return 0;
+}
+
+/* A touch or an increment: the value, the cost and the tag come from @old if there is one. */
+static noinline int derive(struct klfu_cache *cache, struct klfu_partition *partition,
+			   struct klfu_write *write, struct attempt *attempt,
+			   struct klfu_place *place, struct klfu_entry *old, u64 deadline)
+{
+	struct klfu_write derived = *write;
+	char text[COUNTER_SIZE];
+	s64 sum = 0;
+	int result;
+
+	if (old) {
+		struct klfu_store_extra extra = klfu_entry_extra(old, cache->budget.unit);
+
+		derived.cost = extra.cost;
+		derived.tag = extra.tag;
+	}
+	if (write->condition == KLFU_TO_COUNT) {
+		if (old && parse_counter(old, &sum))
+			return -EDOM;
+		if (check_add_overflow(sum, write->number, &sum))
+			return -EOVERFLOW;
+		derived.value = text;
+		derived.value_len = snprintf(text, sizeof(text), "%lld", sum);
+	} else if (!(old->state & KLFU_TIMED) && deadline != KLFU_NEVER) {
+		/* Only a value in the heap can lack a timer. A copy gets one. */
+		derived.value = klfu_entry_inline(old);
+		derived.value_len = old->value_len;
+	} else {
+		if (old->state & KLFU_TIMED)
+			atomic64_set(&klfu_entry_timer(old)->deadline, deadline);
+		klfu_bucket_close(place->bucket);
+		if (write->details)
+			*write->details = klfu_entry_details(old, cache->budget.unit);
+		klfu_partition_touch(partition, place, old);
+		return 0;
+	}
+	result = store(cache, partition, &derived, attempt, place, old, deadline);
+	if (!result)
+		write->number = sum;
+	return result;
+}
+
+static noinline void remove_expired(struct klfu_partition *partition, const struct klfu_key *key,
+				    struct klfu_place *place, struct klfu_entry *old)
+{
+	klfu_partition_remove(partition, place, old, KLFU_CAUSE_EXPIRED);
+	klfu_table_find(&partition->table, key, place);
+}
+
+/*
+ * Whether the write makes something else of a live entry than of none. An add or a delete
+ * that finds one prolongs nothing, and so counts as done before the deadline.
+ */
+static __always_inline bool builds_on_old(const struct klfu_write *write)
+{
+	const unsigned int conditions = BIT(KLFU_IF_PRESENT) | BIT(KLFU_IF_VERSION) |
+					BIT(KLFU_TO_TOUCH) | BIT(KLFU_TO_COUNT);
+
+	return conditions & BIT(write->condition) || write->flags & KLFU_F_KEEP_TTL;
+}
+
+/* Returns 0, an error, or what it needs. */
+static __always_inline int try_write(struct klfu_cache *cache, struct klfu_partition *partition,
+				     struct klfu_write *write, struct attempt *attempt)
+{
+	struct klfu_place place KLFU_UNINITIALIZED;
+	struct klfu_entry *old;
+	u64 deadline;
+	int err;
+
+	lockdep_assert_held(&partition->lock);
+	if (klfu_cache_dead(cache))
+		return -EIDRM;
+	if (klfu_cache_sealed(cache))
+		return -EROFS;
+	klfu_ring_catch_up(partition);
+	old = klfu_table_find(&partition->table, write->key, &place);
+	if (old && old->state & KLFU_TIMED) {
+		/* The entry's removal, replacement or new deadline closes it. */
+		if (builds_on_old(write))
+			klfu_bucket_open(place.bucket);
+		if (klfu_timer_expired(old,
+				       write->condition == KLFU_TO_TOUCH ? cache->idle_ns : 0)) {
+			remove_expired(partition, write->key, &place, old);
+			old = NULL;
+		}
+	}
+	err = likely(write->condition == KLFU_ALWAYS) ? 0 : check_condition(partition, write, old);
+	if (likely(!err)) {
+		deadline = deadline_for(cache, write, old);
+		if (unlikely(write->condition >= KLFU_TO_TOUCH))
+			err = derive(cache, partition, write, attempt, &place, old, deadline);
+		else
+			err = store(cache, partition, write, attempt, &place, old, deadline);
+	}
+	if (unlikely(err) && old)
+		klfu_bucket_close(place.bucket);
+	return err;
+}
+
+/* Returns 0 to try again, or why the write has to be dropped. */
+static noinline int clear_the_way(struct klfu_partition *partition, gfp_t gfp,
+				  struct attempt *attempt, int need)
+{
+	enum klfu_context context = klfu_client_context(gfp);
+	struct klfu_cache *cache = partition->cache;
+	int err;
+
+	klfu_run_pending(partition, attempt->pending & ~KLFU_PENDING_SHRINK, context);
+	attempt->pending &= KLFU_PENDING_SHRINK;
+	if (context == KLFU_ATOMIC && ++attempt->tries > ATOMIC_TRIES)
+		return -EBUSY;
+	if (need == NEEDS_SHRINK || need == NEEDS_LISTENERS)
+		attempt->waived |= BIT(need);
+	if (need == NEEDS_LISTENERS)
+		return context == KLFU_ATOMIC ? -EBUSY : klfu_await_backlog(partition);
+	if (need == NEEDS_SHRINK) {
+		klfu_shrink_for_write(cache, gfp, context);
+		return context == KLFU_ATOMIC && READ_ONCE(cache->throttled) ? -EBUSY : 0;
+	}
+
+	err = klfu_alloc_hole(partition, &attempt->alloc, attempt->need, need == NEEDS_HOLE, gfp);
+	attempt->pending |= KLFU_PENDING_MAINTENANCE;
+	if (attempt->alloc.overdrawn)
+		attempt->pending |= KLFU_PENDING_SHRINK;
+	if (!err || need != WANTS_TABLE)
+		return err;
+	attempt->waived |= BIT(need);
+	attempt->alloc.refusals = 0;
+	return 0;
+}
+
+int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct klfu_entry *entry)
+{
+	struct klfu_partition *partition = klfu_partition_of(cache, write->key);
+	struct attempt attempt = { .entry = entry, .pending = write->pending };
+	unsigned long flags;
+	int result;
+
+	if (unlikely(jiffies - READ_ONCE(partition->drained_at)) &&
+	    gfpflags_allow_blocking(write->gfp))
+		klfu_rings_drain(partition, DRAIN_RECORDS);
+	for (;;) {
+		klfu_partition_lock(partition, flags);
+		result = try_write(cache, partition, write, &attempt);
+		attempt.pending |= klfu_partition_unlock(partition, flags);
+		if (likely(result <= 0))
+			break;
+		result = clear_the_way(partition, write->gfp, &attempt, result);
+		if (result)
+			break;
+	}
+	if (unlikely(result) && entry)
+		klfu_entry_put(cache, entry, klfu_client_context(write->gfp));
+	if (unlikely(attempt.pending))
+		klfu_finish_write(partition, attempt.pending, write->gfp);
+
+	switch (result) {
+	case -EFBIG:
+	case -ENOMEM:
+	case -EDQUOT:
+	case -EBUSY:
+	case -EINTR:
+	case -EROFS:
+		return drop_write(cache, write, result);
+	default:
+		return result;
+	}
+}
+
+static struct klfu_entry *build(struct klfu_cache *cache, struct klfu_write *write,
+				const struct layout *layout, const struct klfu_blob *blob)
+{
+	struct klfu_partition *partition = klfu_partition_of(cache, write->key);
+	struct attempt attempt = { .need = layout->size };
+	struct klfu_entry *entry;
+	unsigned long flags;
+	int err;
+
+	do {
+		klfu_partition_lock(partition, flags);
+		entry = new_entry(partition, write->key, layout);
+		if (entry && blob)
+			memcpy(klfu_entry_inline(entry), blob, sizeof(*blob));
+		klfu_partition_unlock(partition, flags);
+		if (entry) {
+			write->pending = attempt.pending;
+			return entry;
+		}
+		err = clear_the_way(partition, write->gfp, &attempt, NEEDS_HOLE);
+	} while (!err);
+	return ERR_PTR(err);
+}
+
+/* Returns an entry with one reference, or ERR_PTR() of why the write was dropped. */
+struct klfu_entry *klfu_write_begin(struct klfu_cache *cache, struct klfu_write *write)
+{
+	const u8 every_part = KLFU_STORE_BLOB | KLFU_STORE_TIMER | KLFU_STORE_EXTRA;
+	struct klfu_partition *partition = klfu_partition_of(cache, write->key);
+	bool outside = cache->holds_objects || write->value_len > KLFU_INLINE_MAX;
+	struct layout layout;
+	struct klfu_entry *entry;
+	struct klfu_blob blob;
+	int err;
+
+	/* Its padding too, which clients can read. */
+	memset(&blob, 0, sizeof(blob));
+	if (write->value_len > KLFU_VALUE_MAX) {
+		err = -EFBIG;
+	} else if (!outside) {
+		/* The default may change, but whether this entry has a timer cannot. */
+		write->ttl_ns = lifetime(cache, write);
+		write->flags |= KLFU_F_TTL;
+		err = plan_entry(
+			cache, write, &layout,
+			write->ttl_ns || write->flags & KLFU_F_KEEP_TTL ? KLFU_STORE_TIMER : 0,
+			write->value_len, 0);
+	} else if (cache->holds_objects) {
+		blob.object = (void *)write->value;
+		blob.len = write->value_len;
+		err = plan_entry(cache, write, &layout, every_part, sizeof(blob), blob.len);
+	} else {
+		err = plan_entry(cache, write, &layout, every_part, sizeof(blob), klfu_os_size(write->value_len)) ?:
+			      klfu_alloc_blob(cache, &blob, write->value_len, write->gfp);
+	}
+	entry = err ? ERR_PTR(err) : build(cache, write, &layout, outside ? &blob : NULL);
+	if (!IS_ERR(entry))
+		return entry;
+	if (blob.id) {
+		klfu_blob_retire(cache, &blob);
+		klfu_run_pending(partition, KLFU_PENDING_BLOBS, klfu_client_context(write->gfp));
+	}
+	return ERR_PTR(drop_write(cache, write, PTR_ERR(entry)));
+}
+
+int klfu_write_value(struct klfu_cache *cache, struct klfu_write *write)
+{
+	struct klfu_entry *entry = NULL;
+
+	if (unlikely(write->value_len > DIRECT_MAX || cache->holds_objects) &&
+	    write->condition < KLFU_TO_TOUCH) {
+		entry = klfu_write_begin(cache, write);
+		if (IS_ERR(entry))
+			return PTR_ERR(entry);
+		if (!cache->holds_objects)
+			memcpy(klfu_value_of(entry), write->value, write->value_len);
+	}
+	return klfu_write_commit(cache, write, entry);
+}

@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Sets, and the other writes. A short value in the kernel's memory is stored in one hold of the
+ * lock, by klfu_write_value(). For any other, a front end has an entry made, fills it
+ * in with no lock held, and then commits it:
+ *
+ *	entry = klfu_write_begin(cache, &write);
+ *	copy the value to klfu_value_of(entry), or klfu_entry_put() on a fault;
+ *	err = klfu_write_commit(cache, &write, entry);
+ */
+#ifndef _KLFU_SET_H
+#define _KLFU_SET_H
+
+#include "cache.h"
+
+enum klfu_condition {
+	KLFU_ALWAYS,
+	KLFU_IF_ABSENT,
+	KLFU_IF_PRESENT,
+	KLFU_IF_VERSION,
+	KLFU_IF_LEASED,
+	/* These two take their value from the present one. */
+	KLFU_TO_TOUCH,
+	KLFU_TO_COUNT,
+};
+
+/**
+ * struct klfu_write - a write's arguments, all checked, and its replies
+ * @key: the key
+ * @value: the bytes or the object, except for an entry that the caller fills in
+ * @value_len: their length
+ * @version: the version or the token that @condition needs
+ * @ttl_ns: the lifetime, with KLFU_F_TTL
+ * @number: the step of %KLFU_TO_COUNT; replies with the sum
+ * @details: if not NULL, receives those of the entry written
+ * @cost: as claimed; 0 is 1
+ * @tag: as given
+ * @gfp: how to allocate, and whether to sleep
+ * @pending: 0; what klfu_write_begin() leaves for after the commit
+ * @flags: KLFU_F_STALE, and KLFU_F_TTL or KLFU_F_KEEP_TTL
+ * @condition: an &enum klfu_condition
+ * @popularity: of a restored entry
+ */
+struct klfu_write {
+	const struct klfu_key *key;
+	const void *value;
+	size_t value_len;
+	u64 version;
+	s64 ttl_ns;
+	s64 number;
+	struct klfu_details *details;
+	u32 cost;
+	u32 tag;
+	gfp_t gfp;
+	unsigned int pending;
+	u16 flags;
+	u8 condition;
+	u8 popularity;
+};
+
+static inline int klfu_check_ttl(unsigned int flags, s64 ttl_ns)
+{
+	if (!(flags & KLFU_F_TTL))
+		return 0;
+	return flags & KLFU_F_KEEP_TTL ? -EINVAL : klfu_check_duration(ttl_ns);
+}
+
+/* A whole write: of bytes in the kernel's memory, an object, a touch or an increment. */
+int klfu_write_value(struct klfu_cache *cache, struct klfu_write *write);
+struct klfu_entry *klfu_write_begin(struct klfu_cache *cache, struct klfu_write *write);
+/* Consumes the reference to @entry, which is NULL for a value of at most 1 KiB, or for none. */
+int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct klfu_entry *entry);
+
+#endif /* _KLFU_SET_H */

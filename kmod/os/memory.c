@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/memcontrol.h>
+#include <linux/sched/mm.h>
+#include <linux/sizes.h>
+#include <linux/slab.h>
+#include <linux/vmalloc.h>
+
+#include "memory.h"
+#include "quota.h"
+
+/* This is eight of the largest values at once. */
+#define IN_FLIGHT_BYTES SZ_128M
+
+/* Up to here, whole pages are worth a try before vmalloc and its TLB flushes. */
+#define CONTIGUOUS_MAX SZ_256K
+
+/* A cgroup's charge also pays for page tables and slabs, which a caller's size does not show. */
+#define CGROUP_OVERHEAD SZ_64K
+
+/*
+ * Stalled calls hold memory that no eviction can free. Past this limit they fail their
+ * own cache's writes, before they can spend the quota of the owner's other caches.
+ */
+void klfu_os_set_ceiling(struct klfu_os *os, unsigned long ceiling)
+{
+	WRITE_ONCE(os->limit, 2 * ceiling + IN_FLIGHT_BYTES);
+}
+
+unsigned long klfu_os_max_ceiling(struct klfu_os *os)
+{
+	unsigned long flags, quota;
+
+	klfu_lock_irqsave(&os->lock, flags);
+	quota = klfu_quota_limit(os->account, KLFU_QUOTA_BYTES);
+	spin_unlock_irqrestore(&os->lock, flags);
+	return min_t(unsigned long, quota, LONG_MAX / 4);
+}
+
+/* The bytes that the cgroup has left under its limits and its ancestors', or lacks. */
+long klfu_memcg_room(struct mem_cgroup *memcg)
+{
+	long least = LONG_MAX / PAGE_SIZE;
+
+#ifdef CONFIG_MEMCG
+	for (; memcg && parent_mem_cgroup(memcg); memcg = parent_mem_cgroup(memcg)) {
+		long limit = min(READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high));
+
+		least = min_t(long, least, limit - page_counter_read(&memcg->memory));
+	}
+#endif
+	return least * (long)PAGE_SIZE;
+}
+
+long klfu_os_room(struct klfu_os *os, enum klfu_limit *limit)
+{
+	long cgroup = klfu_memcg_room(os->memcg) - CGROUP_OVERHEAD;
+	long room = si_mem_available() * PAGE_SIZE, quota;
+	unsigned long flags;
+
+	klfu_lock_irqsave(&os->lock, flags);
+	quota = klfu_quota_room(os->account, KLFU_QUOTA_BYTES);
+	spin_unlock_irqrestore(&os->lock, flags);
+	*limit = cgroup < room ? KLFU_LIMIT_CGROUP : KLFU_LIMIT_HOST;
+	room = min(room, cgroup);
+	if (quota < room)
+		*limit = KLFU_LIMIT_QUOTA;
+	return min(room, quota);
+}
+
+struct mem_cgroup *klfu_os_charge_begin(struct klfu_os *os, gfp_t *gfp)
+{
+	*gfp = klfu_gfp_mayfail(*gfp);
+	if (!os->memcg)
+		return NULL;
+	*gfp |= __GFP_ACCOUNT;
+	return set_active_memcg(os->memcg);
+}
+
+void klfu_os_charge_end(struct klfu_os *os, struct mem_cgroup *saved)
+{
+	if (os->memcg)
+		set_active_memcg(saved);
+}
+
+static int charge_quota(struct klfu_os *os, size_t bytes)
+{
+	unsigned long flags;
+	int err = -EDQUOT;
+
+	klfu_lock_irqsave(&os->lock, flags);
+	if (os->charged + bytes <= READ_ONCE(os->limit))
+		err = klfu_quota_charge(os->account, KLFU_QUOTA_BYTES, bytes);
+	if (!err)
+		WRITE_ONCE(os->charged, os->charged + bytes);
+	spin_unlock_irqrestore(&os->lock, flags);
+	return err;
+}
+
+static void uncharge_quota(struct klfu_os *os, size_t bytes)
+{
+	unsigned long flags;
+
+	klfu_lock_irqsave(&os->lock, flags);
+	WRITE_ONCE(os->charged, os->charged - bytes);
+	klfu_quota_uncharge(os->account, KLFU_QUOTA_BYTES, bytes);
+	spin_unlock_irqrestore(&os->lock, flags);
+}
+
+struct page *klfu_page_of(const void *address)
+{
+	return is_vmalloc_addr(address) ? vmalloc_to_page(address) : virt_to_page(address);
+}
+
+/* An allocation counts where its first page is. */
+int klfu_os_node(const void *memory)
+{
+	return page_to_nid(klfu_page_of(memory));
+}
+
+static void count_on_node(struct klfu_os *os, const void *memory, long bytes)
+{
+	unsigned long *count = &os->on_node[klfu_os_node(memory)];
+	unsigned long flags;
+
+	klfu_lock_irqsave(&os->lock, flags);
+	WRITE_ONCE(*count, *count + bytes);
+	spin_unlock_irqrestore(&os->lock, flags);
+}
+
+/* @gfp is from klfu_gfp_mayfail(), of which vmalloc does not take every flag. */
+void *klfu_vmalloc(size_t size, gfp_t gfp)
+{
+	return __vmalloc(size, gfp & ~__GFP_NOMEMALLOC);
+}
+
+static void *allocate(size_t size, gfp_t gfp)
+{
+	void *memory = NULL;
+
+	if (size < PAGE_SIZE)
+		return kmalloc(size, gfp);
+	if (size == PAGE_SIZE || !gfpflags_allow_blocking(gfp))
+		return size <= SZ_4M ? alloc_pages_exact(size, gfp) : NULL;
+	/* Not even kswapd is woken: to make a run of pages, it would shrink the caches by far more. */
+	if (size <= CONTIGUOUS_MAX)
+		memory = alloc_pages_exact(size, gfp & ~__GFP_RECLAIM);
+	return memory ?: klfu_vmalloc(size, gfp);
+}
+
+void *klfu_os_alloc(struct klfu_os *os, size_t size, gfp_t gfp)
+{
+	struct mem_cgroup *saved;
+	void *memory;
+
+	size = klfu_os_size(size);
+	if (charge_quota(os, size))
+		return ERR_PTR(-EDQUOT);
+	saved = klfu_os_charge_begin(os, &gfp);
+	memory = allocate(size, gfp);
+	klfu_os_charge_end(os, saved);
+	if (!memory) {
+		uncharge_quota(os, size);
+		return ERR_PTR(-ENOMEM);
+	}
+	count_on_node(os, memory, size);
+	return memory;
+}
+
+void klfu_os_free(struct klfu_os *os, void *memory, size_t size)
+{
+	if (IS_ERR_OR_NULL(memory))
+		return;
+	size = klfu_os_size(size);
+	count_on_node(os, memory, -size);
+	if (size < PAGE_SIZE || is_vmalloc_addr(memory))
+		kvfree(memory);
+	else
+		free_pages_exact(memory, size);
+	uncharge_quota(os, size);
+}
+
+void klfu_os_unmap(struct klfu_os *os, loff_t offset, size_t len)
+{
+	unmap_mapping_range(&os->mapping, offset, len, true);
+}

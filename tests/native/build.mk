@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: MIT
+#
+# The engine, the policy and the API for modules, built for userspace: libengine.a is fast, and
+# libengine-checked.a has the sanitizers and libFuzzer's coverage.
+
+include kmod/engine/objects.mk kmod/policy/objects.mk
+
+NATIVE_OBJS := $(klfu-engine-objs) $(klfu-policy-objs) kmod/dev/api.o kmod/dev/client.o
+NATIVE_OBJS += $(addprefix tests/native/,kernel.o library.o names.o os.o)
+
+# Each header of the kernel's is an empty file here, since kernel.h comes before them all.
+NATIVE_HEADERS := $(filter-out linux/errno.h linux/klfu%.h linux/klfu.h linux/types.h linux/version.h, \
+	$(sort $(shell sed -nE 's,^.include <((linux|trace)/.*)>,\1,p' include/linux/klfu.h \
+		kmod/engine/*.[ch] kmod/policy/*.[ch] kmod/dev/api.c kmod/dev/client.c kmod/os/quota.h)))
+NATIVE_HEADERS := $(addprefix $(B)/native/include/,$(NATIVE_HEADERS))
+
+$(NATIVE_HEADERS):
+	@mkdir -p $(@D) && touch $@
+
+# As in the kernel's build.
+NATIVE_CFLAGS := -std=gnu11 -g -Wall -Wno-unused-value -fno-strict-aliasing -fno-strict-overflow
+NATIVE_CFLAGS += -D_GNU_SOURCE -D__KERNEL__ -Iinclude -I$(B)/native/include
+NATIVE_CFLAGS += -include tests/native/kernel.h -pthread
+NATIVE_CC := $(CC) -O2 $(NATIVE_CFLAGS)
+NATIVE_CHECKED_CC := clang -O1 $(NATIVE_CFLAGS) -Wno-gnu-variable-sized-type-not-at-end
+NATIVE_CHECKED_CC += -DNATIVE_CHECKS=1 -fno-sanitize-recover=all
+NATIVE_CHECKED_CC += -fsanitize=address,undefined,fuzzer-no-link
+
+$(B)/obj/native/%.o: %.c | $(NATIVE_HEADERS)
+	@mkdir -p $(@D)
+	$(NATIVE_CC) -MMD -MP -c -o $@ $<
+
+$(B)/obj/native-checked/%.o: %.c | $(NATIVE_HEADERS)
+	@mkdir -p $(@D)
+	$(NATIVE_CHECKED_CC) -MMD -MP -c -o $@ $<
+
+$(B)/native/libengine.a: $(addprefix $(B)/obj/native/,$(NATIVE_OBJS))
+$(B)/native/libengine-checked.a: $(addprefix $(B)/obj/native-checked/,$(NATIVE_OBJS))
+$(B)/native/%.a:
+	rm -f $@ && $(AR) rcs $@ $^
