@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* klfu: one cache service for every process on a host, and for the kernel itself. */
+/* klfu is one cache service for every process on a host, and for the kernel itself. */
 #include <linux/module.h>
 
 #include "dev/bpf.h"

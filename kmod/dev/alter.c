@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* KLFU_IOC_ALTER: a live cache's owner, group, mode, default lifetime and seal. */
+/* KLFU_IOC_ALTER changes a live cache's owner, group, mode, default lifetime and seal. */
 #include <linux/cred.h>
 #include <linux/kobject.h>
 #include <linux/module.h>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The front end for other modules. <linux/klfu.h> documents it. */
+/* Other modules use caches through these functions, which <linux/klfu.h> documents. */
 #include <linux/export.h>
 #include <linux/pid.h>
 

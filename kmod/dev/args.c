@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Arguments are copied by their own size, so a program may be older or newer than the module. */
 #include <linux/cred.h>
 #include <linux/nospec.h>
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Arguments that start with their size. */
+/* The arguments of most ioctls start with their size. */
 #ifndef _KLFU_ARGS_H
 #define _KLFU_ARGS_H
 

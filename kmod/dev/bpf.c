@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The front end for BPF programs. <uapi/linux/klfu_bpf.h> documents it. */
+/* BPF programs use caches through these kfuncs, which <uapi/linux/klfu_bpf.h> documents. */
 #include <linux/bpf.h>
 #include <linux/btf.h>
 #include <linux/btf_ids.h>

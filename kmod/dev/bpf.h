@@ -1,4 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
+/* The kfuncs are registered only in a kernel that can call them. */
 #ifndef _KLFU_BPF_H
 #define _KLFU_BPF_H
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A cache descriptor and its ioctls. */
+/* A cache's descriptor holds one client, and passes each ioctl to the file that implements it. */
 #include <linux/module.h>
 #include <linux/seq_file.h>
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A client holds its cache and its account, and gives up its leases when it is closed. */
 #include <linux/random.h>
 #include <linux/slab.h>
 

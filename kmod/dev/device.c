@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* /dev/klfu: opening, listing and unlinking caches. */
+/* Caches are opened, listed and unlinked through /dev/klfu. */
 #include <linux/anon_inodes.h>
 #include <linux/cred.h>
 #include <linux/file.h>

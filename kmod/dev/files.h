@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The device, and the three kinds of descriptor that come from it. */
+/* The device hands out three kinds of descriptor: for a cache, its mapping and a listener. */
 #ifndef _KLFU_FILES_H
 #define _KLFU_FILES_H
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The descriptor through which clients map a cache's store. A mapping holds it.
+ * Clients map a cache's store through this descriptor. A mapping holds it.
  *
  * Pages are mapped by frame number, so nobody can pin one past its unmapping. Wherever
  * there is no page, a client gets one of zeroes.

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* An operation is checked against the client's rights, and its buffers are copied with no lock. */
 #include <linux/nospec.h>
 #include <linux/pagemap.h>
 #include <linux/sched/signal.h>

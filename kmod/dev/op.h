@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The one decoder of struct klfu_op, for the single call, the batch and io_uring. */
+/* One decoder of struct klfu_op serves the single call, the batch and io_uring. */
 #ifndef _KLFU_OP_H
 #define _KLFU_OP_H
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Names are found by a keyed hash, so nobody can choose them to make a lookup long. */
 #include <linux/hashtable.h>
 #include <linux/random.h>
 #include <linux/siphash.h>

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The names of caches. A name holds a reference. */
+/* The registry has the names of caches. A name holds a reference. */
 #ifndef _KLFU_REGISTRY_H
 #define _KLFU_REGISTRY_H
 

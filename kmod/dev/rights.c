@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Rights are checked as a file's are, and only capabilities in the first user namespace count. */
 #include <linux/capability.h>
 #include <linux/cred.h>
 #include <linux/fs.h>

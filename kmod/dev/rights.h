@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Who may do what with a cache, and who pays for it. */
+/* A cache's identity says who may do what with it, and who pays for it. */
 #ifndef _KLFU_RIGHTS_H
 #define _KLFU_RIGHTS_H
 

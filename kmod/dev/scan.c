@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* KLFU_IOC_SCAN. */
+/* KLFU_IOC_SCAN copies a batch of pinned entries out as records. */
 #include <linux/sched/signal.h>
 
 #include "../engine/scan.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A write tries the heap, and comes here without the lock each time that it finds no hole. */
 #include <linux/jiffies.h>
 #include <linux/sched/signal.h>
 
@@ -92,7 +93,7 @@ static bool make_hole(struct klfu_partition *partition, struct klfu_alloc *alloc
 /* The most that one writer takes beyond the budget, for the sake of a chunk that packs well. */
 static long overdraft(const struct klfu_cache *cache, u32 need)
 {
-	return max_t(long, OVERDRAFT_BLOCKS * need + SZ_4K,
+	return max_t(long, OVERDRAFT_BLOCKS *need + SZ_4K,
 		     READ_ONCE(cache->budget.limit) >> (KLFU_SLACK_SHIFT + 1));
 }
 

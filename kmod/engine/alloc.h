@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Finding the memory that a write needs: a hole in the heap, a blob, or more metadata for the
- * policy. A writer that finds no hole takes a chunk if the budget allows, and otherwise
- * compacts or evicts. If the system refuses memory, the budget comes down to what it will give.
+ * A write needs memory: a hole in the heap, a blob, or more metadata for the policy. A writer
+ * that finds no hole takes a chunk if the budget allows, and otherwise compacts or evicts. If
+ * the system refuses memory, the budget comes down to what it will give.
  */
 #ifndef _KLFU_ALLOC_H
 #define _KLFU_ALLOC_H

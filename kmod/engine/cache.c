@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A cache is one allocation with its partitions, whose number is fixed when it is created. */
 #include <linux/log2.h>
 #include <linux/random.h>
 #include <linux/sched/signal.h>

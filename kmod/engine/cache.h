@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A cache's life: its creation, its settings, its listeners, its statistics and its end. It is
- * held by its name, its clients, its listeners and its mappings. Background work holds no
- * reference, and the last put waits for it. All of these functions sleep.
+ * A cache is created, changed, listened to and ended here. It is held by its name, its
+ * clients, its listeners and its mappings. Background work holds no reference, and the last
+ * put waits for it. All of these functions sleep.
  */
 #ifndef _KLFU_CACHE_H
 #define _KLFU_CACHE_H

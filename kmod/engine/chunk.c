@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A heap's map from numbers to chunks is widened by copying, so readers need no lock for it. */
 #include <linux/err.h>
 #include <linux/sched.h>
 
@@ -110,7 +111,7 @@ int klfu_chunks_widen(struct klfu_chunks *chunks, gfp_t gfp)
 		}
 		map->older = old;
 		rcu_assign_pointer(chunks->map, map);
-		chunks->host.origins = map->origins;
+		chunks->storage.origins = map->origins;
 		map = NULL;
 	}
 	spin_unlock_irqrestore(chunks->lock, flags);

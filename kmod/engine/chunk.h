@@ -15,7 +15,7 @@
 #include <linux/rcupdate.h>
 #include <linux/spinlock.h>
 
-#include "../policy/host.h"
+#include "../policy/storage.h"
 #include "os.h"
 
 #define KLFU_CHUNK_HANDLES (1U << KLFU_CHUNK_SHIFT)
@@ -53,7 +53,8 @@ struct klfu_chunks {
 	spinlock_t *lock; /* the partition's */
 
 	/* The lock protects the rest, which is off the readers' cache line. */
-	struct klfu_host host ____cacheline_aligned_in_smp; /* the map, as the policy sees it */
+	struct klfu_storage storage
+		____cacheline_aligned_in_smp; /* the map, as the policy sees it */
 	u32 extent; /* numbers from here on have never been used */
 	u32 first_free; /* 0 for none */
 	struct list_head dying; /* these are empty, and all zeroes */

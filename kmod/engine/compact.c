@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* An entry moves while its bucket is open, so a reader that meets it half-way reads again. */
 #include <linux/sched.h>
 
 #include "compact.h"

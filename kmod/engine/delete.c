@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A clear takes each partition a batch at a time, so other operations go on meanwhile. */
 #include <linux/sched/signal.h>
 
 #include "alloc.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A value that is too large for the heap is a blob, which has memory of its own. */
 #include <linux/err.h>
 #include <linux/jiffies.h>
 #include <linux/xarray.h>
@@ -10,7 +11,7 @@
 		      offsetof(struct klfu_store_entry, field))
 
 static_assert(sizeof(struct klfu_entry) == sizeof(struct klfu_store_entry));
-static_assert(offsetof(struct klfu_entry, node.host) == offsetof(struct klfu_entry, state));
+static_assert(offsetof(struct klfu_entry, node.private) == offsetof(struct klfu_entry, state));
 static_assert(offsetof(struct klfu_entry, node.hash) == offsetof(struct klfu_entry, hash));
 assert_shown(hash);
 assert_shown(state);

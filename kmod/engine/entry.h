@@ -15,7 +15,7 @@
 #include <linux/refcount.h>
 #include <linux/sizes.h>
 
-#include "../policy/host.h"
+#include "../policy/storage.h"
 #include "key.h"
 #include "os.h"
 
@@ -36,7 +36,7 @@
 
 struct klfu_entry {
 	union {
-		struct klfu_node node; /* while listed; @node.host is the state */
+		struct klfu_node node; /* while listed; @node.private is the state */
 		struct { /* before and after */
 			u32 handle;
 			u32 next; /* on a struct klfu_entry_list */

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A block is free once no reference is left and no reader is about to take one. */
 #include <linux/jiffies.h>
 #include <linux/sched.h>
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * How memory leaves a cache. A removed entry's block is zeroed and reused as soon as its last
+ * Memory leaves a cache here. A removed entry's block is zeroed and reused as soon as its last
  * reference is gone, so no entry waits for RCU. A chunk has to leave every client's page
  * tables and then wait for the kernel's readers. Unmapping takes locks that clients hold, so
  * each cache has a work item for it, and nobody waits long for that.

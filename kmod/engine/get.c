@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* These are the parts of a get that are too rare to be inline. */
 #include "get.h"
 #include "partition.h"
 #include "pending.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A chunk comes from the dying ones, the allocator or the heap's spare, in that order. */
 #include "grow.h"
 
 /* Any block fits this, but a leaf together with two segments. */

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Holes are on lists by size, and merge with their neighbours as blocks are freed. */
 #include "heap.h"
 
 #define GRANULE KLFU_STORE_GRANULE

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The large entries' policy holds a proxy for each, and a debt says which kind evicts next. */
 #include <linux/math64.h>
 #include <linux/random.h>
 
@@ -61,7 +62,7 @@ static size_t total_bytes(const struct klfu_cache *cache)
 
 static struct proxy *proxy_at(const struct klfu_large *large, u32 handle)
 {
-	return (struct proxy *)klfu_host_node(&large->host, handle);
+	return (struct proxy *)klfu_storage_node(&large->storage, handle);
 }
 
 int klfu_large_create(struct klfu_cache *cache, const struct klfu_config *config)
@@ -85,14 +86,14 @@ int klfu_large_create(struct klfu_cache *cache, const struct klfu_config *config
 	for (i = 0; i < nr_origins(cache); i++)
 		origins[i] = (unsigned long)large + proxies_offset(cache) - sizeof(struct proxy);
 	large->cache = cache;
-	large->host = (struct klfu_host){ origins, KLFU_UNIT_COST };
+	large->storage = (struct klfu_storage){ origins, KLFU_UNIT_COST };
 	large->policy = (void *)large + policy_offset(cache);
 	spin_lock_init(&large->lock);
 	for (i = nr_proxies(cache); i; i--) {
 		proxy_at(large, i * PROXY_GRANULES)->entry.next = large->first_free;
 		large->first_free = i * PROXY_GRANULES;
 	}
-	policy.host = &large->host;
+	policy.storage = &large->storage;
 	klfu_policy_init(large->policy, &policy);
 	klfu_policy_move(large->policy, (void *)large + metadata_offset(cache),
 			 klfu_policy_wants(large->policy, nr_proxies(cache) * METADATA_PER_PROXY));
@@ -119,14 +120,14 @@ static struct klfu_large *lock_large(struct klfu_partition *partition)
 /* The proxy's node, or NULL if the policy has chosen it and its removal is on the way. */
 static struct klfu_node *node_of(const struct klfu_large *large, const struct klfu_entry *entry)
 {
-	struct klfu_node *node = klfu_host_node(&large->host, entry->node.next);
+	struct klfu_node *node = klfu_storage_node(&large->storage, entry->node.next);
 
 	return node->queue ? node : NULL;
 }
 
 static void count_cost(struct klfu_large *large, const struct klfu_node *node, int sign)
 {
-	s64 cost = (s64)sign * klfu_host_cost(&large->host, node);
+	s64 cost = (s64)sign * klfu_storage_cost(&large->storage, node);
 
 	WRITE_ONCE(large->cost, large->cost + cost);
 	large->entries += sign;

@@ -29,7 +29,7 @@ struct klfu_kind {
 struct klfu_large {
 	struct klfu_cache *cache;
 	struct klfu_policy *policy;
-	struct klfu_host host;
+	struct klfu_storage storage;
 
 	spinlock_t lock; /* it is taken with interrupts off, and protects the rest */
 	u32 first_free; /* of the proxies */

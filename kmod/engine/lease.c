@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A partition keeps its leases in a tree by key, and each lease has its own waiters. */
 #include <linux/delay.h>
 #include <linux/pid.h>
 #include <linux/sched/signal.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Every loop here drops the lock between batches, and a drainer's loops are bounded too. */
 #include <linux/random.h>
 #include <linux/sched/signal.h>
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* An entry keeps its block until all have heard of its removal, so notices need no memory. */
 #include <linux/poll.h>
 #include <linux/sched.h>
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Telling others of removals. A removed entry waits on its partition's list until it has been
- * announced to the listeners, and then until a kernel owner's callback has run.
+ * Others hear of removals here. A removed entry waits on its partition's list until it has
+ * been announced to the listeners, and then until a kernel owner's callback has run.
  *
  * A listener has a ring of records, which is written under the notifier's lock and read under
  * one of the listener's own, so neither side waits for the other. What does not fit is

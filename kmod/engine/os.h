@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * All that the engine asks of the system around it, beyond the kernel's basic library:
+ * This is all that the engine asks of the system around it, beyond the kernel's basic library:
  * memory, quotas, background work and a wait for readers. kmod/os/ implements this for the
  * module, and tests/native/ for the build that runs in userspace.
  */

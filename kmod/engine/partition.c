@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * The policy's capacity follows the budget: it is what the partition has, and its part of the
+ * rest.
+ */
 #include <linux/jiffies.h>
 #include <linux/math64.h>
 #include <linux/random.h>
@@ -54,13 +58,13 @@ void klfu_partition_init(struct klfu_partition *partition, const struct klfu_con
 		.expected_entries = config->expected_entries >> cache->budget.shift,
 		.tuning = config->tuning,
 		.seed = get_random_u32(),
-		.host = &partition->heap.chunks.host,
+		.storage = &partition->heap.chunks.storage,
 		.saturated = &root->saturated,
 	};
 
 	spin_lock_init(&partition->lock);
 	klfu_heap_init(&partition->heap, cache->os, &partition->lock);
-	partition->heap.chunks.host.unit = config->unit;
+	partition->heap.chunks.storage.unit = config->unit;
 	klfu_table_init(&partition->table, root, &partition->heap);
 	klfu_wheel_init(&partition->wheel, &partition->heap);
 	klfu_policy_init(partition->policy, &policy);
@@ -232,7 +236,7 @@ struct weight {
 static __always_inline struct weight weigh(const struct klfu_partition *partition,
 					   const struct klfu_entry *entry)
 {
-	enum klfu_unit unit = partition->heap.chunks.host.unit;
+	enum klfu_unit unit = partition->heap.chunks.storage.unit;
 	u32 size = klfu_entry_size(entry);
 
 	if (likely(!(entry->state & KLFU_STORE_EXTRA)))

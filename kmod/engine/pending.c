@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Pending work is a mask of bits, which the last holder of the lock takes with it. */
 #include <linux/random.h>
 
 #include "free.h"

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The work that a hold of a partition's lock leaves pending. Whoever unlocks does the part
- * that is cheap and that its context allows, and hands the rest to the cache's work items.
+ * A hold of a partition's lock may leave work pending. Whoever unlocks does the part that is
+ * cheap and that its context allows, and hands the rest to the cache's work items.
  */
 #ifndef _KLFU_PENDING_H
 #define _KLFU_PENDING_H

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Clients can write a ring, so every record is checked before the policy hears of it. */
 #include <linux/jiffies.h>
 #include <linux/sched.h>
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Entries are pinned under the partition's lock, and copied out after it. */
 #include <linux/sort.h>
 
 #include "large.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A write takes effect at one point, when its entry is published in the table. */
 #include <linux/kstrtox.h>
 #include <linux/overflow.h>
 #include <linux/sched/signal.h>

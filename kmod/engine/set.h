@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Sets, and the other writes. A short value in the kernel's memory is stored in one hold of the
- * lock, by klfu_write_value(). For any other, a front end has an entry made, fills it
- * in with no lock held, and then commits it:
+ * Sets and the other writes share one path. A short value in the kernel's memory is stored in
+ * one hold of the lock, by klfu_write_value(). For any other, a front end has an entry made,
+ * fills it in with no lock held, and then commits it:
  *
  *	entry = klfu_write_begin(cache, &write);
  *	copy the value to klfu_value_of(entry), or klfu_entry_put() on a fault;

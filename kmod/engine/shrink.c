@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Each step measures the excess anew, and then compacts or evicts for one hold of a lock. */
 #include <linux/sched/signal.h>
 
 #include "compact.h"

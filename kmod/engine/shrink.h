@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Bringing a whole cache within its limits. A write makes its own room in its own partition,
- * so this is for what that cannot do: after a limit has fallen, or when one partition's gain
- * is to be another's loss. Policies evict until the holes add up to a chunk, and compaction
- * then gives one back.
+ * A shrink brings a whole cache within its limits. A write makes its own room in its own
+ * partition, so this is for what that cannot do: after a limit has fallen, or when one
+ * partition's gain is to be another's loss. Policies evict until the holes add up to a chunk,
+ * and compaction then gives one back.
  */
 #ifndef _KLFU_SHRINK_H
 #define _KLFU_SHRINK_H

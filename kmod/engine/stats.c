@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The statistics are sums over the partitions and the CPUs, taken when they are asked for. */
 #include <linux/math64.h>
 #include <linux/sched.h>
 

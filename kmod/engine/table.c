@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A segment splits when it is full and merges when it is sparse, one at a time. */
 #include "table.h"
 
 #define HEADER sizeof(struct klfu_entry)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Tracepoints. A key appears as its hash, which is the same in all of a cache's events. */
+/* In these tracepoints a key appears as its hash, which is the same in all of a cache's events. */
 #undef TRACE_SYSTEM
 #define TRACE_SYSTEM klfu
 

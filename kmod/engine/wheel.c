@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Timers are linked by handles, so they can move with their entries. */
 #include <linux/bitops.h>
 
 #include "wheel.h"

@@ -1,4 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * A waiter for a lock hands it to one real-time thread, whose wait lends the holder its
+ * priority.
+ */
 #include <linux/kthread.h>
 #include <linux/sched.h>
 #include <linux/timekeeping.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A cache is charged to its creator's memory cgroup for life, and to its owner's account. */
 #include <linux/memcontrol.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>

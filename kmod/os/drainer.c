@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Each cache has one job, which waits in its payer's queue until a thread takes it. */
 #include <linux/freezer.h>
 #include <linux/hash.h>
 #include <linux/kthread.h>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Every allocation is charged to the quota first, and is then made in the cache's cgroup. */
 #include <linux/memcontrol.h>
 #include <linux/sched/mm.h>
 #include <linux/sizes.h>

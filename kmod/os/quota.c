@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A user's account lives while anything is charged to it. The module has one for all. */
 #include <linux/capability.h>
 #include <linux/cred.h>
 #include <linux/hashtable.h>

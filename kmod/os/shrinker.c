@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Giving memory back, to the host and to a cgroup at its limit. The shrinker's
- * objects are pages' worth of entries, taken from the cold end of the largest cache.
+ * The shrinker's objects are pages' worth of entries, taken from the cold end of the largest
+ * cache.
  *
  * Each cache has an anchor for each node on a list_lru, where it is never reclaimed. So
  * reclaim finds just the caches of the cgroup that it has chosen, and passes over those
@@ -23,7 +23,7 @@
 /* A task that comes after others have made room in its cgroup adds only this part to it. */
 #define ROOM_SHARE 8
 /* How long a cache that gave nothing comes after all others. */
-#define BARREN_FOR HZ
+#define NO_PROGRESS_FOR HZ
 
 struct klfu_anchor {
 	struct list_head link;
@@ -35,7 +35,7 @@ static struct shrinker *shrinker;
 static struct kmem_cache *anchor_slab;
 static struct list_lru anchors;
 
-struct census {
+struct candidates {
 	int node;
 	bool choosing;
 	unsigned long total;
@@ -61,20 +61,20 @@ static unsigned long bytes_on_node(struct klfu_cache *cache, int node)
 }
 
 /* One scan may have been unlucky, with a writer filling the cache as fast. */
-static bool is_barren(const struct klfu_cache *cache)
+static bool made_no_progress(const struct klfu_cache *cache)
 {
 	return READ_ONCE(cache->os->no_progress) > 1 &&
-	       jiffies - READ_ONCE(cache->os->reclaimed_at) < BARREN_FOR;
+	       jiffies - READ_ONCE(cache->os->reclaimed_at) < NO_PROGRESS_FOR;
 }
 
 /* The largest first; but one whose pages are pinned, or whose listeners lag, shields no other. */
 static unsigned long rank_of(const struct klfu_cache *cache, unsigned long bytes)
 {
-	return !bytes || is_barren(cache) ? bytes : bytes | BIT(BITS_PER_LONG - 1);
+	return !bytes || made_no_progress(cache) ? bytes : bytes | BIT(BITS_PER_LONG - 1);
 }
 
 /* The list's lock keeps the cache from being freed. */
-static enum lru_status count_cache(struct list_head *link, struct census *census)
+static enum lru_status count_cache(struct list_head *link, struct candidates *found)
 {
 	struct klfu_cache *cache = container_of(link, struct klfu_anchor, link)->cache;
 	unsigned long bytes, rank;
@@ -82,27 +82,27 @@ static enum lru_status count_cache(struct list_head *link, struct census *census
 	/* Evicting frees nothing while one of its clients holds up the unmapping. */
 	if (klfu_free_stalled(cache))
 		return LRU_SKIP;
-	bytes = bytes_on_node(cache, census->node);
-	census->total += bytes;
+	bytes = bytes_on_node(cache, found->node);
+	found->total += bytes;
 	rank = rank_of(cache, bytes);
-	if (census->choosing && rank > census->best_rank && refcount_inc_not_zero(&cache->refs)) {
-		if (census->best)
-			klfu_cache_put_later(census->best);
-		census->best = cache;
-		census->best_rank = rank;
+	if (found->choosing && rank > found->best_rank && refcount_inc_not_zero(&cache->refs)) {
+		if (found->best)
+			klfu_cache_put_later(found->best);
+		found->best = cache;
+		found->best_rank = rank;
 	}
 	return LRU_SKIP;
 }
 
 KLFU_LRU_WALKER(visit_anchor, count_cache)
 
-static struct census take_census(struct shrink_control *sc, bool choosing)
+static struct candidates find_candidates(struct shrink_control *sc, bool choosing)
 {
-	struct census census = { .node = sc->nid, .choosing = choosing };
+	struct candidates found = { .node = sc->nid, .choosing = choosing };
 	unsigned long all = ULONG_MAX;
 
-	list_lru_walk_one(&anchors, sc->nid, sc->memcg, visit_anchor, &census, &all);
-	return census;
+	list_lru_walk_one(&anchors, sc->nid, sc->memcg, visit_anchor, &found, &all);
+	return found;
 }
 
 static unsigned long count_pages(struct shrinker *unused, struct shrink_control *sc)
@@ -112,7 +112,7 @@ static unsigned long count_pages(struct shrinker *unused, struct shrink_control 
 		return 0;
 	if (!list_lru_shrink_count(&anchors, sc))
 		return SHRINK_EMPTY;
-	return take_census(sc, false).total >> PAGE_SHIFT;
+	return find_candidates(sc, false).total >> PAGE_SHIFT;
 }
 
 /*
@@ -143,9 +143,9 @@ static unsigned long stride_for(struct klfu_cache *cache, unsigned long footprin
 static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_control *sc,
 				  unsigned long short_by)
 {
-	unsigned long wanted = sc->nr_to_scan << PAGE_SHIFT, freed = 0, enough, reaped;
+	unsigned long wanted = sc->nr_to_scan << PAGE_SHIFT, freed = 0, enough, returned;
 	unsigned long before = atomic_long_read(&cache->freeing.freed);
-	bool last_resort = is_barren(cache);
+	bool last_resort = made_no_progress(cache);
 
 	enough = max(stride_for(cache, klfu_cache_usage(cache).bytes, short_by), wanted);
 	if (leaving(cache) < enough)
@@ -159,10 +159,10 @@ static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_
 		klfu_os_queue(cache->os, KLFU_WORK_FREE);
 	}
 	WRITE_ONCE(cache->os->reclaimed_at, jiffies);
-	reaped = atomic_long_read(&cache->freeing.freed) - before;
+	returned = atomic_long_read(&cache->freeing.freed) - before;
 	/* All who waited together at a limit have had those pages; see is_satisfied(). */
-	mm_account_reclaimed_pages(max(freed, short_by ? reaped : 0) >> PAGE_SHIFT);
-	if (freed || reaped) {
+	mm_account_reclaimed_pages(max(freed, short_by ? returned : 0) >> PAGE_SHIFT);
+	if (freed || returned) {
 		WRITE_ONCE(cache->os->no_progress, 0);
 		return DIV_ROUND_UP(freed, PAGE_SIZE);
 	}
@@ -172,15 +172,15 @@ static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_
 
 static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
 {
-	struct census census = take_census(sc, true);
+	struct candidates found = find_candidates(sc, true);
 	unsigned long pages = SHRINK_STOP;
 	long room = klfu_memcg_room(sc->memcg) - 2 * MEMCG_CHARGE_BATCH * (long)PAGE_SIZE;
 
-	if (!census.best)
+	if (!found.best)
 		return SHRINK_STOP;
-	if (!is_satisfied(room, census.total))
-		pages = shrink_cache(census.best, sc, max(-room, 0L));
-	klfu_cache_put_later(census.best);
+	if (!is_satisfied(room, found.total))
+		pages = shrink_cache(found.best, sc, max(-room, 0L));
+	klfu_cache_put_later(found.best);
 	return pages;
 }
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A cache joins the first pair of workqueues that has room, and stays there for life. */
 #include <linux/topology.h>
 
 #include "../engine/cache.h"

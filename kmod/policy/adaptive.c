@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * The default policy: W-TinyLFU's segments, with two windows. One is for keys that
- * were stored because they were missed, and one for keys that were written to be read
- * later. A node counts its own reads, and the history keeps the count once it has left.
+ * The default policy has W-TinyLFU's queues, with two windows. One is for keys that were
+ * stored because they were missed, and one for keys that were written to be read later. A node
+ * counts its own reads, and the history keeps the count once it has left.
  *
  * This file hears what happens. From that, windows.c sizes the windows, duels.c learns
  * what to admit, and guard.c keeps score against LRU. choice.c says what to evict.
@@ -42,7 +42,7 @@ static __always_inline bool lru_would_hold(const struct klfu_policy *policy, u16
 }
 
 /* A key that was evicted is wanted. */
-static noinline void regret(struct klfu_policy *policy, u32 hash, struct klfu_ghost *ghost)
+static noinline void ghost_hit(struct klfu_policy *policy, u32 hash, struct klfu_ghost *ghost)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 	unsigned int age = klfu_ghost_age(&adaptive->clock, ghost), exit = ghost->exit;
@@ -66,7 +66,7 @@ void klfu_adaptive_miss(struct klfu_policy *policy, u32 hash)
 	klfu_misses_add(&policy->adaptive.misses, hash);
 	ghost = klfu_history_find(&policy->adaptive.history, hash);
 	if (ghost && ghost->exit)
-		regret(policy, hash, ghost);
+		ghost_hit(policy, hash, ghost);
 }
 
 /* A key is back: returns its count. The ghost stays, to date that stay when it is judged. */
@@ -115,8 +115,8 @@ static noinline void tick(struct klfu_policy *policy)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 
-	klfu_guard_trim(&adaptive->guard, &adaptive->clock, policy->queues.capacity);
-	if (!(adaptive->clock.now % KLFU_SPELL))
+	klfu_guard_advance(&adaptive->guard, &adaptive->clock, policy->queues.capacity);
+	if (!(adaptive->clock.now % KLFU_EPOCH))
 		klfu_saturation_begin(&policy->saturation, adaptive->clock.now,
 				      policy->queues.entries);
 }
@@ -135,7 +135,7 @@ void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_no
 	u64 limit = fills ? queues->window_limit : queues->written_limit;
 
 	if (read && ghost && ghost->exit)
-		regret(policy, node->hash, ghost);
+		ghost_hit(policy, node->hash, ghost);
 	else if (read)
 		klfu_duels_settle(&adaptive->duels, node->hash);
 	enter(policy, handle, node, fills ? KLFU_WINDOW : KLFU_WRITTEN,
@@ -150,9 +150,9 @@ void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_no
 
 /* No time passes, or the first entries of a restore would be old by its end. */
 static void adaptive_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			     unsigned int segment, unsigned int frequency)
+			     unsigned int id, unsigned int frequency)
 {
-	enter(policy, handle, node, segment, frequency);
+	enter(policy, handle, node, id, frequency);
 }
 
 static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_node *node,
@@ -168,7 +168,7 @@ static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_no
 			 count >= PROTECTED_READS || as_lru ? KLFU_PROTECTED : KLFU_PROBATION);
 	if (cold && policy->filled && !as_lru) {
 		klfu_windows_shrink(policy);
-		klfu_segments_fill_cold(queues, queues->capacity / KLFU_MARGIN);
+		klfu_slru_fill_cold(queues, queues->capacity / KLFU_MARGIN);
 	}
 }
 
@@ -185,7 +185,7 @@ static __always_inline void promote(struct klfu_policy *policy, struct klfu_node
 		return;
 	}
 	if (count <= 1 && !(node->queue & KLFU_NODE_WINDOW_HIT))
-		policy->adaptive.guard.barren = 0;
+		policy->adaptive.guard.no_progress = 0;
 	if (klfu_in_main(node)) {
 		klfu_node_set_count(node, count + 1);
 		hit_on_probation(policy, node, count);
@@ -208,7 +208,7 @@ static noinline void beat_lru(struct klfu_policy *policy, struct klfu_node *node
 
 	earn(policy, KLFU_GUARD_HIT);
 	klfu_guard_use(&adaptive->guard, adaptive->clock.now, klfu_cost_of(&policy->queues, node));
-	klfu_guard_trim(&adaptive->guard, &adaptive->clock, policy->queues.capacity);
+	klfu_guard_advance(&adaptive->guard, &adaptive->clock, policy->queues.capacity);
 	promote(policy, node, klfu_reads_of(policy, node));
 }
 
@@ -218,7 +218,7 @@ void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node)
 
 	if (klfu_saturated(&policy->saturation, node))
 		return;
-	klfu_saturation_wear(&policy->saturation);
+	klfu_saturation_decay(&policy->saturation);
 	if (!lru_would_hold(policy, node->stamp)) {
 		beat_lru(policy, node);
 		return;
@@ -240,7 +240,7 @@ void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node,
 		klfu_guard_forget(&adaptive->guard, node->stamp, (s64)old_cost - cost);
 		klfu_adaptive_access(policy, node);
 	} else {
-		klfu_saturation_wear(&policy->saturation);
+		klfu_saturation_decay(&policy->saturation);
 		klfu_guard_forget(&adaptive->guard, node->stamp, old_cost);
 		klfu_guard_use(&adaptive->guard, adaptive->clock.now, cost);
 		klfu_node_set_count(node, klfu_reads_of(policy, node));
@@ -263,7 +263,7 @@ static void adaptive_remove(struct klfu_policy *policy, struct klfu_node *node,
 }
 
 /* The history takes what the duels and the misses leave. */
-static void adaptive_move(struct klfu_policy *policy, void *workspace, size_t size)
+static void adaptive_move(struct klfu_policy *policy, void *metadata, size_t size)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 	size_t entries = size / BYTES_PER_ENTRY;
@@ -271,10 +271,10 @@ static void adaptive_move(struct klfu_policy *policy, void *workspace, size_t si
 	u32 nr_misses = min_t(size_t, entries / ENTRIES_PER_MISS, MAX_MISSES);
 
 	size -= nr_misses * sizeof(*adaptive->misses.slots);
-	klfu_misses_move(&adaptive->misses, workspace + size, nr_misses);
+	klfu_misses_move(&adaptive->misses, metadata + size, nr_misses);
 	size -= nr_duels * sizeof(struct klfu_duel_slot);
-	klfu_duels_move(&adaptive->duels, workspace + size, nr_duels);
-	klfu_history_move(&adaptive->history, workspace, size);
+	klfu_duels_move(&adaptive->duels, metadata + size, nr_duels);
+	klfu_history_move(&adaptive->history, metadata, size);
 }
 
 static u32 adaptive_tuning(const struct klfu_policy *policy)

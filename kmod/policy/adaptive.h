@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* The default policy. */
+/* The default policy is in adaptive.c, which has the overview. */
 #ifndef _KLFU_ADAPTIVE_H
 #define _KLFU_ADAPTIVE_H
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* What the policies that can refuse a candidate have in common. */
+/* The policies that can refuse a candidate all weigh it against its victims in this way. */
 #ifndef _KLFU_ADMISSION_H
 #define _KLFU_ADMISSION_H
 
@@ -36,7 +36,7 @@ static __always_inline struct klfu_displaced klfu_weigh_displaced(const struct k
 		displaced.cost += klfu_cost_of(&policy->queues, victim);
 		if (++displaced.count == KLFU_MAX_WEIGHED || displaced.cost >= cost)
 			break;
-		victim = klfu_segments_victim(&policy->queues, victim);
+		victim = klfu_slru_victim(&policy->queues, victim);
 	} while (victim);
 	return displaced;
 }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * What the default policy evicts: a candidate that has reached the end of a window,
- * or else a victim from the main space. A candidate has a kind, by how its frequency
- * and its reuse compare with its victim's, and duels.c learns which kinds to admit.
+ * The default policy evicts a candidate that has reached the end of a window, or else a victim
+ * from the main space. A candidate has a kind, by how its frequency and its reuse compare with
+ * its victim's, and duels.c learns which kinds to admit.
  */
 #include "admission.h"
 #include "choice.h"
@@ -142,9 +142,9 @@ static struct klfu_node *next_victim(struct klfu_policy *policy)
 	u64 *bar = &policy->adaptive.bar;
 	unsigned int reprieves;
 
-	klfu_segments_fill_cold(queues, queues->capacity / KLFU_MARGIN);
+	klfu_slru_fill_cold(queues, queues->capacity / KLFU_MARGIN);
 	for (reprieves = 0;; reprieves++) {
-		struct klfu_node *victim = klfu_segments_coldest(queues);
+		struct klfu_node *victim = klfu_slru_coldest(queues);
 		u64 burden = (u64)klfu_cost_of(queues, victim) *
 			     (U16_MAX / (klfu_reads_of(policy, victim) + PRIOR_READS));
 
@@ -191,7 +191,7 @@ static struct klfu_node *next_candidate(struct klfu_policy *policy)
 		if (klfu_idle(policy, candidate) > WRITTEN_TURNS * KLFU_TURN)
 			klfu_queues_move(queues, candidate, KLFU_PROBATION);
 	}
-	candidate = klfu_segments_candidate(queues);
+	candidate = klfu_slru_candidate(queues);
 	windows = queues->by_id[KLFU_WINDOW].cost + queues->by_id[KLFU_WRITTEN].cost;
 	if (candidate || queues->cost - windows >= queues->capacity / KLFU_MIN_MAIN)
 		return candidate;
@@ -226,7 +226,7 @@ static noinline struct klfu_node *choose_one(struct klfu_policy *policy, bool *r
 		klfu_remember(policy, node, KLFU_LEFT_MAIN);
 		return node;
 	}
-	klfu_segments_trim_protected(queues);
+	klfu_slru_demote(queues);
 	candidate = next_candidate(policy);
 	node = next_victim(policy);
 	if (!candidate && may_be_scan(policy) && klfu_node_count(node) >= KLFU_WARM)
@@ -243,9 +243,9 @@ static noinline struct klfu_node *choose_one(struct klfu_policy *policy, bool *r
 static noinline struct klfu_node *spread_out(struct klfu_policy *policy)
 {
 	if (!policy->filled)
-		klfu_segments_trim_protected(&policy->queues);
+		klfu_slru_demote(&policy->queues);
 	/* With room for all, there is no candidate. */
-	return klfu_segments_candidate(&policy->queues);
+	return klfu_slru_candidate(&policy->queues);
 }
 
 struct klfu_node *klfu_adaptive_choose(struct klfu_policy *policy, bool *rejected)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* What the default policy evicts. */
+/* The default policy's choice of what to evict is in choice.c. */
 #ifndef _KLFU_CHOICE_H
 #define _KLFU_CHOICE_H
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* The published policies, which a cache may have instead of the default. */
+/* A cache may have one of these published policies instead of the default. */
 #ifndef _KLFU_CLASSICS_H
 #define _KLFU_CLASSICS_H
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
  * The default policy's time is what passes through the cache: a turn is as much
- * cost inserted as the cache holds. It does not depend on hits, which the host may
+ * cost inserted as the cache holds. It does not depend on hits, which the caller may
  * drop or sample.
  */
 #ifndef _KLFU_CLOCK_H
@@ -11,8 +11,8 @@
 
 /* A 16-bit stamp then lasts 256 turns. Older ones wrap, which costs at most a hit. */
 #define KLFU_TURN 256
-/* Counts of reads are halved at the end of each epoch. */
-#define KLFU_EPOCH (8 * KLFU_TURN)
+/* Counts of reads are halved each time that so many ticks have passed. */
+#define KLFU_HALF_LIFE (8 * KLFU_TURN)
 
 struct klfu_clock {
 	u16 now; /* in ticks */
@@ -27,7 +27,7 @@ static inline unsigned int klfu_age(const struct klfu_clock *clock, u16 stamp)
 /* What is left of a count since @stamp. So nothing has to visit the counts to halve them. */
 static inline unsigned int klfu_faded(const struct klfu_clock *clock, unsigned int count, u16 stamp)
 {
-	return count >> (u16)(clock->now - (stamp & -KLFU_EPOCH)) / KLFU_EPOCH;
+	return count >> (u16)(clock->now - (stamp & -KLFU_HALF_LIFE)) / KLFU_HALF_LIFE;
 }
 
 /* Returns whether it ticked: once at most, so that stamps outlast a run of large entries. */

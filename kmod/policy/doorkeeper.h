@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* A Bloom filter that takes each key's first access, to keep it out of the sketch. */
+/* The doorkeeper is a Bloom filter that keeps each key's first access out of the sketch. */
 #ifndef _KLFU_DOORKEEPER_H
 #define _KLFU_DOORKEEPER_H
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/* Each duel that ends adds to the score of its candidate's kind, or takes from it. */
 #include "duels.h"
 
 #define WIN 16

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * Learns which candidates to admit. The best possible cache keeps, of a candidate
- * and its victim, the one that is accessed first. So a sample of such pairs is
- * watched, whichever was kept, and each outcome is a vote on the candidate's kind.
+ * Duels learn which candidates to admit. The best possible cache keeps, of a candidate and its
+ * victim, the one that is accessed first. So a sample of such pairs is watched, whichever was
+ * kept, and each outcome is a vote on the candidate's kind.
  */
 #ifndef _KLFU_DUELS_H
 #define _KLFU_DUELS_H

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/* A key's frequency is its count in the sketch, and one more if the doorkeeper has seen it. */
 #include "frequency.h"
 
 void klfu_frequency_move(struct klfu_frequency *frequency, void *memory, size_t sketch_size,

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* TinyLFU: a sketch that is halved after each period of accesses, and its doorkeeper. */
+/* TinyLFU is a sketch that is halved after each period of accesses, and a doorkeeper. */
 #ifndef _KLFU_FREQUENCY_H
 #define _KLFU_FREQUENCY_H
 

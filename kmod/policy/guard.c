@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/* The horizon advances as cost is used, and the credit is kept within a bound either way. */
 #include "guard.h"
 
 /*
@@ -16,7 +17,7 @@
 
 #define MAX_AGE ((KLFU_GUARD_PERIODS - 1) * KLFU_GUARD_PERIOD)
 
-void klfu_guard_trim(struct klfu_guard *guard, const struct klfu_clock *clock, u64 capacity)
+void klfu_guard_advance(struct klfu_guard *guard, const struct klfu_clock *clock, u64 capacity)
 {
 	unsigned int age;
 
@@ -41,7 +42,7 @@ void klfu_guard_earn(struct klfu_guard *guard, int amount, size_t entries)
 	s64 most = most_credit(entries);
 
 	if (amount < 0)
-		guard->barren = 0;
+		guard->no_progress = 0;
 	guard->credit = clamp_t(s64, guard->credit + amount, -most, most);
 }
 
@@ -49,7 +50,7 @@ void klfu_guard_new_key(struct klfu_guard *guard, size_t entries)
 {
 	if (guard->credit < most_credit(entries))
 		guard->credit += NEW_KEY_CREDIT;
-	if (klfu_guard_in_debt(guard) && ++guard->barren > entries / SCAN_LENGTH + SPARE_HITS)
+	if (klfu_guard_in_debt(guard) && ++guard->no_progress > entries / SCAN_LENGTH + SPARE_HITS)
 		guard->credit = 0;
 }
 

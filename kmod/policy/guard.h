@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * Keeps score against LRU, so that the default policy cannot fall far behind it.
+ * The guard keeps score against LRU, so that the default policy cannot fall far behind it.
  *
  * An LRU cache would hold just the keys used since some moment, its horizon. To know
  * that moment it is enough to add up the keys' costs by the time of their last use.
@@ -20,7 +20,7 @@
 /* Starts zeroed. */
 struct klfu_guard {
 	s64 credit;
-	size_t barren; /* new keys in debt, since one was last found to be of use */
+	size_t no_progress; /* new keys in debt, since one was last found to be of use */
 	u16 horizon; /* the start of the period of which LRU would hold only a part */
 	s64 cost; /* the sum of @used */
 	s64 used[KLFU_GUARD_PERIODS];
@@ -64,7 +64,7 @@ static inline void klfu_guard_reuse(struct klfu_guard *guard, u16 stamp, u16 now
 }
 
 /* Let LRU evict. Needed at each tick, and when the cost may have grown much. */
-void klfu_guard_trim(struct klfu_guard *guard, const struct klfu_clock *clock, u64 capacity);
+void klfu_guard_advance(struct klfu_guard *guard, const struct klfu_clock *clock, u64 capacity);
 /* @amount may be negative. Credit and debt are bounded by the number of @entries. */
 void klfu_guard_earn(struct klfu_guard *guard, int amount, size_t entries);
 void klfu_guard_new_key(struct klfu_guard *guard, size_t entries);

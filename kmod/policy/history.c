@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/* A new ghost takes the place of the least useful one in its bucket. */
 #include "history.h"
 
 /*

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * How often and when last the keys that have left were used. The table is lossy,
- * and now and then mistakes one key for another.
+ * The history says how often and when last the keys that have left were used. The table is
+ * lossy, and now and then mistakes one key for another.
  */
 #ifndef _KLFU_HISTORY_H
 #define _KLFU_HISTORY_H

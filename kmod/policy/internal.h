@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* A policy's state and operations, and the helpers that several policies use. */
+/* All policies share this state, these operations and a few helpers. */
 #ifndef _KLFU_POLICY_INTERNAL_H
 #define _KLFU_POLICY_INTERNAL_H
 
@@ -9,21 +9,21 @@
 #include "history.h"
 #include "misses.h"
 #include "saturation.h"
-#include "segments.h"
+#include "slru.h"
 
 struct klfu_policy;
 
 /**
  * struct klfu_policy_ops - one policy
- * @bytes_per_entry: how much workspace it wants
+ * @bytes_per_entry: how much metadata it wants
  * @init: optional; @tuning is any value at all
- * @move: lay out a workspace; optional if it wants none
+ * @move: lay out a piece of metadata; optional if it wants none
  * @insert: queue a new node
- * @restore: queue a node from a dump, in @segment if it has segments
+ * @restore: queue a node from a dump, in queue @id if it has several
  * @access: a hit
  * @miss: optional
  * @overwrite: @node has taken the place of another; if there is none, that is an access
- * @remove: optional; the host is about to remove @node
+ * @remove: optional; the caller is about to remove @node
  * @choose: after any change, the node to evict or NULL; sets @rejected or not
  * @frequency: optional; at most %KLFU_MAX_COUNT
  * @tuning: optional
@@ -31,11 +31,11 @@ struct klfu_policy;
 struct klfu_policy_ops {
 	unsigned int bytes_per_entry;
 	void (*init)(struct klfu_policy *policy, u32 tuning);
-	void (*move)(struct klfu_policy *policy, void *workspace, size_t size);
+	void (*move)(struct klfu_policy *policy, void *metadata, size_t size);
 	void (*insert)(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 		       enum klfu_write_kind kind);
 	void (*restore)(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			unsigned int segment, unsigned int frequency);
+			unsigned int id, unsigned int frequency);
 	void (*access)(struct klfu_policy *policy, struct klfu_node *node);
 	void (*miss)(struct klfu_policy *policy, u32 hash);
 	void (*overwrite)(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
@@ -73,7 +73,7 @@ struct klfu_policy {
 	bool filled; /* it has had to evict, and has not emptied much since */
 	u64 expected_entries;
 	u64 ghost_hits;
-	size_t workspace_size;
+	size_t metadata_size;
 	struct klfu_saturation saturation; /* only the default policy has any */
 	struct klfu_queues queues;
 	struct klfu_frequency frequency; /* of the policies that have a sketch */
@@ -83,12 +83,12 @@ struct klfu_policy {
 	};
 };
 
-/* A workspace's size is a multiple of this, and so is that of the sketch at its start. */
-#define KLFU_WORKSPACE_UNIT sizeof(struct klfu_sketch_block)
+/* The metadata's size is a multiple of this, and so is that of the sketch at its start. */
+#define KLFU_METADATA_UNIT sizeof(struct klfu_sketch_block)
 
 static inline size_t klfu_whole_units(size_t size)
 {
-	return size - size % KLFU_WORKSPACE_UNIT;
+	return size - size % KLFU_METADATA_UNIT;
 }
 
 static inline u32 klfu_policy_random(struct klfu_policy *policy, u32 bound)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* LRU: one queue, and no key is refused. */
+/* LRU has one queue, and refuses no key. */
 #include "classics.h"
 
 static void lru_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
@@ -9,7 +9,7 @@ static void lru_insert(struct klfu_policy *policy, u32 handle, struct klfu_node 
 }
 
 static void lru_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			unsigned int segment, unsigned int frequency)
+			unsigned int id, unsigned int frequency)
 {
 	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
 }

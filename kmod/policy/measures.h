@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* What the default policy judges nodes and queues by. adaptive.c has the overview. */
+/* The default policy judges nodes and queues by these measures. adaptive.c has the overview. */
 #ifndef _KLFU_MEASURES_H
 #define _KLFU_MEASURES_H
 

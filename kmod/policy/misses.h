@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* The latest misses, which tell a set that fills one from a set that nobody asked for. */
+/* The latest misses tell a set that fills one from a set that nobody asked for. */
 #ifndef _KLFU_MISSES_H
 #define _KLFU_MISSES_H
 

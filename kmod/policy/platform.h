@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* All that the policy takes from the kernel, or from the simulator's stand-in. */
+/* This is all that the policy takes from the kernel, or from the simulator's stand-in. */
 #ifndef _KLFU_PLATFORM_H
 #define _KLFU_PLATFORM_H
 

@@ -1,21 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* The host's interface, and what is the same for every policy. */
+/* Each call does what is the same for every policy, and then goes to the one in use. */
 #include "adaptive.h"
 #include "classics.h"
 #include "policy.h"
 
 /*
- * A cache with room to spare has nothing to decide. It gets its workspace, sized
+ * A cache with room to spare has nothing to decide. It gets its metadata, sized
  * for when it is full, once that is at most this much for each entry it has.
  */
-#define WORKSPACE_BUDGET 20
+#define METADATA_BUDGET 20
 /* Enough for a unit of each part. */
 #define MIN_PLANNED_ENTRIES 32
 /* Keeps the sizes within 32-bit counts of words. */
 #define MAX_PLANNED_ENTRIES (1U << 30)
 
-/* A popularity is a frequency, and above it a segment. */
-#define POPULARITY_SEGMENT_SHIFT 4
+/* A popularity is a frequency, and above it a queue. */
+#define POPULARITY_QUEUE_SHIFT 4
 
 static const struct klfu_policy_ops *const policies[] = {
 	[KLFU_POLICY_DEFAULT] = &klfu_adaptive_ops,
@@ -35,7 +35,7 @@ void klfu_policy_init(struct klfu_policy *policy, const struct klfu_policy_confi
 	policy->random = config->seed;
 	policy->saturation.published = config->saturated;
 	policy->expected_entries = min_t(u64, config->expected_entries, config->capacity);
-	klfu_queues_init(&policy->queues, config->host, config->capacity);
+	klfu_queues_init(&policy->queues, config->storage, config->capacity);
 	if (policy->ops->init)
 		policy->ops->init(policy, config->tuning);
 }
@@ -45,7 +45,7 @@ u32 klfu_policy_saturation_mask(void)
 	return klfu_saturation_mask();
 }
 
-/* How many entries to size the workspace for, were it to be sized now. */
+/* How many entries to size the metadata for, were it to be sized now. */
 static u64 planned_entries(const struct klfu_policy *policy)
 {
 	const struct klfu_queues *queues = &policy->queues;
@@ -59,7 +59,7 @@ static u64 planned_entries(const struct klfu_policy *policy)
 	if (policy->expected_entries)
 		return policy->expected_entries;
 	if (!queues->cost ||
-	    queues->cost * WORKSPACE_BUDGET < queues->capacity * policy->ops->bytes_per_entry)
+	    queues->cost * METADATA_BUDGET < queues->capacity * policy->ops->bytes_per_entry)
 		return 0;
 	excess = max_t(int, fls64(queues->capacity) - 47, 0);
 	fullness = div64_u64(queues->cost >> excess << 16, queues->capacity >> excess);
@@ -68,7 +68,7 @@ static u64 planned_entries(const struct klfu_policy *policy)
 
 size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit)
 {
-	u64 have = policy->workspace_size, want = planned_entries(policy);
+	u64 have = policy->metadata_size, want = planned_entries(policy);
 	u64 present = (u64)policy->queues.entries * policy->ops->bytes_per_entry;
 
 	if (want)
@@ -83,11 +83,11 @@ size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit)
 	return present < have / 2 ? 0 : have;
 }
 
-void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size)
+void klfu_policy_move(struct klfu_policy *policy, void *metadata, size_t size)
 {
-	policy->workspace_size = size;
+	policy->metadata_size = size;
 	if (policy->ops->move)
-		policy->ops->move(policy, workspace, size);
+		policy->ops->move(policy, metadata, size);
 }
 
 bool klfu_policy_settle(struct klfu_policy *policy)
@@ -120,7 +120,7 @@ void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash)
 void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			enum klfu_write_kind kind, u8 popularity)
 {
-	unsigned int segment = popularity >> POPULARITY_SEGMENT_SHIFT;
+	unsigned int id = popularity >> POPULARITY_QUEUE_SHIFT;
 
 	if (!popularity) {
 		INDIRECT_CALL_1(policy->ops->insert, klfu_adaptive_insert, policy, handle, node,
@@ -128,10 +128,9 @@ void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node
 		return;
 	}
 	/* In a full cache, even a restored entry has to earn its place. */
-	if (segment < KLFU_WINDOW || segment > KLFU_WRITTEN ||
-	    policy->queues.cost >= policy->queues.capacity)
-		segment = KLFU_WINDOW;
-	policy->ops->restore(policy, handle, node, segment, popularity & KLFU_MAX_COUNT);
+	if (id < KLFU_WINDOW || id > KLFU_WRITTEN || policy->queues.cost >= policy->queues.capacity)
+		id = KLFU_WINDOW;
+	policy->ops->restore(policy, handle, node, id, popularity & KLFU_MAX_COUNT);
 }
 
 void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node)
@@ -209,7 +208,7 @@ u64 klfu_policy_ghost_hits(const struct klfu_policy *policy)
 
 u8 klfu_policy_popularity(const struct klfu_policy *policy, const struct klfu_node *node)
 {
-	return klfu_queue_of(node) << POPULARITY_SEGMENT_SHIFT |
+	return klfu_queue_of(node) << POPULARITY_QUEUE_SHIFT |
 	       (policy->ops->frequency ? policy->ops->frequency(policy, node) : 1);
 }
 

@@ -2,16 +2,16 @@
 /*
  * The policy decides which entries a full cache keeps. It is single-threaded and
  * integer-only, and it neither allocates nor does I/O, so the same sources serve
- * two hosts: the module's engine and the simulator.
+ * two callers: the module's engine and the simulator.
  *
  * Every call does a bounded amount of work. After each insertion, replacement and
- * change of capacity, a host calls klfu_policy_evict() until it returns 0; it may
+ * change of capacity, a caller calls klfu_policy_evict() until it returns 0; it may
  * stop early and go on after other calls.
  */
 #ifndef _KLFU_POLICY_H
 #define _KLFU_POLICY_H
 
-#include "host.h"
+#include "storage.h"
 
 struct klfu_policy;
 
@@ -22,7 +22,7 @@ struct klfu_policy;
  * @expected_entries: how many nodes to prepare for; 0 if unknown
  * @tuning: an earlier klfu_policy_tuning(), or 0; any value is safe
  * @seed: for the policy's random choices
- * @host: resolves handles, and outlives the policy
+ * @storage: resolves handles, and outlives the policy
  * @saturated: optional, and zeroed. The policy keeps here what a node's @stamp and @queue
  *	are, as a word under klfu_policy_saturation_mask(), if a hit on it changes nothing.
  */
@@ -32,7 +32,7 @@ struct klfu_policy_config {
 	u64 expected_entries;
 	u32 tuning;
 	u32 seed;
-	const struct klfu_host *host;
+	const struct klfu_storage *storage;
 	u32 *saturated;
 };
 
@@ -42,21 +42,21 @@ void klfu_policy_init(struct klfu_policy *policy, const struct klfu_policy_confi
 u32 klfu_policy_saturation_mask(void);
 
 /*
- * All that grows with the cache lives in one workspace, which the host provides.
+ * All that grows with the cache lives in one piece of metadata, which the caller provides.
  * A policy works with a smaller one than it wants, or none, only less well.
  *
  * klfu_policy_wants() is cheap, and returns the size to have now, at most @limit;
  * mostly that is the size it has. klfu_policy_move() takes zeroed memory of a size
- * that it returned at any earlier time. The old workspace stays in use until
+ * that it returned at any earlier time. The old metadata stays in use until
  * klfu_policy_settle(), which takes a step of the move, returns false. Any call but
  * another move may come between steps. A move to size 0 is always allowed, and is
  * complete at once.
  */
 size_t klfu_policy_wants(const struct klfu_policy *policy, size_t limit);
-void klfu_policy_move(struct klfu_policy *policy, void *workspace, size_t size);
+void klfu_policy_move(struct klfu_policy *policy, void *metadata, size_t size);
 bool klfu_policy_settle(struct klfu_policy *policy);
 
-/* Cheap, and forgets nothing: a host may nudge the capacity all the time. */
+/* Cheap, and forgets nothing: a caller may nudge the capacity all the time. */
 void klfu_policy_set_capacity(struct klfu_policy *policy, u64 capacity);
 
 /* Optional: a hint that a key with this hash is soon to be inserted or accessed. */
@@ -74,7 +74,7 @@ bool klfu_policy_take_miss(struct klfu_policy *policy, u32 hash);
 /* @node takes the place of @old, which has its key. */
 void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, u32 handle,
 			 struct klfu_node *node, enum klfu_write_kind kind);
-/* The host has copied a node to @node. This is no access. */
+/* The caller has copied a node to @node. This is no access. */
 void klfu_policy_relocate(struct klfu_policy *policy, u32 handle, struct klfu_node *node);
 void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node, enum klfu_cause cause);
 

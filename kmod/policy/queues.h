@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * The nodes that a policy holds, in a few queues. W-TinyLFU's are its segments:
+ * A policy holds its nodes in a few queues. W-TinyLFU has these:
  *
  *	insert -> window -> admitted? -> probation -> cold -> evicted
  *	                                  |     ^       |
@@ -14,7 +14,7 @@
 #ifndef _KLFU_QUEUES_H
 #define _KLFU_QUEUES_H
 
-#include "host.h"
+#include "storage.h"
 
 /* The low three bits of &klfu_node.queue. Dumps store them, so they must last. */
 enum klfu_queue_id {
@@ -43,7 +43,7 @@ struct klfu_queue {
 };
 
 struct klfu_queues {
-	const struct klfu_host *host;
+	const struct klfu_storage *storage;
 	u64 capacity;
 	u64 cost;
 	size_t entries;
@@ -83,7 +83,7 @@ static inline u64 klfu_share_of(u64 cost, u32 share)
 
 static inline u32 klfu_cost_of(const struct klfu_queues *queues, const struct klfu_node *node)
 {
-	return klfu_host_cost(queues->host, node);
+	return klfu_storage_cost(queues->storage, node);
 }
 
 static inline bool klfu_queues_over(const struct klfu_queues *queues)
@@ -93,7 +93,7 @@ static inline bool klfu_queues_over(const struct klfu_queues *queues)
 
 static inline struct klfu_node *klfu_node_or_null(const struct klfu_queues *queues, u32 handle)
 {
-	return handle ? klfu_host_node(queues->host, handle) : NULL;
+	return handle ? klfu_storage_node(queues->storage, handle) : NULL;
 }
 
 /* These two return NULL at the end of the queue. */
@@ -109,7 +109,7 @@ static inline struct klfu_node *klfu_queues_next(const struct klfu_queues *queue
 	return klfu_node_or_null(queues, node->next);
 }
 
-void klfu_queues_init(struct klfu_queues *queues, const struct klfu_host *host, u64 capacity);
+void klfu_queues_init(struct klfu_queues *queues, const struct klfu_storage *storage, u64 capacity);
 /* After a change of the capacity or a share. The queues follow as they are next used. */
 void klfu_queues_set_limits(struct klfu_queues *queues);
 

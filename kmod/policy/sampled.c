@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * Sampled LFU, as in Ristretto: the victim is the least frequent of five entries,
- * and a new key gets in only if it is more frequent than that.
+ * In sampled LFU, as in Ristretto, the victim is the least frequent of five entries, and a new
+ * key gets in only if it is more frequent than that.
  *
  * Nodes are in no array to draw from. They are dealt into piles at random, and a
  * draw takes the bottom node of a random pile and deals it again. A new node waits
@@ -19,13 +19,12 @@
 #define FIRST_PILE (KLFU_WINDOW + 1)
 #define NR_PILES (KLFU_LAST_QUEUE - KLFU_WINDOW)
 
-static void sampled_move(struct klfu_policy *policy, void *workspace, size_t size)
+static void sampled_move(struct klfu_policy *policy, void *metadata, size_t size)
 {
 	size_t entries = size / (SKETCH_BYTES + DOOR_BYTES);
 	size_t door = klfu_whole_units(entries * DOOR_BYTES);
 
-	klfu_frequency_move(&policy->frequency, workspace, size - door, door,
-			    (u64)entries * PERIOD);
+	klfu_frequency_move(&policy->frequency, metadata, size - door, door, (u64)entries * PERIOD);
 }
 
 static void sampled_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
@@ -36,7 +35,7 @@ static void sampled_insert(struct klfu_policy *policy, u32 handle, struct klfu_n
 }
 
 static void sampled_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			    unsigned int segment, unsigned int frequency)
+			    unsigned int id, unsigned int frequency)
 {
 	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
 	klfu_node_set_count(node, frequency);
@@ -51,7 +50,7 @@ static struct klfu_node *draw(struct klfu_policy *policy)
 {
 	unsigned int pile = FIRST_PILE + klfu_policy_random(policy, NR_PILES);
 	struct klfu_node *node = klfu_queues_oldest(&policy->queues, pile) ?:
-					 klfu_segments_victim(&policy->queues, NULL);
+					 klfu_slru_victim(&policy->queues, NULL);
 
 	if (node)
 		deal(policy, node);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/* All of a key's counters are in one block, so an access touches one cache line. */
 #include "sketch.h"
 
 #define MERGES_PER_STEP 8

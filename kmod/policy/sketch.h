@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * A count-min sketch: how often each key was seen, in 4-bit counters. An estimate
- * is never too low, except through halving, which lets old popularity fade.
+ * A count-min sketch says how often each key was seen, in 4-bit counters. An estimate is never
+ * too low, except through halving, which lets old popularity fade.
  */
 #ifndef _KLFU_SKETCH_H
 #define _KLFU_SKETCH_H

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* The sizes of the default policy's windows. */
+/* The default policy's windows are sized in windows.c. */
 #ifndef _KLFU_WINDOWS_H
 #define _KLFU_WINDOWS_H
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
- * W-TinyLFU as published for Caffeine: a candidate from the window must be more
- * frequent than its victim, and the window's size climbs the hit ratio.
+ * In W-TinyLFU as published for Caffeine, a candidate from the window must be more frequent
+ * than its victim, and the window's size climbs the hit ratio.
  */
 #include "admission.h"
 #include "classics.h"
@@ -32,9 +32,9 @@ static void wtinylfu_init(struct klfu_policy *policy, u32 tuning)
 	policy->climber.step = FIRST_STEP;
 }
 
-static void wtinylfu_move(struct klfu_policy *policy, void *workspace, size_t size)
+static void wtinylfu_move(struct klfu_policy *policy, void *metadata, size_t size)
 {
-	klfu_frequency_move(&policy->frequency, workspace, size, 0,
+	klfu_frequency_move(&policy->frequency, metadata, size, 0,
 			    (u64)(size / SKETCH_BYTES) * PERIOD);
 }
 
@@ -81,10 +81,9 @@ static void wtinylfu_insert(struct klfu_policy *policy, u32 handle, struct klfu_
 }
 
 static void wtinylfu_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
-			     unsigned int segment, unsigned int frequency)
+			     unsigned int id, unsigned int frequency)
 {
-	klfu_queues_add(&policy->queues, handle, node,
-			segment == KLFU_WRITTEN ? KLFU_WINDOW : segment);
+	klfu_queues_add(&policy->queues, handle, node, id == KLFU_WRITTEN ? KLFU_WINDOW : id);
 	klfu_node_set_count(node, frequency);
 }
 
@@ -112,12 +111,11 @@ static struct klfu_node *wtinylfu_choose(struct klfu_policy *policy, bool *rejec
 {
 	struct klfu_node *candidate;
 
-	klfu_segments_trim_protected(&policy->queues);
-	candidate = klfu_segments_candidate(&policy->queues);
+	klfu_slru_demote(&policy->queues);
+	candidate = klfu_slru_candidate(&policy->queues);
 	if (!klfu_queues_over(&policy->queues))
 		return NULL;
-	return klfu_judge(policy, candidate, klfu_segments_coldest(&policy->queues), admit,
-			  rejected);
+	return klfu_judge(policy, candidate, klfu_slru_coldest(&policy->queues), admit, rejected);
 }
 
 static u32 wtinylfu_tuning(const struct klfu_policy *policy)

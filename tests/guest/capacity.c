@@ -145,8 +145,8 @@ static void watch_bytes(long unused UNUSED)
 		CHECK_LE(stats(cache).bytes, with_overshoot(MIB, PAGE));
 }
 
-/* Far from its capacity, a cache gets its workspace only once the ceiling has been reached. */
-TEST(workspace_of_a_full_cache_has_room_made_for_it)
+/* Far from its capacity, a cache gets its metadata only once the ceiling has been reached. */
+TEST(metadata_of_a_full_cache_has_room_made_for_it)
 {
 	pin(0);
 	for (int round = 0; round < (instrumented() ? 1 : 3); round++) {
@@ -188,7 +188,7 @@ static void keep_syncing(long unused UNUSED)
 }
 
 /* For a moment within each of these sets, the cache is one entry over. */
-TEST(trim_that_races_with_a_write_takes_nothing_more)
+TEST(shrink_that_races_with_a_write_takes_nothing_more)
 {
 	cache = CACHE(ENTRIES(10), .policy = KLFU_POLICY_LRU);
 	put_range(cache, 0, 10, VALUE_MIN, 0);
@@ -200,7 +200,7 @@ TEST(trim_that_races_with_a_write_takes_nothing_more)
 	crew_stop();
 }
 
-TEST(burst_is_trimmed_without_a_sync)
+TEST(burst_is_evicted_without_a_sync)
 {
 	for (int reads = 0; reads < 2; reads++) {
 		cache = CACHE(ENTRIES(2000));

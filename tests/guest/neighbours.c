@@ -81,7 +81,7 @@ static void write_new_keys(long unused UNUSED)
 	}
 }
 
-/* Takes the locks that the reaper needs to unmap a page. */
+/* Takes the locks that it takes to unmap a page. */
 static void map_and_unmap(long unused UNUSED)
 {
 	become_tenant();

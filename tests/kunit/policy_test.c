@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The policies' contract with their host, as the kernel compiles them. What they
+ * The policies' contract with their caller, as the kernel compiles them. What they
  * keep on longer workloads is tested natively, in tests/policy.
  */
 #include <kunit/test.h>
@@ -13,12 +13,12 @@
 #define KEYS 400
 #define CAPACITY 100
 
-struct host {
+struct fixture {
 	struct kunit *test;
-	struct klfu_host handles;
+	struct klfu_storage handles;
 	struct klfu_policy *policy;
-	void *workspace;
-	size_t workspace_size;
+	void *metadata;
+	size_t metadata_size;
 	unsigned int evicted;
 	unsigned int rejected;
 	struct policy_item items[KEYS]; /* by key */
@@ -43,139 +43,140 @@ static enum klfu_policy_kind kind_of(const struct kunit *test)
 	return *(const enum klfu_policy_kind *)test->param_value;
 }
 
-static struct host *create_host(struct kunit *test, enum klfu_policy_kind kind, u32 tuning)
+static struct fixture *create_fixture(struct kunit *test, enum klfu_policy_kind kind, u32 tuning)
 {
 	struct klfu_policy_config config = { .kind = kind, .capacity = CAPACITY, .tuning = tuning };
-	struct host *host = kunit_kzalloc(test, sizeof(*host), GFP_KERNEL);
+	struct fixture *fixture = kunit_kzalloc(test, sizeof(*fixture), GFP_KERNEL);
 	u32 key;
 
-	KUNIT_ASSERT_NOT_NULL(test, host);
+	KUNIT_ASSERT_NOT_NULL(test, fixture);
 	KUNIT_ASSERT_LT(test, klfu_policy_size(), PAGE_SIZE);
-	host->test = test;
-	host->policy = kunit_kzalloc(test, klfu_policy_size(), GFP_KERNEL);
-	KUNIT_ASSERT_NOT_NULL(test, host->policy);
-	host->handles.items = host->items;
-	config.host = &host->handles;
-	klfu_policy_init(host->policy, &config);
+	fixture->test = test;
+	fixture->policy = kunit_kzalloc(test, klfu_policy_size(), GFP_KERNEL);
+	KUNIT_ASSERT_NOT_NULL(test, fixture->policy);
+	fixture->handles.items = fixture->items;
+	config.storage = &fixture->handles;
+	klfu_policy_init(fixture->policy, &config);
 	for (key = 0; key < KEYS; key++)
-		host->items[key].node.hash = jhash_1word(key, 0);
-	return host;
+		fixture->items[key].node.hash = jhash_1word(key, 0);
+	return fixture;
 }
 
-static void settle(struct host *host)
+static void settle(struct fixture *fixture)
 {
-	void *workspace;
+	void *metadata;
 	bool rejected;
 	size_t size;
 
-	while (klfu_policy_evict(host->policy, &rejected)) {
-		host->rejected += rejected;
-		host->evicted += !rejected;
+	while (klfu_policy_evict(fixture->policy, &rejected)) {
+		fixture->rejected += rejected;
+		fixture->evicted += !rejected;
 	}
-	size = klfu_policy_wants(host->policy, SIZE_MAX);
-	if (size == host->workspace_size)
+	size = klfu_policy_wants(fixture->policy, SIZE_MAX);
+	if (size == fixture->metadata_size)
 		return;
-	workspace = size ? kunit_kzalloc(host->test, size, GFP_KERNEL) : NULL;
-	KUNIT_ASSERT_TRUE(host->test, workspace || !size);
-	klfu_policy_move(host->policy, workspace, size);
-	while (klfu_policy_settle(host->policy))
+	metadata = size ? kunit_kzalloc(fixture->test, size, GFP_KERNEL) : NULL;
+	KUNIT_ASSERT_TRUE(fixture->test, metadata || !size);
+	klfu_policy_move(fixture->policy, metadata, size);
+	while (klfu_policy_settle(fixture->policy))
 		;
-	if (host->workspace)
-		kunit_kfree(host->test, host->workspace);
-	host->workspace = workspace;
-	host->workspace_size = size;
+	if (fixture->metadata)
+		kunit_kfree(fixture->test, fixture->metadata);
+	fixture->metadata = metadata;
+	fixture->metadata_size = size;
 }
 
-static bool request(struct host *host, u32 key, u32 cost)
+static bool request(struct fixture *fixture, u32 key, u32 cost)
 {
-	struct policy_item *item = &host->items[key];
+	struct policy_item *item = &fixture->items[key];
 
 	if (item->node.queue) {
-		klfu_policy_access(host->policy, &item->node);
+		klfu_policy_access(fixture->policy, &item->node);
 		return true;
 	}
 	item->cost = cost;
-	klfu_policy_miss(host->policy, item->node.hash);
-	klfu_policy_insert(host->policy, key + 1, &item->node, KLFU_WRITE_SET, 0);
-	settle(host);
+	klfu_policy_miss(fixture->policy, item->node.hash);
+	klfu_policy_insert(fixture->policy, key + 1, &item->node, KLFU_WRITE_SET, 0);
+	settle(fixture);
 	return false;
 }
 
 /* Returns the hits of the last round. */
-static unsigned int loop(struct host *host, u32 first, u32 keys, unsigned int rounds)
+static unsigned int loop(struct fixture *fixture, u32 first, u32 keys, unsigned int rounds)
 {
 	unsigned int i, hits = 0;
 
 	while (rounds--)
 		for (i = hits = 0; i < keys; i++)
-			hits += request(host, first + i, 1);
+			hits += request(fixture, first + i, 1);
 	return hits;
 }
 
-static u64 cost_held(const struct host *host)
+static u64 cost_held(const struct fixture *fixture)
 {
 	u64 cost = 0;
 	u32 key;
 
 	for (key = 0; key < KEYS; key++)
-		cost += host->items[key].node.queue ? host->items[key].cost : 0;
+		cost += fixture->items[key].node.queue ? fixture->items[key].cost : 0;
 	return cost;
 }
 
 static void holds_exactly_its_capacity(struct kunit *test)
 {
-	struct host *host = create_host(test, kind_of(test), 0);
+	struct fixture *fixture = create_fixture(test, kind_of(test), 0);
 
-	KUNIT_EXPECT_EQ(test, loop(host, 0, CAPACITY, 2), CAPACITY);
-	loop(host, CAPACITY, 2 * CAPACITY, 1);
-	KUNIT_EXPECT_EQ(test, cost_held(host), CAPACITY);
-	KUNIT_EXPECT_EQ(test, host->evicted + host->rejected, 2 * CAPACITY);
+	KUNIT_EXPECT_EQ(test, loop(fixture, 0, CAPACITY, 2), CAPACITY);
+	loop(fixture, CAPACITY, 2 * CAPACITY, 1);
+	KUNIT_EXPECT_EQ(test, cost_held(fixture), CAPACITY);
+	KUNIT_EXPECT_EQ(test, fixture->evicted + fixture->rejected, 2 * CAPACITY);
 }
 
 static void only_lru_lets_a_scan_in(struct kunit *test)
 {
-	struct host *host = create_host(test, kind_of(test), 0);
+	struct fixture *fixture = create_fixture(test, kind_of(test), 0);
 
-	loop(host, 0, CAPACITY, 6);
-	loop(host, CAPACITY, CAPACITY, 1);
+	loop(fixture, 0, CAPACITY, 6);
+	loop(fixture, CAPACITY, CAPACITY, 1);
 	if (kind_of(test) == KLFU_POLICY_LRU)
-		KUNIT_EXPECT_EQ(test, host->rejected, 0);
+		KUNIT_EXPECT_EQ(test, fixture->rejected, 0);
 	else
-		KUNIT_EXPECT_GT(test, host->rejected, CAPACITY * 9 / 10);
+		KUNIT_EXPECT_GT(test, fixture->rejected, CAPACITY * 9 / 10);
 }
 
 static void adopts_a_new_hot_set(struct kunit *test)
 {
-	struct host *host = create_host(test, kind_of(test), 0);
+	struct fixture *fixture = create_fixture(test, kind_of(test), 0);
 
-	loop(host, 0, CAPACITY, 30);
-	KUNIT_EXPECT_GT(test, loop(host, CAPACITY, CAPACITY / 2, 40), CAPACITY / 2 * 9 / 10);
+	loop(fixture, 0, CAPACITY, 30);
+	KUNIT_EXPECT_GT(test, loop(fixture, CAPACITY, CAPACITY / 2, 40), CAPACITY / 2 * 9 / 10);
 }
 
 static void heavy_entry_displaces_many(struct kunit *test)
 {
-	struct host *host = create_host(test, kind_of(test), 0);
+	struct fixture *fixture = create_fixture(test, kind_of(test), 0);
 	unsigned int i;
 
-	loop(host, 0, CAPACITY, 1);
+	loop(fixture, 0, CAPACITY, 1);
 	for (i = 0; i < 20; i++)
-		request(host, CAPACITY, 30);
-	KUNIT_EXPECT_TRUE(test, request(host, CAPACITY, 30));
-	KUNIT_EXPECT_EQ(test, host->evicted, 30);
+		request(fixture, CAPACITY, 30);
+	KUNIT_EXPECT_TRUE(test, request(fixture, CAPACITY, 30));
+	KUNIT_EXPECT_EQ(test, fixture->evicted, 30);
 }
 
 static void replacement_takes_the_place_and_may_evict(struct kunit *test)
 {
-	struct host *host = create_host(test, kind_of(test), 0);
-	struct policy_item *old = &host->items[7], *heavier = &host->items[CAPACITY];
+	struct fixture *fixture = create_fixture(test, kind_of(test), 0);
+	struct policy_item *old = &fixture->items[7], *heavier = &fixture->items[CAPACITY];
 
-	loop(host, 0, CAPACITY, 1);
+	loop(fixture, 0, CAPACITY, 1);
 	*heavier = (struct policy_item){ .node.hash = old->node.hash, .cost = 11 };
-	klfu_policy_replace(host->policy, &old->node, CAPACITY + 1, &heavier->node, KLFU_WRITE_SET);
-	settle(host);
+	klfu_policy_replace(fixture->policy, &old->node, CAPACITY + 1, &heavier->node,
+			    KLFU_WRITE_SET);
+	settle(fixture);
 	KUNIT_EXPECT_EQ(test, old->node.queue, 0);
 	KUNIT_EXPECT_NE(test, heavier->node.queue, 0);
-	KUNIT_EXPECT_EQ(test, host->evicted + host->rejected, 10);
+	KUNIT_EXPECT_EQ(test, fixture->evicted + fixture->rejected, 10);
 }
 
 /* Evict one node, whatever the capacity was. Returns 0 if there is none. */
@@ -191,8 +192,8 @@ static u32 evict_one(struct klfu_policy *policy)
 
 static void relocation_changes_only_the_handle(struct kunit *test)
 {
-	struct host *moved = create_host(test, kind_of(test), 0);
-	struct host *still = create_host(test, kind_of(test), 0);
+	struct fixture *moved = create_fixture(test, kind_of(test), 0);
+	struct fixture *still = create_fixture(test, kind_of(test), 0);
 	u32 key, handle;
 
 	loop(moved, 0, CAPACITY * 3 / 2, 3);
@@ -212,26 +213,26 @@ static void relocation_changes_only_the_handle(struct kunit *test)
 
 static void eviction_may_pause(struct kunit *test)
 {
-	struct host *host = create_host(test, kind_of(test), 0);
+	struct fixture *fixture = create_fixture(test, kind_of(test), 0);
 	bool rejected;
 	u32 key;
 
-	loop(host, 0, CAPACITY, 2);
+	loop(fixture, 0, CAPACITY, 2);
 	for (key = CAPACITY; key < KEYS; key++) {
-		host->items[key].cost = 1 + key % 7;
-		klfu_policy_insert(host->policy, key + 1, &host->items[key].node, key % 4, 0);
-		KUNIT_ASSERT_NE(test, klfu_policy_evict(host->policy, &rejected), 0);
-		if (cost_held(host) <= CAPACITY)
-			klfu_policy_set_capacity(host->policy, cost_held(host));
+		fixture->items[key].cost = 1 + key % 7;
+		klfu_policy_insert(fixture->policy, key + 1, &fixture->items[key].node, key % 4, 0);
+		KUNIT_ASSERT_NE(test, klfu_policy_evict(fixture->policy, &rejected), 0);
+		if (cost_held(fixture) <= CAPACITY)
+			klfu_policy_set_capacity(fixture->policy, cost_held(fixture));
 	}
-	settle(host);
-	KUNIT_EXPECT_LE(test, cost_held(host), CAPACITY);
-	KUNIT_EXPECT_EQ(test, host->policy->queues.cost, cost_held(host));
+	settle(fixture);
+	KUNIT_EXPECT_LE(test, cost_held(fixture), CAPACITY);
+	KUNIT_EXPECT_EQ(test, fixture->policy->queues.cost, cost_held(fixture));
 }
 
 static void accounts_for_random_operations(struct kunit *test)
 {
-	struct host *host = create_host(test, kind_of(test), U32_MAX);
+	struct fixture *fixture = create_fixture(test, kind_of(test), U32_MAX);
 	struct rnd_state random;
 	u64 capacity = CAPACITY;
 	unsigned int step;
@@ -242,44 +243,44 @@ static void accounts_for_random_operations(struct kunit *test)
 
 		if (!(step % 200)) {
 			capacity = 1ULL << choice % 41;
-			klfu_policy_set_capacity(host->policy, capacity);
-			settle(host);
-			KUNIT_ASSERT_EQ(test, host->policy->queues.cost, cost_held(host));
-		} else if (!(choice % 8) && host->items[key].node.queue) {
-			klfu_policy_remove(host->policy, &host->items[key].node,
+			klfu_policy_set_capacity(fixture->policy, capacity);
+			settle(fixture);
+			KUNIT_ASSERT_EQ(test, fixture->policy->queues.cost, cost_held(fixture));
+		} else if (!(choice % 8) && fixture->items[key].node.queue) {
+			klfu_policy_remove(fixture->policy, &fixture->items[key].node,
 					   KLFU_CAUSE_DELETED);
 		} else {
-			request(host, key, min_t(u64, capacity, U32_MAX >> (choice >> 8) % 32));
+			request(fixture, key, min_t(u64, capacity, U32_MAX >> (choice >> 8) % 32));
 		}
-		KUNIT_ASSERT_LE(test, host->policy->queues.cost, capacity);
+		KUNIT_ASSERT_LE(test, fixture->policy->queues.cost, capacity);
 	}
-	while (evict_one(host->policy))
+	while (evict_one(fixture->policy))
 		;
-	KUNIT_EXPECT_EQ(test, cost_held(host), 0);
+	KUNIT_EXPECT_EQ(test, cost_held(fixture), 0);
 }
 
 static void window_follows_the_margins(struct kunit *test)
 {
-	struct host *host = create_host(test, KLFU_POLICY_DEFAULT, 0);
+	struct fixture *fixture = create_fixture(test, KLFU_POLICY_DEFAULT, 0);
 	u32 key;
 
-	loop(host, 0, CAPACITY, 1);
+	loop(fixture, 0, CAPACITY, 1);
 	/* Each key comes back just after it has left a window of one. */
 	for (key = CAPACITY; key < KEYS; key += 4)
-		loop(host, key, 4, 2);
-	KUNIT_EXPECT_GE(test, host->policy->queues.window_limit, 4);
+		loop(fixture, key, 4, 2);
+	KUNIT_EXPECT_GE(test, fixture->policy->queues.window_limit, 4);
 
-	loop(host, 0, CAPACITY * 3 / 2, 20);
-	KUNIT_EXPECT_EQ(test, host->policy->queues.window_limit, 1);
+	loop(fixture, 0, CAPACITY * 3 / 2, 20);
+	KUNIT_EXPECT_EQ(test, fixture->policy->queues.window_limit, 1);
 }
 
 static void tuning_comes_back_as_given(struct kunit *test)
 {
 	u32 tuning = 0x12344000;
 
-	KUNIT_EXPECT_EQ(test,
-			klfu_policy_tuning(create_host(test, KLFU_POLICY_DEFAULT, tuning)->policy),
-			tuning);
+	KUNIT_EXPECT_EQ(
+		test, klfu_policy_tuning(create_fixture(test, KLFU_POLICY_DEFAULT, tuning)->policy),
+		tuning);
 }
 
 static void duels_overturn_a_presumption_and_draws_restore_it(struct kunit *test)
@@ -317,7 +318,7 @@ static void guard_knows_what_lru_holds(struct kunit *test)
 			klfu_guard_use(guard, clock.now, CAPACITY / 2);
 		klfu_guard_reuse(guard, clock.now, clock.now + 1, CAPACITY / 2);
 		clock.now++;
-		klfu_guard_trim(guard, &clock, CAPACITY);
+		klfu_guard_advance(guard, &clock, CAPACITY);
 	}
 	KUNIT_EXPECT_TRUE(test, klfu_lru_would_hold(guard, clock.now - CAPACITY / 2));
 	KUNIT_EXPECT_FALSE(

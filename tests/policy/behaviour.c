@@ -427,31 +427,31 @@ static void evicts_least_recently_used(void)
 	expect(!sim_cache_set(&cache, 3, 1, 0));
 	request(5, 1);
 	expect(!sim_cache_find(&cache, 1) && residents(3, 3) == 3);
-	expect(!cache.workspace_size);
+	expect(!cache.metadata_size);
 }
 
 static size_t metadata_per_entry(void)
 {
 	size_t in_node = sizeof(struct klfu_node) - 2 * sizeof(u32);
 
-	return in_node + (cache.workspace_size + cache.entries - 1) / cache.entries;
+	return in_node + (cache.metadata_size + cache.entries - 1) / cache.entries;
 }
 
-static void workspace_follows_population(void)
+static void metadata_follows_population(void)
 {
 	size_t most = kind == KLFU_POLICY_SAMPLED_LFU ? 24 : 21;
 	unsigned int key;
 
 	start(1ULL << 56);
 	loop(0, 10 * ENTRIES, U32_MAX, 1);
-	expect(!cache.workspace_size);
+	expect(!cache.metadata_size);
 
 	start(100 * 20 * ENTRIES);
 	loop(0, 40 * ENTRIES, 100, 1);
-	expect(cache.workspace_size >= 4 * cache.entries && metadata_per_entry() <= most);
+	expect(cache.metadata_size >= 4 * cache.entries && metadata_per_entry() <= most);
 
 	expect(!sim_cache_resize(&cache, 100 * ENTRIES));
-	expect(cache.workspace_size >= 4 * cache.entries && metadata_per_entry() <= most);
+	expect(cache.metadata_size >= 4 * cache.entries && metadata_per_entry() <= most);
 
 	for (key = 0; key < 40 * ENTRIES; key++)
 		sim_cache_delete(&cache, key);
@@ -459,7 +459,7 @@ static void workspace_follows_population(void)
 
 	start_with((struct klfu_policy_config){ .capacity = 1 << 30, .expected_entries = ENTRIES });
 	request(0, 1);
-	expect(cache.workspace_size >= 4 * ENTRIES);
+	expect(cache.metadata_size >= 4 * ENTRIES);
 	expect(klfu_policy_wants(cache.policy, 1000) <= 1000);
 }
 
@@ -475,8 +475,8 @@ static void restart(bool warm)
 						.tuning = warm ? klfu_policy_tuning(old.policy) : 0,
 						.seed = 1 });
 	for (i = 0; i < old.nr_buckets; i++) {
-		for (handle = old.buckets[i]; handle; handle = old.host.entries[handle].chain) {
-			struct sim_entry *entry = &old.host.entries[handle];
+		for (handle = old.buckets[i]; handle; handle = old.storage.entries[handle].chain) {
+			struct sim_entry *entry = &old.storage.entries[handle];
 			u8 popularity = warm ? klfu_policy_popularity(old.policy, &entry->node) : 0;
 
 			expect(!sim_cache_write(&cache, entry->key, entry->cost, KLFU_WRITE_FILL,
@@ -523,7 +523,7 @@ static void random_operations(void)
 			uint32_t cost = random_popular(max_cost);
 
 			if (choice < 2)
-				cache.workspace_limit = random_popular(1 << 20);
+				cache.metadata_limit = random_popular(1 << 20);
 			else if (choice < 5)
 				sim_cache_resize(&cache, choice == 4 ?
 								 1ULL << 56 :
@@ -552,12 +552,12 @@ static uint32_t saturated;
 static bool is_saturated(uint64_t key)
 {
 	const struct sim_entry *entry = sim_cache_find(&cache, key);
-	uint32_t standing;
+	uint32_t state;
 
 	if (!entry)
 		return false;
-	memcpy(&standing, (const char *)entry + offsetof(struct sim_entry, node.stamp), 4);
-	return (standing & klfu_policy_saturation_mask()) == saturated;
+	memcpy(&state, (const char *)entry + offsetof(struct sim_entry, node.stamp), 4);
+	return (state & klfu_policy_saturation_mask()) == saturated;
 }
 
 static void start_telling_saturation(void)
@@ -640,7 +640,7 @@ static const struct {
 	{ "stays near LRU where LRU is best", stays_near_lru, DEFAULT },
 	{ "keeps a loop that barely overflows", keeps_a_loop_that_barely_overflows, DEFAULT },
 	{ "evicts the least recently used", evicts_least_recently_used, LRU },
-	{ "the workspace follows the population", workspace_follows_population, ADMITTING },
+	{ "the metadata follows the population", metadata_follows_population, ADMITTING },
 	{ "a restart keeps popularity", restart_keeps_popularity, ADMITTING },
 	{ "a restart keeps the tuning", restart_keeps_tuning, DEFAULT },
 	{ "saturated hits need no report", saturated_hits_need_no_report, DEFAULT },

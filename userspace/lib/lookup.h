@@ -184,10 +184,9 @@ static __always_inline unsigned int current_cpu(const struct klfu_view *view)
 static __always_inline bool is_saturated(const struct klfu_store_root *root,
 					 const struct klfu_store_entry *entry)
 {
-	const uint32_t *standing = (const void *)entry->standing;
+	const uint32_t *state = (const void *)entry->policy_state;
 
-	return (load_once(*standing) & load_once(root->saturation_mask)) ==
-	       load_once(root->saturated);
+	return (load_once(*state) & load_once(root->saturation_mask)) == load_once(root->saturated);
 }
 
 /* @hit is NULL for a miss. */

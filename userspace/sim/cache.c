@@ -27,25 +27,25 @@ int sim_cache_init(struct sim_cache *cache, const struct klfu_policy_config *con
 
 	*cache = (struct sim_cache){
 		.policy = calloc(1, klfu_policy_size()),
-		.host.entries = calloc(MIN_BUCKETS / 2, sizeof(struct sim_entry)),
+		.storage.entries = calloc(MIN_BUCKETS / 2, sizeof(struct sim_entry)),
 		.buckets = calloc(MIN_BUCKETS, sizeof(uint32_t)),
 		.nr_buckets = MIN_BUCKETS,
 		.capacity = config->capacity,
 		.seed = config->seed,
-		.workspace_limit = SIZE_MAX,
+		.metadata_limit = SIZE_MAX,
 	};
-	if (!cache->policy || !cache->host.entries || !cache->buckets)
+	if (!cache->policy || !cache->storage.entries || !cache->buckets)
 		return -1;
-	own.host = &cache->host;
+	own.storage = &cache->storage;
 	klfu_policy_init(cache->policy, &own);
 	return 0;
 }
 
 void sim_cache_destroy(struct sim_cache *cache)
 {
-	free(cache->host.entries);
+	free(cache->storage.entries);
 	free(cache->buckets);
-	free(cache->workspace);
+	free(cache->metadata);
 	free(cache->policy);
 }
 
@@ -61,7 +61,7 @@ static uint32_t *bucket_of(const struct sim_cache *cache, uint32_t hash)
 
 static uint32_t handle_of(const struct sim_cache *cache, const struct sim_entry *entry)
 {
-	return entry - cache->host.entries;
+	return entry - cache->storage.entries;
 }
 
 static void push(struct sim_cache *cache, uint32_t *chain, struct sim_entry *entry)
@@ -82,10 +82,10 @@ static int grow(struct sim_cache *cache)
 		free(buckets);
 		return -1;
 	}
-	memcpy(entries, cache->host.entries, cache->nr_buckets / 2 * sizeof(*entries));
-	free(cache->host.entries);
+	memcpy(entries, cache->storage.entries, cache->nr_buckets / 2 * sizeof(*entries));
+	free(cache->storage.entries);
 	free(cache->buckets);
-	cache->host.entries = entries;
+	cache->storage.entries = entries;
 	cache->buckets = buckets;
 	cache->nr_buckets *= 2;
 	for (handle = cache->last_used; handle; handle--)
@@ -96,7 +96,7 @@ static int grow(struct sim_cache *cache)
 struct sim_entry *sim_cache_find(const struct sim_cache *cache, uint64_t key)
 {
 	uint32_t handle = *bucket_of(cache, hash_of(cache, key));
-	struct sim_entry *entries = cache->host.entries;
+	struct sim_entry *entries = cache->storage.entries;
 
 	while (handle && entries[handle].key != key)
 		handle = entries[handle].chain;
@@ -109,7 +109,7 @@ static void release(struct sim_cache *cache, struct sim_entry *entry)
 	uint32_t *link = bucket_of(cache, entry->node.hash);
 
 	while (*link != handle_of(cache, entry))
-		link = &cache->host.entries[*link].chain;
+		link = &cache->storage.entries[*link].chain;
 	*link = entry->chain;
 	cache->entries--;
 	cache->cost -= entry->cost;
@@ -119,7 +119,7 @@ static void release(struct sim_cache *cache, struct sim_entry *entry)
 /* May move all entries. */
 static struct sim_entry *allocate_entry(struct sim_cache *cache)
 {
-	struct sim_entry *entry = &cache->host.entries[cache->spare];
+	struct sim_entry *entry = &cache->storage.entries[cache->spare];
 
 	if (cache->spare) {
 		cache->spare = entry->chain;
@@ -127,32 +127,32 @@ static struct sim_entry *allocate_entry(struct sim_cache *cache)
 	}
 	if (cache->last_used + 1 == cache->nr_buckets / 2 && grow(cache))
 		return NULL;
-	return &cache->host.entries[++cache->last_used];
+	return &cache->storage.entries[++cache->last_used];
 }
 
-/* What a host owes the policy after each change: evictions, and its workspace. */
+/* What a caller owes the policy after each change: evictions, and its metadata. */
 static int settle(struct sim_cache *cache)
 {
 	uint32_t handle;
-	void *workspace;
+	void *metadata;
 	bool rejected;
 	size_t size;
 
 	while ((handle = klfu_policy_evict(cache->policy, &rejected)))
-		release(cache, &cache->host.entries[handle]);
+		release(cache, &cache->storage.entries[handle]);
 
-	size = klfu_policy_wants(cache->policy, cache->workspace_limit);
-	if (size == cache->workspace_size)
+	size = klfu_policy_wants(cache->policy, cache->metadata_limit);
+	if (size == cache->metadata_size)
 		return 0;
-	workspace = size ? allocate_zeroed(size) : NULL;
-	if (size && !workspace)
+	metadata = size ? allocate_zeroed(size) : NULL;
+	if (size && !metadata)
 		return -1;
-	klfu_policy_move(cache->policy, workspace, size);
+	klfu_policy_move(cache->policy, metadata, size);
 	while (klfu_policy_settle(cache->policy))
 		;
-	free(cache->workspace);
-	cache->workspace = workspace;
-	cache->workspace_size = size;
+	free(cache->metadata);
+	cache->metadata = metadata;
+	cache->metadata_size = size;
 	return 0;
 }
 
@@ -241,7 +241,7 @@ int sim_cache_run(struct sim_cache *cache, const struct sim_request *requests, s
 			uint32_t near = hash_of(cache, requests[i + LOOKAHEAD].key);
 
 			__builtin_prefetch(bucket_of(cache, far));
-			__builtin_prefetch(&cache->host.entries[*bucket_of(cache, near)]);
+			__builtin_prefetch(&cache->storage.entries[*bucket_of(cache, near)]);
 			klfu_policy_prefetch(cache->policy, far);
 		}
 		hit = sim_cache_request(cache, requests[i].key, requests[i].cost);

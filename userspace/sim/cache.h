@@ -8,7 +8,7 @@
 /* The policy points into it, so it must not be moved while in use. */
 struct sim_cache {
 	struct klfu_policy *policy;
-	struct klfu_host host;
+	struct klfu_storage storage;
 	uint32_t *buckets;
 	size_t nr_buckets; /* a power of two; there is room for half as many entries */
 	size_t entries;
@@ -17,9 +17,9 @@ struct sim_cache {
 	uint32_t seed;
 	uint32_t spare;
 	uint32_t last_used; /* no greater handle has been given out */
-	void *workspace;
-	size_t workspace_size;
-	size_t workspace_limit;
+	void *metadata;
+	size_t metadata_size;
+	size_t metadata_limit;
 };
 
 /* The functions that return int return -1 when out of memory. */

@@ -5,7 +5,7 @@
 
 static size_t handle_of(const struct timed_cache *timed, const struct sim_entry *entry)
 {
-	return entry - timed->cache->host.entries;
+	return entry - timed->cache->storage.entries;
 }
 
 static int64_t deadline_of(const struct timed_cache *timed, const struct sim_entry *entry)

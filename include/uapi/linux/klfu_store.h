@@ -98,7 +98,7 @@ struct klfu_store_args {
  * @closed: non-zero once the cache is destroyed, when no miss is to be believed
  * @extent: the heap's handles have so far all been below this many granules
  * @saturation_mask: see @saturated
- * @saturated: a hit need not be recorded if the entry's @standing and @state, as one word
+ * @saturated: a hit need not be recorded if the entry's @policy_state and @state, as one word
  *	under @saturation_mask, equal this
  * @reserved: pads the fields above to a cache line
  * @segments: the first segments' handles
@@ -155,7 +155,7 @@ struct klfu_store_bucket {
  * struct klfu_store_entry - the start of a block
  * @links: the kernel's
  * @hash: the low half of the key's
- * @standing: the kernel's
+ * @policy_state: the kernel's
  * @state: KLFU_STORE_* above; other bits are the kernel's
  * @version: the value's
  * @refs: the kernel's
@@ -165,7 +165,7 @@ struct klfu_store_bucket {
 struct klfu_store_entry {
 	__u32 links[2];
 	__u32 hash;
-	__u8 standing[3];
+	__u8 policy_state[3];
 	__u8 state;
 	__aligned_u64 version;
 	__u32 refs;

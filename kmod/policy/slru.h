@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * How nodes pass from one of W-TinyLFU's segments to the next. Inline, as each eviction
+ * Nodes pass from one of W-TinyLFU's queues to the next here. This is inline, as each eviction
  * takes every step, and mostly finds nothing to move.
  */
-#ifndef _KLFU_SEGMENTS_H
-#define _KLFU_SEGMENTS_H
+#ifndef _KLFU_SLRU_H
+#define _KLFU_SLRU_H
 
 #include "queues.h"
 
@@ -12,7 +12,7 @@
 #define KLFU_MAX_MOVES 16
 
 /* The limit allows for the one window; the other takes its room as it needs it. */
-static inline void klfu_segments_trim_protected(struct klfu_queues *queues)
+static inline void klfu_slru_demote(struct klfu_queues *queues)
 {
 	u64 taken = klfu_share_of(queues->by_id[KLFU_WRITTEN].cost, KLFU_PROTECTED_SHARE);
 	u64 limit = queues->protected_limit - min_t(u64, taken, queues->protected_limit);
@@ -23,7 +23,7 @@ static inline void klfu_segments_trim_protected(struct klfu_queues *queues)
 				 KLFU_PROBATION);
 }
 
-static inline void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost)
+static inline void klfu_slru_fill_cold(struct klfu_queues *queues, u64 cost)
 {
 	unsigned int moves = KLFU_MAX_MOVES;
 
@@ -32,8 +32,8 @@ static inline void klfu_segments_fill_cold(struct klfu_queues *queues, u64 cost)
 		klfu_queues_move(queues, klfu_queues_oldest(queues, KLFU_PROBATION), KLFU_COLD);
 }
 
-static __always_inline struct klfu_node *klfu_segments_overflow(struct klfu_queues *queues,
-								unsigned int id, u64 limit)
+static __always_inline struct klfu_node *klfu_slru_overflow(struct klfu_queues *queues,
+							    unsigned int id, u64 limit)
 {
 	unsigned int moves = KLFU_MAX_MOVES;
 
@@ -57,17 +57,16 @@ static __always_inline struct klfu_node *klfu_segments_overflow(struct klfu_queu
  * Pass the windows' excess to the main space while that has room. Returns the
  * node for which there is none, or else NULL.
  */
-static __always_inline struct klfu_node *klfu_segments_candidate(struct klfu_queues *queues)
+static __always_inline struct klfu_node *klfu_slru_candidate(struct klfu_queues *queues)
 {
-	struct klfu_node *node =
-		klfu_segments_overflow(queues, KLFU_WRITTEN, queues->written_limit);
+	struct klfu_node *node = klfu_slru_overflow(queues, KLFU_WRITTEN, queues->written_limit);
 
-	return node ?: klfu_segments_overflow(queues, KLFU_WINDOW, queues->window_limit);
+	return node ?: klfu_slru_overflow(queues, KLFU_WINDOW, queues->window_limit);
 }
 
 /* All but the first window, in order of eviction: the first node, or the one @after. */
-static inline struct klfu_node *klfu_segments_victim(const struct klfu_queues *queues,
-						     const struct klfu_node *after)
+static inline struct klfu_node *klfu_slru_victim(const struct klfu_queues *queues,
+						 const struct klfu_node *after)
 {
 	u32 handle = after ? after->next : queues->by_id[KLFU_COLD].oldest;
 	unsigned int id = after ? klfu_queue_of(after) : KLFU_COLD;
@@ -77,9 +76,9 @@ static inline struct klfu_node *klfu_segments_victim(const struct klfu_queues *q
 	return klfu_node_or_null(queues, handle);
 }
 
-static inline struct klfu_node *klfu_segments_coldest(const struct klfu_queues *queues)
+static inline struct klfu_node *klfu_slru_coldest(const struct klfu_queues *queues)
 {
-	return klfu_segments_victim(queues, NULL) ?: klfu_queues_oldest(queues, KLFU_WINDOW);
+	return klfu_slru_victim(queues, NULL) ?: klfu_queues_oldest(queues, KLFU_WINDOW);
 }
 
-#endif /* _KLFU_SEGMENTS_H */
+#endif /* _KLFU_SLRU_H */

@@ -1,15 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * What the policy asks of its host, the module's engine or the simulator. Each
- * defines struct klfu_host and, inline:
+ * The policy's nodes are stored by its caller, the module's engine or the simulator. Each
+ * defines struct klfu_storage and, inline:
  *
- *	struct klfu_node *klfu_host_node(const struct klfu_host *host, u32 handle);
- *	u32 klfu_host_cost(const struct klfu_host *host, const struct klfu_node *node);
+ *	struct klfu_node *klfu_storage_node(const struct klfu_storage *storage, u32 handle);
+ *	u32 klfu_storage_cost(const struct klfu_storage *storage, const struct klfu_node *node);
  *
  * A handle is never 0. A node's cost is at least 1 and never changes.
  */
-#ifndef _KLFU_POLICY_HOST_H
-#define _KLFU_POLICY_HOST_H
+#ifndef _KLFU_POLICY_STORAGE_H
+#define _KLFU_POLICY_STORAGE_H
 
 #include "platform.h"
 
@@ -24,12 +24,12 @@ enum klfu_write_kind {
  * struct klfu_node - the policy's part of an entry
  * @prev: the policy's
  * @next: the policy's
- * @hash: the key's, well mixed in all bits; set by the host, and constant
+ * @hash: the key's, well mixed in all bits; set by the caller, and constant
  * @stamp: the policy's
  * @queue: the policy's; it is set to 0 when the node is removed, and never before
- * @host: the host's, which may write it at any time
+ * @private: the caller's, which may write it at any time
  *
- * While the policy does not hold the node, all but @hash are the host's.
+ * While the policy does not hold the node, all but @hash are the caller's.
  */
 struct klfu_node {
 	u32 prev;
@@ -37,11 +37,11 @@ struct klfu_node {
 	u32 hash;
 	u16 stamp;
 	u8 queue;
-	u8 host;
+	u8 private;
 };
 
-#ifdef KLFU_POLICY_HOST
-#include KLFU_POLICY_HOST
+#ifdef KLFU_POLICY_STORAGE
+#include KLFU_POLICY_STORAGE
 #elif defined(__KERNEL__)
 #include <uapi/linux/klfu_store.h>
 
@@ -56,28 +56,30 @@ static __always_inline void *klfu_address(const unsigned long *origins, u32 hand
 }
 
 /* In the module, a node is the start of a struct klfu_store_entry. */
-struct klfu_host {
+struct klfu_storage {
 	const unsigned long *origins;
 	enum klfu_unit unit;
 };
 
-static __always_inline struct klfu_node *klfu_host_node(const struct klfu_host *host, u32 handle)
+static __always_inline struct klfu_node *klfu_storage_node(const struct klfu_storage *storage,
+							   u32 handle)
 {
-	return klfu_address(host->origins, handle);
+	return klfu_address(storage->origins, handle);
 }
 
-static __always_inline u32 klfu_host_cost(const struct klfu_host *host,
-					  const struct klfu_node *node)
+static __always_inline u32 klfu_storage_cost(const struct klfu_storage *storage,
+					     const struct klfu_node *node)
 {
 	const struct klfu_store_entry *entry = (const void *)node;
 
-	if (host->unit == KLFU_UNIT_ENTRIES)
+	if (storage->unit == KLFU_UNIT_ENTRIES)
 		return 1;
-	return klfu_store_extra(entry, entry->key_len, entry->value_len, entry->state, host->unit)
+	return klfu_store_extra(entry, entry->key_len, entry->value_len, entry->state,
+				storage->unit)
 		.cost;
 }
 #else
-#include "../../userspace/sim/host.h"
+#include "../../userspace/sim/storage.h"
 #endif
 
-#endif /* _KLFU_POLICY_HOST_H */
+#endif /* _KLFU_POLICY_STORAGE_H */

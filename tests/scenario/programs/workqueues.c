@@ -6,18 +6,18 @@
 #define ITEMS_ON_SMALLER_NODE 171
 #define ITEMS_PER_CACHE 2
 
-/* Each team has a thread of this name. */
-static int count_teams(void)
+/* Each pair of workqueues has a thread of this name. */
+static int count_pairs(void)
 {
 	return count_tasks(0, "kworker/R-klfu");
 }
 
-TEST(team_cannot_use_up_the_share_of_the_smaller_node)
+TEST(caches_cannot_use_up_the_share_of_the_smaller_node)
 {
 	CHECK_EQ(read_number("/sys/devices/system/node/node0/cpumap"), 5);
 	for (int i = 0; i < ITEMS_ON_SMALLER_NODE / ITEMS_PER_CACHE; i++)
 		CACHE(BYTES(KLFU_BYTES_MIN));
-	CHECK_EQ(count_teams(), 1);
+	CHECK_EQ(count_pairs(), 1);
 	CACHE(BYTES(KLFU_BYTES_MIN));
-	CHECK_EQ(count_teams(), 2);
+	CHECK_EQ(count_pairs(), 2);
 }
