@@ -29,17 +29,18 @@
  * to blame, the cache has been shrunk by then, and with @wait its pages have been freed.
  */
 static int handle_refusal(struct klfu_cache *cache, u8 *refusals, int err, size_t size, gfp_t gfp,
-			  bool wait)
+			  enum klfu_context context, bool wait)
 {
-	enum klfu_context context = klfu_client_context(gfp);
+	long limit;
 
 	if (context != KLFU_ATOMIC && fatal_signal_pending(current))
 		return -EINTR;
 	if (++*refusals > MAX_REFUSALS || klfu_cache_sealed(cache))
 		return err;
-	if (!klfu_budget_refused(&cache->budget, size, gfp))
+	limit = klfu_budget_refused(&cache->budget, size, gfp);
+	if (limit < 0)
 		return 0;
-	klfu_shrink_for_write(cache, gfp, context);
+	klfu_shrink_for_write(cache, limit, gfp, context);
 	if (context != KLFU_ATOMIC && (wait || *refusals > 1) &&
 	    atomic_long_read(&cache->budget.leaving))
 		klfu_free_wait(cache);
@@ -80,8 +81,11 @@ static bool make_hole(struct klfu_partition *partition, struct klfu_alloc *alloc
 		work = klfu_compact_for_hole(partition, need, context);
 	}
 	klfu_partition_lock(partition, flags);
-	found = klfu_heap_has_hole(&partition->heap, need);
+	/* A pass that has emptied its chunk leaves room for another in place of a hole. */
+	found = klfu_heap_has_hole(&partition->heap, need) ||
+		(work && room_to_grow(partition) >= (long)round_up(need, PAGE_SIZE));
 	evict = !is_oversize(partition, need) && !partition->restoring &&
+		!klfu_cache_sealed(partition->cache) &&
 		klfu_partition_raise_reserve(partition, found ? 0 : need, work) && !found &&
 		alloc->evictions++ < MAX_EVICTIONS;
 	if (evict)
@@ -93,8 +97,11 @@ static bool make_hole(struct klfu_partition *partition, struct klfu_alloc *alloc
 /* The most that one writer takes beyond the budget, for the sake of a chunk that packs well. */
 static long overdraft(const struct klfu_cache *cache, u32 need)
 {
-	return max_t(long, OVERDRAFT_BLOCKS *need + SZ_4K,
-		     READ_ONCE(cache->budget.limit) >> (KLFU_SLACK_SHIFT + 1));
+	long limit = READ_ONCE(cache->budget.limit);
+	long over = max(atomic_long_read(&cache->budget.charged) - limit, 0L);
+
+	return max_t(long, OVERDRAFT_BLOCKS * need + SZ_4K,
+		     (limit >> (KLFU_SLACK_SHIFT + 1)) - over);
 }
 
 int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, u32 need, bool many,
@@ -102,10 +109,9 @@ int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, 
 {
 	enum klfu_context context = klfu_client_context(gfp);
 	struct klfu_cache *cache = partition->cache;
-	bool found, starved;
+	bool found, starved, reserved;
 	unsigned long flags;
-	long room;
-	u32 size;
+	long room, size;
 	int err;
 
 	klfu_budget_recover(&cache->budget);
@@ -115,13 +121,14 @@ int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, 
 	room = room_to_grow(partition);
 	size = klfu_chunk_size(partition, need, room, many);
 	/* The charge is made now, so that no other writer counts on the same room. */
-	if (!found && size <= room)
+	reserved = !found && size <= room;
+	if (reserved)
 		klfu_budget_charge(&cache->budget, size);
 	klfu_partition_unlock(partition, flags);
 	if (found)
 		return 0;
 
-	if (size > room) {
+	if (!reserved) {
 		if (!starved && make_hole(partition, alloc, need, context))
 			return 0;
 		/*
@@ -132,11 +139,8 @@ int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, 
 			size = klfu_chunk_size(partition, need, overdraft(cache, need), many);
 		alloc->overdrawn = true;
 		WRITE_ONCE(cache->writer, partition);
-		err = klfu_grow(partition, need, size, gfp);
-	} else {
-		err = klfu_grow(partition, need, size, gfp);
-		klfu_budget_charge(&cache->budget, -(long)size);
 	}
+	err = klfu_grow(partition, need, size, reserved, gfp);
 	if (context == KLFU_ATOMIC) {
 		WRITE_ONCE(cache->atomic_writers, true);
 		klfu_os_queue(cache->os, KLFU_WORK_ALLOC);
@@ -144,7 +148,7 @@ int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, 
 	/* A heap that has used up its handles turns its own entries over. */
 	if (err == -ENOSPC)
 		return make_hole(partition, alloc, need, context) ? 0 : -ENOMEM;
-	return err ? handle_refusal(cache, &alloc->refusals, err, need, gfp, false) : 0;
+	return err ? handle_refusal(cache, &alloc->refusals, err, need, gfp, context, false) : 0;
 }
 
 /* A blob is charged once its entry is listed, and the policy then has it pay its way or go. */
@@ -154,7 +158,8 @@ int klfu_alloc_blob(struct klfu_cache *cache, struct klfu_blob *blob, u32 len, g
 	int err;
 
 	while ((err = klfu_blob_alloc(cache->os, blob, len, gfp))) {
-		err = handle_refusal(cache, &refusals, err, len, gfp, true);
+		err = handle_refusal(cache, &refusals, err, len, gfp, klfu_client_context(gfp),
+				     true);
 		if (err)
 			break;
 	}
@@ -169,7 +174,7 @@ void klfu_alloc_spare_chunk(struct klfu_partition *partition)
 	/* Writers that cannot sleep do not learn of a limit themselves, as they cannot reclaim. */
 	if (err)
 		handle_refusal(partition->cache, &refusals, err, PAGE_SIZE, KLFU_GFP_MAINTENANCE,
-			       false);
+			       KLFU_CLIENT, false);
 }
 
 static void charge_metadata(struct klfu_partition *partition, size_t size)
@@ -220,11 +225,8 @@ void klfu_alloc_metadata(struct klfu_partition *partition, size_t most, gfp_t gf
 
 	if (size)
 		memory = klfu_os_alloc(cache->os, size, gfp | __GFP_ZERO);
-	if (IS_ERR(memory) && klfu_budget_refused(&cache->budget, size, gfp)) {
-		klfu_shrink_for_write(cache, gfp, context);
-		klfu_free_wait(cache);
+	if (IS_ERR(memory) && !handle_refusal(cache, &(u8){ 0 }, -ENOMEM, size, gfp, context, true))
 		memory = klfu_os_alloc(cache->os, size, gfp | __GFP_ZERO);
-	}
 	klfu_partition_lock(partition, flags);
 	if (IS_ERR(memory)) {
 		metadata->refused_at = jiffies ?: 1;
@@ -236,7 +238,7 @@ void klfu_alloc_metadata(struct klfu_partition *partition, size_t most, gfp_t gf
 	if (size > metadata->size) {
 		charge_metadata(partition, size);
 		klfu_partition_unlock(partition, flags);
-		klfu_shrink_for_write(cache, gfp, context);
+		klfu_shrink_for_write(cache, ULONG_MAX, gfp, context);
 		klfu_partition_lock(partition, flags);
 	}
 	klfu_policy_move(partition->policy, memory, size);
@@ -272,7 +274,7 @@ void klfu_finish_write(struct klfu_partition *partition, unsigned int pending, g
 		own |= KLFU_PENDING_METADATA;
 	klfu_run_pending(partition, pending & ~own, context);
 	if (pending & KLFU_PENDING_SHRINK)
-		klfu_shrink_for_write(partition->cache, gfp, context);
+		klfu_shrink_for_write(partition->cache, ULONG_MAX, gfp, context);
 	if (pending & own & KLFU_PENDING_METADATA)
 		klfu_alloc_metadata(partition, WRITERS_METADATA, gfp, context);
 }

@@ -16,6 +16,7 @@
 
 /* A cache stays this part under a limit that has refused it, and probes in such steps. */
 #define MARGIN_SHARE 32
+#define MAX_MARGIN_SHARE 8
 /* A probe is at least one of the largest chunks, and is made once the last has been spent. */
 #define MIN_PROBE SZ_64K
 /* A probe that fails turns a step's worth of entries over, so failures make them rarer. */
@@ -92,29 +93,30 @@ static long attainable(const struct klfu_budget *budget, long room)
 	       min(room, LONG_MAX / 2);
 }
 
-/* A blob is allocated before its victims are freed, so the margin has to hold one. */
-static unsigned long less_margin(long total, unsigned long blob)
+/* A blob is allocated before its victims are freed, so the margin holds one, within reason. */
+static unsigned long less_margin(long total, long blob)
 {
-	return max(total - max_t(long, total / MARGIN_SHARE, blob), 0L);
+	total = max(total, 0L);
+	return total - clamp(blob, total / MARGIN_SHARE, total / MAX_MARGIN_SHARE);
 }
 
 /*
- * An allocation of @size has failed. Returns whether a limit is to blame and shrinking can
- * help, in which case the budget has come down. A fatal signal, a lack of contiguous pages
- * or a caller that could not wait for reclaim costs no entry.
+ * An allocation of @size has failed. If a limit is to blame, this lowers the budget and returns
+ * the bytes that the cache has to shrink to for that allocation, and otherwise -1. So a fatal
+ * signal, a lack of contiguous pages or a caller that could not wait for reclaim costs no entry.
  */
-bool klfu_budget_refused(struct klfu_budget *budget, size_t size, gfp_t gfp)
+long klfu_budget_refused(struct klfu_budget *budget, size_t size, gfp_t gfp)
 {
 	enum klfu_limit cause;
-	long room = klfu_os_room(budget->os, &cause);
+	long room = klfu_os_room(budget->os, &cause), total = attainable(budget, room);
+	long need = klfu_os_size(size);
 
-	size = klfu_os_size(size);
 	/* A chunk is rounded up to a page, and has a struct too. */
-	if (room >= (long)(size + 2 * PAGE_SIZE) || attainable(budget, room) < (long)size ||
+	if (room >= need + 2 * (long)PAGE_SIZE || total < need ||
 	    (cause != KLFU_LIMIT_QUOTA && !gfpflags_allow_blocking(gfp)))
-		return false;
-	lower(budget, less_margin(attainable(budget, room), size), cause, size);
-	return true;
+		return -1;
+	lower(budget, less_margin(total, need), cause, need);
+	return total - need;
 }
 
 void __klfu_budget_recover(struct klfu_budget *budget)

@@ -54,7 +54,7 @@ void klfu_budget_init(struct klfu_budget *budget, struct klfu_os *os, enum klfu_
 /* Either may be 0 to keep it. A cache of bytes has its ceiling for a capacity. */
 void klfu_budget_resize(struct klfu_budget *budget, u64 capacity, unsigned long ceiling);
 void klfu_budget_lower(struct klfu_budget *budget, unsigned long limit, enum klfu_limit cause);
-bool klfu_budget_refused(struct klfu_budget *budget, size_t size, gfp_t gfp);
+long klfu_budget_refused(struct klfu_budget *budget, size_t size, gfp_t gfp);
 void __klfu_budget_recover(struct klfu_budget *budget);
 
 /* Raise a budget that was lowered, if the cause has gone. */

@@ -73,11 +73,11 @@ static void free_cache(struct klfu_cache *cache)
 {
 	struct klfu_os *os = cache->os;
 
+	klfu_booster_flush();
 	klfu_large_destroy(cache);
 	klfu_os_free(os, cache->rings, klfu_rings_len(cache));
 	klfu_os_free(os, cache->roots, klfu_roots_len(cache));
 	free_percpu(cache->cpu);
-	klfu_booster_flush();
 	klfu_os_free(os, cache, body_bytes(cache->partition_mask + 1));
 }
 

@@ -219,10 +219,11 @@ void klfu_compact_to_free(struct klfu_partition *partition, int node, unsigned l
 	} else if (!continue_pass(partition, &work)) {
 		size = exchange_size(partition, excess);
 		if (size) {
-			pass->exchanged = true;
 			klfu_unlock_and_run(partition, flags, context);
-			grown = !klfu_grow(partition, size, size, gfp);
+			grown = !klfu_grow(partition, size, size, false, gfp);
 			klfu_partition_lock(partition, flags);
+			/* Until now, another shrink would get the chunk too, and not give up. */
+			pass->exchanged = true;
 			/* Starting again is right for any pass that is under way by now. */
 			if (grown)
 				pass->hole = pass->cursor = 0;

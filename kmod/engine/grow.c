@@ -69,15 +69,17 @@ static bool add_chunk(struct klfu_partition *partition, struct klfu_chunk *chunk
 }
 
 /* A chunk that is dying is still mapped, which saves both the kernel and its clients work. */
-static bool revive_chunk(struct klfu_partition *partition, u32 least, u32 most)
+static bool revive_chunk(struct klfu_partition *partition, u32 least, u32 most, long reservation)
 {
+	struct klfu_budget *budget = &partition->cache->budget;
 	struct klfu_chunk *chunk;
 	unsigned long flags;
 
 	klfu_partition_lock(partition, flags);
 	chunk = klfu_chunk_revive(&partition->heap.chunks, least, most);
 	if (chunk) {
-		atomic_long_sub(chunk->size, &partition->cache->budget.leaving);
+		atomic_long_sub(chunk->size, &budget->leaving);
+		klfu_budget_charge(budget, -reservation);
 		add_chunk(partition, chunk);
 	}
 	klfu_partition_unlock(partition, flags);
@@ -86,17 +88,19 @@ static bool revive_chunk(struct klfu_partition *partition, u32 least, u32 most)
 
 /*
  * Add a chunk of @size and charge it, whatever the budget. Failing that, one with room for
- * @need will do. Returns 0 also if other writers have taken the numbers, for another try.
+ * @need will do. If the caller has @reserved @size by a charge, that is taken back. Returns 0
+ * also if other writers have made a hole or taken the numbers, for another try.
  */
-int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t gfp)
+int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, bool reserved, gfp_t gfp)
 {
 	u32 least = round_up(need, klfu_chunk_unit(partition));
 	struct klfu_chunks *chunks = &partition->heap.chunks;
+	long reservation = reserved ? size : 0;
 	struct klfu_chunk *chunk;
 	unsigned long flags;
 	int err;
 
-	if (revive_chunk(partition, max(need, size / 2), size))
+	if (revive_chunk(partition, max(need, size / 2), size, reservation))
 		return 0;
 	err = klfu_chunks_widen(chunks, gfp);
 	chunk = klfu_chunk_alloc(chunks->os, size, gfp);
@@ -104,6 +108,7 @@ int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t gfp)
 		chunk = klfu_chunk_alloc(chunks->os, least, gfp);
 
 	klfu_partition_lock(partition, flags);
+	klfu_budget_charge(&partition->cache->budget, -reservation);
 	if (IS_ERR(chunk)) {
 		err = PTR_ERR(chunk);
 		chunk = NULL;
@@ -112,6 +117,9 @@ int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t gfp)
 			WRITE_ONCE(chunks->spare, NULL);
 			err = 0;
 		}
+	} else if (!reserved && klfu_heap_has_hole(&partition->heap, need)) {
+		/* All who slept in the allocator together would otherwise overdraw. */
+		err = 0;
 	} else if (add_chunk(partition, chunk)) {
 		chunk = NULL;
 		err = 0;

@@ -14,7 +14,7 @@
 /* None of these needs the lock. */
 u32 klfu_chunk_unit(const struct klfu_partition *partition);
 u32 klfu_chunk_size(const struct klfu_partition *partition, u32 need, long room, bool many);
-int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, gfp_t gfp);
+int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, bool reserved, gfp_t gfp);
 int klfu_grow_stock(struct klfu_partition *partition, gfp_t gfp);
 
 #endif /* _KLFU_GROW_H */

@@ -5,7 +5,7 @@
 
 #include "large.h"
 
-/* Large entries pay nothing while they are under this part of the cache; see owes(). */
+/* Large entries pay nothing while they are under this part of the cache; see debt_due(). */
 #define WINDOW_SHARE 32
 /* Neither kind can come to owe more than this part. */
 #define MAX_DEBT_SHARE 8
@@ -161,6 +161,79 @@ static void free_proxy(struct klfu_partition *partition, const struct klfu_entry
 	large->first_free = entry->node.next;
 }
 
+/* The partitions go on meanwhile, so a count may seem to have fallen. */
+static struct klfu_kind sum_ordinary(const struct klfu_large *large)
+{
+	struct klfu_partition *partition;
+	struct klfu_kind sum = {};
+
+	klfu_for_each_partition(large->cache, partition) {
+		sum.cost += klfu_estimate(partition->cost);
+		sum.entries += klfu_estimate(partition->entries - partition->large_entries);
+		sum.evicted += klfu_estimate(partition->counters[KLFU_COST_EVICTED]);
+		sum.ghost_hits += klfu_estimate(klfu_policy_ghost_hits(partition->policy));
+	}
+	sum.evicted = max(sum.evicted - min(sum.evicted, large->evicted), large->seen[0].evicted);
+	return sum;
+}
+
+/*
+ * The cost that a kind has lately evicted for each key that came back. Before any evidence,
+ * that is one entry's. Only the default policy remembers keys, so for others it is all one.
+ */
+static u64 cost_per_ghost_hit(const struct klfu_large *large, bool kind)
+{
+	const struct klfu_kind *seen = &large->seen[kind], *recent = &large->recent[kind];
+
+	if (large->cache->policy_kind != KLFU_POLICY_DEFAULT)
+		return 1;
+	return 1 + div64_u64(recent->evicted + div64_u64(seen->cost, seen->entries ?: 1),
+			     recent->ghost_hits + 1);
+}
+
+/* The part of @cost that it falls to @kind to evict. */
+static u64 share_of(const struct klfu_large *large, bool kind, u64 cost)
+{
+	u64 ours = cost_per_ghost_hit(large, kind), theirs = cost_per_ghost_hit(large, !kind);
+	u64 both = ours + theirs;
+
+	ours = 1 + mul_u64_u64_div_u64(large->seen[kind].cost, ours, both);
+	theirs = 1 + mul_u64_u64_div_u64(large->seen[!kind].cost, theirs, both);
+	return mul_u64_u64_div_u64(cost, ours, ours + theirs);
+}
+
+/* What one kind has evicted since the last look, the other owes its share of. */
+static void update_debt(struct klfu_large *large)
+{
+	const struct klfu_kind now[] = {
+		sum_ordinary(large),
+		{ large->cost, large->entries, large->evicted,
+		  klfu_policy_ghost_hits(large->policy) },
+	};
+	s64 total = now[0].cost + now[1].cost;
+	u64 evicted[2];
+	int kind;
+
+	for (kind = 0; kind < 2; kind++) {
+		evicted[kind] = now[kind].evicted - large->seen[kind].evicted;
+		large->recent[kind].evicted += evicted[kind];
+		large->recent[kind].ghost_hits +=
+			now[kind].ghost_hits - large->seen[kind].ghost_hits;
+		large->seen[kind] = now[kind];
+	}
+	large->debt += share_of(large, true, evicted[0]) - share_of(large, false, evicted[1]);
+	large->debt = clamp(large->debt, -(total / MAX_DEBT_SHARE), total);
+	if (!now[0].cost || !now[1].cost)
+		large->debt = 0;
+	/* The evidence fades by half each time that the cache has turned over. */
+	if (large->recent[0].evicted + large->recent[1].evicted <= total)
+		return;
+	for (kind = 0; kind < 2; kind++) {
+		large->recent[kind].evicted /= 2;
+		large->recent[kind].ghost_hits /= 2;
+	}
+}
+
 /*
  * Have the large entries' policy hold @entry, in the place of @old if that is not NULL, which
  * is large too. Returns false, having changed nothing, if there is no proxy left.
@@ -178,6 +251,9 @@ bool klfu_large_insert(struct klfu_partition *partition, struct klfu_entry *old,
 
 	if (!slot)
 		goto unlock;
+	/* What was evicted while there was no large entry is nobody's debt. */
+	if (!large->cost)
+		update_debt(large);
 	proxy = proxy_at(large, slot);
 	large->first_free = proxy->entry.next;
 	*proxy = (struct proxy){
@@ -257,79 +333,6 @@ u8 klfu_large_popularity(struct klfu_partition *partition, const struct klfu_ent
 
 	spin_unlock(&large->lock);
 	return popularity;
-}
-
-/* The partitions go on meanwhile, so a count may seem to have fallen. */
-static struct klfu_kind sum_ordinary(const struct klfu_large *large)
-{
-	struct klfu_partition *partition;
-	struct klfu_kind sum = {};
-
-	klfu_for_each_partition(large->cache, partition) {
-		sum.cost += klfu_estimate(partition->cost);
-		sum.entries += klfu_estimate(partition->entries - partition->large_entries);
-		sum.evicted += klfu_estimate(partition->counters[KLFU_COST_EVICTED]);
-		sum.ghost_hits += klfu_estimate(klfu_policy_ghost_hits(partition->policy));
-	}
-	sum.evicted = max(sum.evicted - min(sum.evicted, large->evicted), large->seen[0].evicted);
-	return sum;
-}
-
-/*
- * The cost that a kind has lately evicted for each key that came back. Before any evidence,
- * that is one entry's. Only the default policy remembers keys, so for others it is all one.
- */
-static u64 cost_per_ghost_hit(const struct klfu_large *large, bool kind)
-{
-	const struct klfu_kind *seen = &large->seen[kind], *recent = &large->recent[kind];
-
-	if (large->cache->policy_kind != KLFU_POLICY_DEFAULT)
-		return 1;
-	return 1 + div64_u64(recent->evicted + div64_u64(seen->cost, seen->entries ?: 1),
-			     recent->ghost_hits + 1);
-}
-
-/* The part of @cost that it falls to @kind to evict. */
-static u64 share_of(const struct klfu_large *large, bool kind, u64 cost)
-{
-	u64 ours = cost_per_ghost_hit(large, kind), theirs = cost_per_ghost_hit(large, !kind);
-	u64 both = ours + theirs;
-
-	ours = 1 + mul_u64_u64_div_u64(large->seen[kind].cost, ours, both);
-	theirs = 1 + mul_u64_u64_div_u64(large->seen[!kind].cost, theirs, both);
-	return mul_u64_u64_div_u64(cost, ours, ours + theirs);
-}
-
-/* What one kind has evicted since the last look, the other owes its share of. */
-static void update_debt(struct klfu_large *large)
-{
-	const struct klfu_kind now[] = {
-		sum_ordinary(large),
-		{ large->cost, large->entries, large->evicted,
-		  klfu_policy_ghost_hits(large->policy) },
-	};
-	s64 total = now[0].cost + now[1].cost;
-	u64 evicted[2];
-	int kind;
-
-	for (kind = 0; kind < 2; kind++) {
-		evicted[kind] = now[kind].evicted - large->seen[kind].evicted;
-		large->recent[kind].evicted += evicted[kind];
-		large->recent[kind].ghost_hits +=
-			now[kind].ghost_hits - large->seen[kind].ghost_hits;
-		large->seen[kind] = now[kind];
-	}
-	large->debt += share_of(large, true, evicted[0]) - share_of(large, false, evicted[1]);
-	large->debt = clamp(large->debt, -(total / MAX_DEBT_SHARE), total);
-	if (!now[0].cost || !now[1].cost)
-		large->debt = 0;
-	/* The evidence fades by half each time that the cache has turned over. */
-	if (large->recent[0].evicted + large->recent[1].evicted <= total)
-		return;
-	for (kind = 0; kind < 2; kind++) {
-		large->recent[kind].evicted /= 2;
-		large->recent[kind].ghost_hits /= 2;
-	}
 }
 
 static bool is_only_a_window(const struct klfu_large *large)

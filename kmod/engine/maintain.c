@@ -70,7 +70,7 @@ static bool announce_some(struct klfu_cache *cache)
 {
 	bool done;
 
-	if (!klfu_cache_usage(cache).unannounced)
+	if (!klfu_cache_usage(cache).unannounced && !READ_ONCE(cache->notifier.lagging))
 		return false;
 	if (!mutex_trylock(&cache->notifier.lock)) {
 		klfu_os_queue_soon(cache->os, KLFU_WORK_MAINTAIN);
@@ -78,6 +78,8 @@ static bool announce_some(struct klfu_cache *cache)
 	}
 	done = klfu_announce_all(cache, KLFU_NOTICE_BUDGET);
 	mutex_unlock(&cache->notifier.lock);
+	if (done)
+		WRITE_ONCE(cache->notifier.lagging, false);
 	return !done;
 }
 
@@ -234,9 +236,11 @@ unsigned long klfu_cache_reclaim(struct klfu_cache *cache, unsigned long bytes, 
 	/* Those entries leave their holes only once they are announced. */
 	if (klfu_cache_usage(cache).unannounced > bytes / 4) {
 		klfu_os_queue(cache->os, KLFU_WORK_MAINTAIN);
-		wait_event_killable_timeout(cache->progress,
-					    klfu_cache_usage(cache).unannounced <= bytes / 4,
-					    NOTICE_TIMEOUT);
+		if (!READ_ONCE(cache->notifier.lagging) &&
+		    !wait_event_killable_timeout(cache->progress,
+						 klfu_cache_usage(cache).unannounced <= bytes / 4,
+						 NOTICE_TIMEOUT))
+			WRITE_ONCE(cache->notifier.lagging, true);
 		klfu_shrink(cache, &shrink);
 	}
 	if (!klfu_cache_usage(cache).entries) {

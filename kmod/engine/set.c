@@ -387,7 +387,7 @@ static noinline int clear_the_way(struct klfu_partition *partition, gfp_t gfp,
 	if (need == NEEDS_LISTENERS)
 		return context == KLFU_ATOMIC ? -EBUSY : klfu_await_backlog(partition);
 	if (need == NEEDS_SHRINK) {
-		klfu_shrink_for_write(cache, gfp, context);
+		klfu_shrink_for_write(cache, ULONG_MAX, gfp, context);
 		return context == KLFU_ATOMIC && READ_ONCE(cache->throttled) ? -EBUSY : 0;
 	}
 
@@ -479,6 +479,8 @@ struct klfu_entry *klfu_write_begin(struct klfu_cache *cache, struct klfu_write 
 	memset(&blob, 0, sizeof(blob));
 	if (write->value_len > KLFU_VALUE_MAX) {
 		err = -EFBIG;
+	} else if (klfu_cache_sealed(cache)) {
+		err = -EROFS;
 	} else if (!outside) {
 		/* The default may change, but whether this entry has a timer cannot. */
 		write->ttl_ns = lifetime(cache, write);
@@ -492,8 +494,10 @@ struct klfu_entry *klfu_write_begin(struct klfu_cache *cache, struct klfu_write 
 		blob.len = write->value_len;
 		err = plan_entry(cache, write, &layout, every_part, sizeof(blob), blob.len);
 	} else {
-		err = plan_entry(cache, write, &layout, every_part, sizeof(blob), klfu_os_size(write->value_len)) ?:
-			      klfu_alloc_blob(cache, &blob, write->value_len, write->gfp);
+		err = plan_entry(cache, write, &layout, every_part, sizeof(blob),
+				 klfu_os_size(write->value_len));
+		if (!err)
+			err = klfu_alloc_blob(cache, &blob, write->value_len, write->gfp);
 	}
 	entry = err ? ERR_PTR(err) : build(cache, write, &layout, outside ? &blob : NULL);
 	if (!IS_ERR(entry))

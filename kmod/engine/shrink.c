@@ -266,13 +266,13 @@ static bool step(struct klfu_cache *cache, const struct klfu_shrink *shrink)
 	       evict_ordinary(cache, shrink, partition, U64_MAX);
 }
 
-bool klfu_shrink(struct klfu_cache *cache, const struct klfu_shrink *shrink)
+void klfu_shrink(struct klfu_cache *cache, const struct klfu_shrink *shrink)
 {
 	unsigned long steps;
 
 	for (steps = shrink->steps; steps; steps--) {
 		if (!step(cache, shrink))
-			return true;
+			return;
 		if (shrink->context == KLFU_ATOMIC)
 			continue;
 		/* A task that is killed still has to end the cache that it was the last to hold. */
@@ -281,12 +281,18 @@ bool klfu_shrink(struct klfu_cache *cache, const struct klfu_shrink *shrink)
 		cond_resched();
 	}
 	klfu_os_queue(cache->os, KLFU_WORK_MAINTAIN);
-	return false;
 }
 
-bool klfu_shrink_for_write(struct klfu_cache *cache, gfp_t gfp, enum klfu_context context)
+void klfu_shrink_for_write(struct klfu_cache *cache, unsigned long limit, gfp_t gfp,
+			   enum klfu_context context)
 {
-	return klfu_shrink(cache, KLFU_SHRINK(.gfp = gfp, .context = context,
-					      .steps = context == KLFU_ATOMIC ? ATOMIC_STEPS :
-										WRITER_STEPS));
+	const struct klfu_shrink shrink = {
+		.gfp = gfp,
+		.context = context,
+		.steps = context == KLFU_ATOMIC ? ATOMIC_STEPS : WRITER_STEPS,
+		.limit = limit,
+		.node = NUMA_NO_NODE,
+	};
+
+	klfu_shrink(cache, &shrink);
 }

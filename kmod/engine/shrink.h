@@ -52,9 +52,10 @@ struct klfu_shrink {
 #define KLFU_SHRINK(...) \
 	(&(struct klfu_shrink){ .limit = ULONG_MAX, .node = NUMA_NO_NODE, __VA_ARGS__ })
 
-/* Returns false, having asked a drainer to go on, if the steps ran out or the caller is killed. */
-bool klfu_shrink(struct klfu_cache *cache, const struct klfu_shrink *shrink);
+/* A drainer goes on if the steps run out or the caller is killed. */
+void klfu_shrink(struct klfu_cache *cache, const struct klfu_shrink *shrink);
 /* The same for a client that has just written, or is about to. */
-bool klfu_shrink_for_write(struct klfu_cache *cache, gfp_t gfp, enum klfu_context context);
+void klfu_shrink_for_write(struct klfu_cache *cache, unsigned long limit, gfp_t gfp,
+			   enum klfu_context context);
 
 #endif /* _KLFU_SHRINK_H */

@@ -155,6 +155,7 @@ struct klfu_notifier {
 	struct mutex lock;
 	struct list_head watches;
 	bool closed; /* the last notice is out */
+	bool lagging; /* a hint: reclaim has waited in vain, and they are not all out since */
 	atomic64_t lost;
 };
 
