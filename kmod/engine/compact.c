@@ -144,6 +144,7 @@ static void end_pass(struct klfu_partition *partition)
 						   klfu_heap_charge(heap->size + chunk->size));
 		partition->pending |= KLFU_PENDING_CHUNKS;
 		pass->shortfall = 0;
+		pass->misfits = 0;
 		pass->pinned_passes = 0;
 	} else if (pass->cursor - pass->hole < pass->goal) {
 		chunk->skips = SKIPS;
@@ -151,7 +152,7 @@ static void end_pass(struct klfu_partition *partition)
 			return;
 		if (pass->pinned)
 			pass->pinned_passes++;
-		else
+		else if (!partition->restoring || ++pass->misfits > SKIPS)
 			pass->shortfall += chunk->used;
 		pass->free_at_failure = heap->free;
 	}

@@ -78,6 +78,7 @@ struct klfu_compaction {
 	bool pinned; /* the pass has met an entry that is in use */
 	bool exchanged; /* it has added a smaller chunk, for what fitted no hole */
 	unsigned long shortfall; /* the bytes that found no hole, since a chunk was last emptied */
+	unsigned int misfits; /* chunks that a restore has tried, before it would sooner evict */
 	unsigned int pinned_passes; /* how many in a row have failed for an entry in use */
 	unsigned long free_at_failure;
 };
