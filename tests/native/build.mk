@@ -38,3 +38,17 @@ $(B)/native/libengine.a: $(addprefix $(B)/obj/native/,$(NATIVE_OBJS))
 $(B)/native/libengine-checked.a: $(addprefix $(B)/obj/native-checked/,$(NATIVE_OBJS))
 $(B)/native/%.a:
 	rm -f $@ && $(AR) rcs $@ $^
+
+MODEL_OBJS := $(addprefix tests/native/,audit.o contents.o events.o requests.o round.o)
+
+# The test of `make check`, and the same on the fast library for the soak.
+$(B)/tests/host/engine-model: $(addprefix $(B)/obj/native-checked/,$(MODEL_OBJS) tests/native/main.o) \
+		$(B)/native/libengine-checked.a
+	@mkdir -p $(@D)
+	$(NATIVE_CHECKED_CC) -o $@ $^
+
+$(B)/native/engine-model: $(addprefix $(B)/obj/native/,$(MODEL_OBJS) tests/native/main.o) \
+		$(B)/native/libengine.a
+	$(NATIVE_CC) -o $@ $^
+
+TEST_PROGS += $(B)/tests/host/engine-model

@@ -176,14 +176,9 @@ void *__xa_erase(struct xarray *array, u32 id)
 	return entry;
 }
 
-/* This is SplitMix64. */
 u64 get_random_u64(void)
 {
-	u64 word = __atomic_add_fetch(&native.seed, 0x9e3779b97f4a7c15, __ATOMIC_RELAXED);
-
-	word = (word ^ word >> 30) * 0xbf58476d1ce4e5b9;
-	word = (word ^ word >> 27) * 0x94d049bb133111eb;
-	return word ^ word >> 31;
+	return native_mix(__atomic_add_fetch(&native.seed, NATIVE_MIX_STEP, __ATOMIC_RELAXED));
 }
 
 #if NATIVE_CHECKS

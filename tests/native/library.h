@@ -152,6 +152,16 @@ static inline u32 bitrev32(u32 word)
 	return __builtin_bswap32((word & 0x0f0f0f0f) << 4 | (word >> 4 & 0x0f0f0f0f));
 }
 
+/* Of numbers that are a step apart, this makes the stream of SplitMix64. */
+#define NATIVE_MIX_STEP 0x9e3779b97f4a7c15
+
+static inline u64 native_mix(u64 word)
+{
+	word = (word ^ word >> 30) * 0xbf58476d1ce4e5b9;
+	word = (word ^ word >> 27) * 0x94d049bb133111eb;
+	return word ^ word >> 31;
+}
+
 #define DECLARE_BITMAP(name, bits) unsigned long name[DIV_ROUND_UP(bits, BITS_PER_LONG)]
 #define __set_bit(bit, map) ((map)[(bit) / BITS_PER_LONG] |= BIT((bit) % BITS_PER_LONG))
 #define __clear_bit(bit, map) ((map)[(bit) / BITS_PER_LONG] &= ~BIT((bit) % BITS_PER_LONG))
