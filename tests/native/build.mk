@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 #
-# The engine, the policy and the API for modules, built for userspace: libengine.a is fast, and
-# libengine-checked.a has the sanitizers and libFuzzer's coverage.
+# The engine, the policy and the API for modules, built for userspace: libengine.a is fast,
+# libengine-checked.a has the sanitizers, and libengine-fuzzed.a has coverage as well.
 
 include kmod/engine/objects.mk kmod/policy/objects.mk
 
@@ -23,8 +23,9 @@ NATIVE_CFLAGS += -D_GNU_SOURCE -D__KERNEL__ -Iinclude -I$(B)/native/include
 NATIVE_CFLAGS += -include tests/native/kernel.h -pthread
 NATIVE_CC := $(CC) -O2 $(NATIVE_CFLAGS)
 NATIVE_CHECKED_CC := clang -O1 $(NATIVE_CFLAGS) -Wno-gnu-variable-sized-type-not-at-end
-NATIVE_CHECKED_CC += -DNATIVE_CHECKS=1 -fno-sanitize-recover=all
-NATIVE_CHECKED_CC += -fsanitize=address,undefined,fuzzer-no-link
+NATIVE_CHECKED_CC += -DNATIVE_CHECKS=1 -fsanitize=address,undefined -fno-sanitize-recover=all
+NATIVE_FUZZED_CC := $(NATIVE_CHECKED_CC) -fsanitize=fuzzer-no-link
+NATIVE_FUZZED_CC += -fprofile-instr-generate -fcoverage-mapping
 
 $(B)/obj/native/%.o: %.c | $(NATIVE_HEADERS)
 	@mkdir -p $(@D)
@@ -34,21 +35,32 @@ $(B)/obj/native-checked/%.o: %.c | $(NATIVE_HEADERS)
 	@mkdir -p $(@D)
 	$(NATIVE_CHECKED_CC) -MMD -MP -c -o $@ $<
 
+$(B)/obj/native-fuzzed/%.o: %.c | $(NATIVE_HEADERS)
+	@mkdir -p $(@D)
+	$(NATIVE_FUZZED_CC) -MMD -MP -c -o $@ $<
+
 $(B)/native/libengine.a: $(addprefix $(B)/obj/native/,$(NATIVE_OBJS))
 $(B)/native/libengine-checked.a: $(addprefix $(B)/obj/native-checked/,$(NATIVE_OBJS))
+$(B)/native/libengine-fuzzed.a: $(addprefix $(B)/obj/native-fuzzed/,$(NATIVE_OBJS))
 $(B)/native/%.a:
 	rm -f $@ && $(AR) rcs $@ $^
 
 MODEL_OBJS := $(addprefix tests/native/,audit.o contents.o events.o requests.o round.o)
+CHECKED_MODEL := $(addprefix $(B)/obj/native-checked/,$(MODEL_OBJS))
 
-# The test of `make check`, and the same on the fast library for the soak.
-$(B)/tests/host/engine-model: $(addprefix $(B)/obj/native-checked/,$(MODEL_OBJS) tests/native/main.o) \
+# The model as a test, as the soak's fast program, and as a fuzzer.
+$(B)/tests/host/engine-model: $(B)/obj/native-checked/tests/native/main.o $(CHECKED_MODEL) \
 		$(B)/native/libengine-checked.a
 	@mkdir -p $(@D)
 	$(NATIVE_CHECKED_CC) -o $@ $^
 
-$(B)/native/engine-model: $(addprefix $(B)/obj/native/,$(MODEL_OBJS) tests/native/main.o) \
+$(B)/native/engine-model: $(addprefix $(B)/obj/native/,tests/native/main.o $(MODEL_OBJS)) \
 		$(B)/native/libengine.a
 	$(NATIVE_CC) -o $@ $^
+
+$(B)/fuzz/engine: $(B)/obj/native-checked/tests/fuzz/engine.o $(CHECKED_MODEL) \
+		$(B)/native/libengine-fuzzed.a
+	@mkdir -p $(@D)
+	$(NATIVE_FUZZED_CC) -fsanitize=fuzzer -o $@ $^
 
 TEST_PROGS += $(B)/tests/host/engine-model

@@ -13,10 +13,10 @@
 
 #include "model.h"
 
-#define STEPPED_REQUESTS 600000
-#define THREADED_REQUESTS 200000
-#define STEPPED_WORK 8000
-#define THREADED_WORK (NATIVE_CHECKS ? 10000 : 500000)
+#define STEPPED_REQUESTS 1500000
+#define THREADED_REQUESTS 400000
+#define STEPPED_WORK 5000
+#define THREADED_WORK (NATIVE_CHECKS ? 10000 : 250000)
 
 static char verdict[256];
 
@@ -43,9 +43,12 @@ static void run(unsigned int nr_threads, u64 requests)
 
 	totals = (struct totals){};
 	for (u64 seed = setting("KLFU_SEED", 1); totals.requests < requests; seed++) {
+		/* A few rounds are long, so that tables get deep and large caches fill. */
+		u64 work = (nr_threads ? THREADED_WORK : STEPPED_WORK) * (seed % 16 ? 1 : 8);
+
 		snprintf(verdict, sizeof(verdict), "# to repeat the round: KLFU_SEED=%llu %s %u 1\nnot ok %s\n",
 			 seed, program_invocation_name, nr_threads, name);
-		run_round((struct dice){ native_mix(seed) }, nr_threads, nr_threads ? THREADED_WORK : STEPPED_WORK);
+		run_round((struct dice){ native_mix(seed) }, nr_threads, work);
 	}
 	printf("# count %llu caches\n# count %llu requests\n# count %llu hits\n", totals.rounds, totals.requests, totals.hits);
 	printf("# count %llu evictions\n# count %llu expiries\n# count %llu dropped writes\n", totals.evictions, totals.expiries, totals.dropped_writes);

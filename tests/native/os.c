@@ -341,6 +341,11 @@ static void *work_until_stopped(void *work)
 
 void native_start(void)
 {
+	u64 seed = native.seed;
+
+	/* The first cookie takes a random number, which would set a process's first run apart. */
+	klfu_new_cookie();
+	native.seed = seed;
 	nr_cpu_ids = native.nr_cpus ?: 2;
 	native_idle = step;
 	stopping = false;

@@ -5,10 +5,11 @@
 #include "../../kmod/engine/pending.h"
 #include "../../kmod/engine/scan.h"
 #include "../../kmod/engine/set.h"
+#include "../../kmod/engine/shrink.h"
 #include "model.h"
 
 /* Copying so many bytes counts for as much work as a request. */
-#define BYTES_PER_WORK 512
+#define BYTES_PER_WORK SZ_4K
 /* More than an entry's header, its optional parts and its padding. */
 #define ENTRY_OVERHEAD 128
 
@@ -331,6 +332,9 @@ static bool was_dropped(struct client *client, const struct klfu_write *args, in
 	case -EDQUOT:
 		expect(limited && native.limited_by == KLFU_LIMIT_QUOTA);
 		return true;
+	case -EINTR:
+		expect(current->killed);
+		return true;
 	case -EBUSY:
 		expect(!gfpflags_allow_blocking(args->gfp) || (!native.stepped && round->cache->notifier.calls_back));
 		return true;
@@ -431,13 +435,34 @@ static void check_versioned(struct client *client, u64 version, int err)
 		expect(err == (version == client->slot->version ? 0 : -ESTALE), "%d", err);
 }
 
+static u64 count_evictions(const struct klfu_cache *cache)
+{
+	const struct klfu_partition *partition;
+	u64 sum = 0;
+
+	klfu_for_each_partition(cache, partition)
+		sum += klfu_estimate(partition->counters[KLFU_KEYS_EVICTED + KLFU_LIMIT_CAPACITY]);
+	return sum;
+}
+
+/* A write has evicted for the capacity. Where that counts entries, it must have been reached. */
+static void check_full(const struct round *round)
+{
+	const struct klfu_budget *budget = &round->cache->budget;
+
+	if (budget->unit == KLFU_UNIT_ENTRIES && !round->has_lifetimes && !round->has_pressure && budget->ceiling >= SZ_4G)
+		expect(klfu_cache_usage(round->cache).entries >= budget->capacity, "it has evicted with room to spare");
+}
+
 static void request_write(struct client *client, enum klfu_condition condition)
 {
 	struct write write = roll_write(client, condition);
+	u64 evictions = native.stepped ? count_evictions(client->round->cache) : 0;
 	struct slot *slot = client->slot;
 	int err;
 
 	write.args.version = condition == KLFU_IF_VERSION ? roll_version(client) : slot->token;
+	current->killed = client->round->has_failures && one_in(&client->dice, 16);
 	err = send_write(client, &write);
 	if (was_dropped(client, &write.args, err)) {
 		slot->present &= condition != KLFU_ALWAYS;
@@ -453,16 +478,39 @@ static void request_write(struct client *client, enum klfu_condition condition)
 	} else {
 		expect(err == (condition == KLFU_ALWAYS || slot->leased ? 0 : -ESTALE), "%d", err);
 	}
+	current->killed = false;
 	if (!err) {
 		model_store(client, &write);
 		check_admitted(client);
 	}
+	if (!err && native.stepped && count_evictions(client->round->cache) != evictions)
+		check_full(client->round);
 	free_write(client->round, &write, !err);
 }
 
 static void request_set(struct client *client)
 {
 	request_write(client, KLFU_ALWAYS);
+}
+
+/* In a cache that is within its limits, a set that gets no memory costs no other key. */
+static void request_starved_set(struct client *client)
+{
+	struct round *round = client->round;
+	struct klfu_stats before, now;
+	u32 failure_odds = client->failure_odds;
+
+	if (!native.stepped || !round->has_failures || round->has_pressure)
+		return request_set(client);
+	put_references(client);
+	audit(round);
+	klfu_get_stats(round->klfu, &before);
+	client->failure_odds = 1;
+	request_set(client);
+	client->failure_odds = failure_odds;
+	klfu_get_stats(round->klfu, &now);
+	expect(now.sets_dropped == before.sets_dropped || now.keys_evicted == before.keys_evicted,
+	       "a dropped write has evicted %llu of %llu", now.keys_evicted - before.keys_evicted, before.entries);
 }
 
 static void request_add(struct client *client)
@@ -744,7 +792,7 @@ static const struct request {
 	REQUEST(load, 128), REQUEST(peek, 128), REQUEST(delete, 128), REQUEST(incr, 128),
 	REQUEST(touch, 128), REQUEST(replace, 64), REQUEST(cas, 64), REQUEST(lease, 64),
 	REQUEST(fill, 64), REQUEST(delete_version, 32), REQUEST(abandon, 16), REQUEST(put, 16),
-	REQUEST(drift, 4), REQUEST(scan, 2), REQUEST(clear, 1), REQUEST(get, U32_MAX),
+	REQUEST(starved_set, 16), REQUEST(drift, 4), REQUEST(scan, 2), REQUEST(clear, 1), REQUEST(get, U32_MAX),
 };
 
 /* A quarter of the requests stay with the last key, and a quarter favour a few. */
