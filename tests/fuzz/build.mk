@@ -7,12 +7,13 @@ HOST_FUZZERS := $(addprefix $(B)/fuzz/,dumps lookup protocols traces)
 $(B)/fuzz/dumps: tests/fuzz/dumps.c $(wildcard tests/fuzz/dump_image.[ch] userspace/lib/*.h) \
 	$(addprefix userspace/lib/,dump_format.c dump_target.c dump_time.c restore.c)
 $(B)/fuzz/lookup: tests/host/lookup-fuzz.c userspace/lib/lookup.c $(wildcard userspace/lib/*.h)
-$(B)/fuzz/protocols: $(wildcard tests/serve/fuzz.c tests/serve/mock.[ch]) $(B)/libklfu.a \
-	$(filter-out %/serve.c %/workers.c %/connection.c %/endpoint.c,$(wildcard userspace/serve/*.[ch]))
+$(B)/fuzz/protocols: tests/serve/fuzz.c $(B)/libklfu.a $(B)/native/libdevice.a \
+	$(filter-out %/serve.c %/workers.c %/connection.c %/endpoint.c %/opener.c, \
+		$(wildcard userspace/serve/*.[ch]))
 $(B)/fuzz/traces: tests/policy/trace-fuzz.c $(wildcard userspace/trace/*.[ch])
 
 $(B)/fuzz/lookup: FUZZ_CFLAGS := -fsanitize-coverage=trace-loads
-$(B)/fuzz/protocols: FUZZ_CFLAGS = $(SERVE_MOCKS)
+$(B)/fuzz/protocols: FUZZ_CFLAGS = $(NATIVE_DEVICE_FLAGS) $(NATIVE_DEVICE_LDFLAGS)
 # So that short inputs span many reads, and reach the limit on a line.
 $(B)/fuzz/traces: FUZZ_CFLAGS := -DSOURCE_MAX_UNUSED=4096
 

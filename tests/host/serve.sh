@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
 #
-# klfu serve on a mock of the library: beside memcached, with real clients, and fuzzed.
+# klfu serve on the native engine: beside memcached, with real clients, and fuzzed.
 # Arguments pick some of the tests.
 # test-in-check: no
 set -e

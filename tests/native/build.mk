@@ -8,10 +8,16 @@ include kmod/engine/objects.mk kmod/policy/objects.mk
 NATIVE_OBJS := $(klfu-engine-objs) $(klfu-policy-objs) kmod/dev/api.o kmod/dev/client.o
 NATIVE_OBJS += $(addprefix tests/native/,kernel.o library.o names.o os.o)
 
+# In libdevice.a the decoders of ioctls take the place of that API, whose names libklfu has too.
+NATIVE_DECODERS := $(addprefix kmod/dev/,args.o cache_file.o op.o scan.o)
+NATIVE_DEVICE_OBJS := $(filter-out %/api.o,$(NATIVE_OBJS)) $(NATIVE_DECODERS) tests/native/device.o
+NATIVE_DEVICE_FLAGS := -Dclock_gettime=native_clock_gettime
+NATIVE_DEVICE_LDFLAGS := -Wl,--wrap=open64,--wrap=ioctl,--wrap=close -pthread
+
 # Each header of the kernel's is an empty file here, since kernel.h comes before them all.
 NATIVE_HEADERS := $(filter-out linux/errno.h linux/klfu%.h linux/klfu.h linux/types.h linux/version.h, \
 	$(sort $(shell sed -nE 's,^.include <((linux|trace)/.*)>,\1,p' include/linux/klfu.h \
-		kmod/engine/*.[ch] kmod/policy/*.[ch] kmod/dev/api.c kmod/dev/client.c kmod/os/quota.h)))
+		kmod/engine/*.[ch] kmod/policy/*.[ch] kmod/dev/*.[ch] kmod/os/quota.h)))
 NATIVE_HEADERS := $(addprefix $(B)/native/include/,$(NATIVE_HEADERS))
 
 $(NATIVE_HEADERS):
@@ -42,6 +48,7 @@ $(B)/obj/native-fuzzed/%.o: %.c | $(NATIVE_HEADERS)
 $(B)/native/libengine.a: $(addprefix $(B)/obj/native/,$(NATIVE_OBJS))
 $(B)/native/libengine-checked.a: $(addprefix $(B)/obj/native-checked/,$(NATIVE_OBJS))
 $(B)/native/libengine-fuzzed.a: $(addprefix $(B)/obj/native-fuzzed/,$(NATIVE_OBJS))
+$(B)/native/libdevice.a: $(addprefix $(B)/obj/native-checked/,$(NATIVE_DEVICE_OBJS))
 $(B)/native/%.a:
 	rm -f $@ && $(AR) rcs $@ $^
 

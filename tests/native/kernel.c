@@ -10,6 +10,8 @@
 #include "native.h"
 
 #define MAX_THREADS 256
+/* When a stepped system booted, by the wall clock. */
+#define STEPPED_BOOT_NS (1800000000 * NSEC_PER_SEC)
 #define MAX_IDS BIT(24)
 /* A holder that takes longer than so many looks has lost its CPU. */
 #define SPINS_PER_YIELD 1000
@@ -106,7 +108,7 @@ u64 ktime_get_boottime_ns(void)
 
 u64 ktime_get_real_ns(void)
 {
-	return native.stepped ? stepped_ns : read_clock(CLOCK_REALTIME);
+	return native.stepped ? STEPPED_BOOT_NS + stepped_ns : read_clock(CLOCK_REALTIME);
 }
 
 void native_set_clock(u64 ns)

@@ -109,6 +109,7 @@ static inline void llist_add(struct llist_node *node, struct llist_head *head)
 
 struct task_struct {
 	unsigned int cpu;
+	unsigned int flags;
 	bool killed;
 	int locks_held; /* counted only under NATIVE_CHECKS */
 	u32 wakeups_seen;
@@ -119,6 +120,10 @@ extern __thread struct task_struct native_task;
 #define fatal_signal_pending(task) READ_ONCE((task)->killed)
 #define signal_pending_state(state, task) fatal_signal_pending(task)
 #define task_pid(task) ((struct pid *)(task))
+#define task_tgid task_pid
+#define PF_IO_WORKER 1
+#define THREAD_SIZE SZ_16K
+#define need_resched() false
 #define get_pid(pid) (pid)
 #define put_pid(pid) ((void)(pid))
 
@@ -280,7 +285,10 @@ typedef unsigned int gfp_t;
 #define PAGE_ALIGN(size) ALIGN(size, PAGE_SIZE)
 #define NUMA_NO_NODE (-1)
 #define totalram_pages() (2 * SZ_4G / PAGE_SIZE)
-#define kfree free
+#define kmalloc(size, gfp) malloc(size)
+#define kvmalloc kzalloc
+#define kfree(memory) free((void *)(memory))
+#define kvfree kfree
 void *kzalloc(size_t size, gfp_t gfp);
 
 /* An id is an index, and the free ones are listed through their slots. */
@@ -310,6 +318,8 @@ typedef struct {
 
 #define GLOBAL_ROOT_UID ((kuid_t){})
 #define uid_eq(a, b) ((a).val == (b).val)
+#define from_kuid_munged(namespace, id) ((id).val)
+#define from_kgid_munged from_kuid_munged
 #define gid_valid(gid) ((gid).val != (uid_t)-1)
 
 /* Tracepoints do nothing. */
@@ -328,5 +338,7 @@ typedef struct {
 #define klfu_os_unpoison(address, len) native_poison(address, len, false)
 void native_poison(void *address, size_t len, bool poisoned);
 #endif
+
+#include "syscalls.h"
 
 #endif /* KLFU_NATIVE_KERNEL_H */

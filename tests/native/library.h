@@ -51,6 +51,7 @@ typedef __s64 s64;
 #define noinline __attribute__((__noinline__))
 #define __aligned(bytes) __attribute__((__aligned__(bytes)))
 #define ____cacheline_aligned_in_smp __aligned(SMP_CACHE_BYTES)
+#define __maybe_unused __attribute__((__unused__))
 #define __acquires(lock)
 #define __releases(lock)
 #define __init
@@ -77,6 +78,7 @@ __attribute__((__noreturn__)) void native_fail(const char *file, int line, const
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define container_of(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 #define sizeof_field(type, member) sizeof(((type *)0)->member)
+#define offsetofend(type, member) (offsetof(type, member) + sizeof_field(type, member))
 #define struct_size(pointer, member, count) \
 	(sizeof(*(pointer)) + (count) * sizeof(*(pointer)->member))
 

@@ -27,9 +27,11 @@ const char *__asan_default_options(void)
 	return "abort_on_error=1:quarantine_size_mb=8";
 }
 
-static void print_verdict(int signal)
+static void print_verdict(int number)
 {
 	(void)!write(STDOUT_FILENO, verdict, strlen(verdict));
+	signal(number, SIG_DFL);
+	raise(number);
 }
 
 static u64 setting(const char *name, u64 otherwise)

@@ -1,28 +1,25 @@
 # SPDX-License-Identifier: MIT
 #
-# The server under the sanitizers, on a mock of the library: as the klfu tool, and as a
-# target for libFuzzer.
+# The server under the sanitizers, on the native engine: as the klfu tool, and as a target
+# for libFuzzer.
 
-SERVE_MOCKED := cli_open clock_gettime klfu_abandon klfu_batch klfu_cad klfu_clear klfu_close
-SERVE_MOCKED += klfu_delete klfu_exec klfu_get_info klfu_get_stats klfu_reset_stats
-SERVE_MOCKS := $(foreach name,$(SERVE_MOCKED),-D$(name)=mock_$(name))
 SERVE_CC := clang -O1 -g -fno-sanitize-recover=all -fsanitize=address,undefined,fuzzer-no-link
-SERVE_OBJS := $(patsubst %.c,$(B)/obj/mocked/%.o,$(wildcard userspace/serve/*.c) tests/serve/mock.c)
+SERVE_OBJS := $(patsubst %.c,$(B)/obj/serve-checked/%.o,$(wildcard userspace/serve/*.c))
 
-$(B)/obj/mocked/%.o: %.c
+$(B)/obj/serve-checked/%.o: %.c
 	@mkdir -p $(@D)
-	$(SERVE_CC) -std=gnu11 $(CPPFLAGS) $(SERVE_MOCKS) -MMD -MP -c -o $@ $<
+	$(SERVE_CC) -std=gnu11 $(CPPFLAGS) $(NATIVE_DEVICE_FLAGS) -MMD -MP -c -o $@ $<
 
 $(B)/tests/serve/klfu: $(SERVE_OBJS) $(filter-out $(B)/obj/userspace/serve/%,$(KLFU_OBJS)) \
-		       $(B)/libklfu.a
+		       $(B)/libklfu.a $(B)/native/libdevice.a
 	@mkdir -p $(@D)
-	$(SERVE_CC) -o $@ $^ $(KLFU_LIBS)
+	$(SERVE_CC) $(NATIVE_DEVICE_LDFLAGS) -o $@ $^ $(KLFU_LIBS)
 
-$(B)/tests/serve/fuzz: $(B)/obj/mocked/tests/serve/fuzz.o \
+$(B)/tests/serve/fuzz: $(B)/obj/serve-checked/tests/serve/fuzz.o \
 		       $(filter-out %/serve.o %/workers.o %/connection.o %/endpoint.o %/opener.o,$(SERVE_OBJS)) \
-		       $(B)/libklfu.a
+		       $(B)/libklfu.a $(B)/native/libdevice.a
 	@mkdir -p $(@D)
-	$(SERVE_CC) -fsanitize=fuzzer -o $@ $^ -lresolv
+	$(SERVE_CC) -fsanitize=fuzzer $(NATIVE_DEVICE_LDFLAGS) -o $@ $^ -lresolv
 
 TEST_PROGS += $(B)/tests/serve/klfu $(B)/tests/serve/fuzz
 

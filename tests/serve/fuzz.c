@@ -10,7 +10,7 @@
 #include <sanitizer/asan_interface.h>
 
 #include "../../userspace/serve/session.h"
-#include "mock.h"
+#include "../native/device.h"
 
 /* The first byte of the input. */
 #define PIECE_MASK 0x0f
@@ -37,7 +37,7 @@ static void store_large_values(void)
 
 	for (size_t i = 0; i < 3; i++) {
 		klfu_op_init(&op, KLFU_OP_SET, &"abc"[i], 1, zeroes, lens[i]);
-		klfu_exec(NULL, &op);
+		klfu_exec(service.cache, &op);
 	}
 }
 
@@ -70,7 +70,11 @@ static struct word converse(uint8_t choices, struct word input, size_t piece)
 	struct word output;
 	FILE *replies = open_memstream((char **)&output.text, &output.len);
 
-	mock_rewind();
+	/* A new cache gives the same versions as the last, and has the same time. */
+	native_device_stepped = true;
+	if (klfu_open("fuzzed", KLFU_OPEN_RDWR | KLFU_OPEN_NO_MAP, &service.cache))
+		abort();
+	service.desks->store.cache = service.cache;
 	if ((choices & LARGE_VALUES) == LARGE_VALUES)
 		store_large_values();
 	service.budget = budget;
@@ -89,6 +93,7 @@ static struct word converse(uint8_t choices, struct word input, size_t piece)
 	fputs(session.over ? "closed" : "open", replies);
 	fclose(replies);
 	session_release(&session);
+	klfu_close(service.cache);
 	assert(service.budget == budget);
 	return output;
 }
@@ -99,7 +104,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
 	if (!size)
 		return 0;
-	if (!service.desks && !service_init(&service, (struct klfu *)&service, 1))
+	if (!service.desks && !service_init(&service, NULL, 1))
 		abort();
 	whole = converse(data[0], input, SIZE_MAX);
 	split = converse(data[0], input, 1 + (data[0] & PIECE_MASK));

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""klfu serve on a mock of the library, under the sanitizers. SERVE_SEEDS makes the run longer."""
+"""klfu serve on the native engine, under the sanitizers. SERVE_SEEDS makes the run longer."""
 
 import os
 import re
@@ -22,28 +22,28 @@ SEEDS = int(os.environ.get("SERVE_SEEDS", 60))
 MIB = 1 << 20
 
 
-class WithMock(WithProcesses):
+class WithServer(WithProcesses):
     def setUp(self):
         self.directory = tempfile.mkdtemp(prefix="serve")
         self.addCleanup(shutil.rmtree, self.directory)
         self.ours = self.serve("--socket", f"{self.directory}/ours")
 
     def serve(self, *options):
-        return self.start_server(PROGRAMS / "klfu", "serve", "mock", "--threads", "3",
+        return self.start_server(PROGRAMS / "klfu", "serve", "native", "--threads", "3",
                                  *options).address
 
 
 if comparison.has_peer():
-    class AsMemcached(comparison.Comparison, WithMock):
+    class AsMemcached(comparison.Comparison, WithServer):
         seeds = range(SEEDS)
         bytewise_seeds = range(SEEDS // 10)
 
 
-class Clients(WithMock, clients.Applications):
+class Clients(WithServer, clients.Applications):
     pass
 
 
-class Differences(WithMock):
+class Differences(WithServer):
     def expect(self, request, reply):
         self.assertEqual(talk(self.ours, text(request)), text(reply))
         self.assertEqual(talk(self.ours, text(request), send_bytewise), text(reply))
@@ -97,7 +97,7 @@ class Differences(WithMock):
         self.assertRegex(version, rb"^1\.6\.\d+-klfu-\d")
 
 
-class Limits(WithMock):
+class Limits(WithServer):
     def statuses(self, address, request):
         return [fields[5] for fields, _ in packets(talk(address, request))]
 
@@ -146,7 +146,7 @@ class Limits(WithMock):
                 b"v\r\nCLIENT_ERROR bad command line format\r\nMN\r\n"))
 
 
-class Threads(WithMock):
+class Threads(WithServer):
     def test_no_increment_or_count_is_lost(self):
         count = packet(0x15, b"n", struct.pack(">QQI", 1, 1, 0))
         requests = [b"ma n N0 J1 q\r\n" * 2000, count * 2000] * 3
