@@ -5,8 +5,6 @@
 /* Enough to fill a small cache and turn it over, and little enough for many inputs a second. */
 #define WORK 2000
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len);
-
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
 {
 	tracing = getenv("KLFU_TRACE");

@@ -40,10 +40,12 @@ static void walk_partition(struct klfu_partition *partition, struct census *cens
 	}
 	expect(partition->heap.size == size && partition->heap.free == size - used);
 	listed = partition->bytes + partition->table.bytes;
-	expect(settled ? used == listed : used >= listed, "%llu bytes in use, and %llu listed", used, listed);
+	expect(settled ? used == listed : used >= listed, "%llu bytes in use, and %llu listed",
+	       used, listed);
 	census->chunks += klfu_heap_charge(size);
 	census->metadata += partition->metadata.charge;
-	expect(!settled || partition->metadata.charge == klfu_metadata_charge(partition->metadata.size));
+	expect(!settled ||
+	       partition->metadata.charge == klfu_metadata_charge(partition->metadata.size));
 }
 
 /* A cache is @settled if nobody is using any of its entries. */
@@ -56,9 +58,11 @@ static struct census walk(struct klfu_cache *cache, bool settled)
 		spin_lock(&partition->lock);
 	klfu_for_each_partition(cache, partition)
 		walk_partition(partition, &census, settled);
-	expect(atomic_long_read(&cache->budget.charged) == census.chunks + census.blobs + census.metadata,
+	expect(atomic_long_read(&cache->budget.charged) ==
+		       census.chunks + census.blobs + census.metadata,
 	       "%ld charged for chunks of %llu, blobs of %llu and metadata of %llu",
-	       atomic_long_read(&cache->budget.charged), census.chunks, census.blobs, census.metadata);
+	       atomic_long_read(&cache->budget.charged), census.chunks, census.blobs,
+	       census.metadata);
 	klfu_for_each_partition(cache, partition)
 		spin_unlock(&partition->lock);
 	return census;
@@ -83,7 +87,8 @@ static void check_statistics(const struct round *round, const struct klfu_stats 
 		forgotten += round->clients[client].forgotten;
 	}
 	expect(stats->hits == hits && stats->misses == misses);
-	expect(forgotten <= stats->keys_evicted, "%llu keys are lost, and %llu evicted", forgotten, stats->keys_evicted);
+	expect(forgotten <= stats->keys_evicted, "%llu keys are lost, and %llu evicted", forgotten,
+	       stats->keys_evicted);
 	expect(round->tight || !stats->keys_evicted);
 	/* An allocation that merely fails is no limit, and must not make the cache any smaller. */
 	expect(round->has_pressure || stats->budget == round->cache->budget.ceiling);
@@ -107,21 +112,26 @@ void audit(struct round *round)
 
 	expect(!klfu_sync(round->klfu));
 	klfu_get_stats(round->klfu, &stats);
-	for (int ticks = 0; !native.stepped && ticks < SETTLING_TICKS && !is_within_limits(round, &stats); ticks++) {
+	for (int ticks = 0;
+	     !native.stepped && ticks < SETTLING_TICKS && !is_within_limits(round, &stats);
+	     ticks++) {
 		native_prepare_to_sleep();
 		schedule_timeout(1);
 		klfu_get_stats(round->klfu, &stats);
 	}
 	expect(is_within_limits(round, &stats), "%llu entries cost %llu of %llu; %ld bytes of %llu",
-	       stats.entries, stats.cost, budget->capacity, atomic_long_read(&budget->charged), stats.budget);
+	       stats.entries, stats.cost, budget->capacity, atomic_long_read(&budget->charged),
+	       stats.budget);
 	census = walk(round->cache, settled);
 	check_statistics(round, &stats);
 	if (!native.stepped)
 		return;
 	expect(stats.entries == census.entries && stats.cost == census.cost);
-	expect(stats.entries == stats.keys_added - stats.keys_evicted - stats.keys_expired - stats.keys_deleted);
+	expect(stats.entries ==
+	       stats.keys_added - stats.keys_evicted - stats.keys_expired - stats.keys_deleted);
 	/* The statistics count the entries that are in a heap's allowance. */
-	expect(!settled || stats.bytes - atomic_long_read(&budget->charged) <= KLFU_HEAP_ALLOWANCE << budget->shift);
+	expect(!settled || stats.bytes - atomic_long_read(&budget->charged) <=
+				   KLFU_HEAP_ALLOWANCE << budget->shift);
 	expect(!budget->shift || atomic64_read(&budget->cost) == census.cost);
 }
 

@@ -34,7 +34,8 @@ static u64 first_word(const struct value *value)
 }
 
 /* These two loops take most of a run's time, and their checks would find nothing in the engine. */
-static __attribute__((no_sanitize("address", "undefined"))) void fill(u8 *bytes, size_t len, u64 word)
+static __attribute__((no_sanitize("address", "undefined"))) void fill(u8 *bytes, size_t len,
+								      u64 word)
 {
 	u64 step = native_mix(word);
 
@@ -43,7 +44,8 @@ static __attribute__((no_sanitize("address", "undefined"))) void fill(u8 *bytes,
 	memcpy(bytes, &word, len);
 }
 
-static __attribute__((no_sanitize("address", "undefined"))) bool is_filled(const u8 *bytes, size_t len, u64 word)
+static __attribute__((no_sanitize("address", "undefined"))) bool is_filled(const u8 *bytes,
+									   size_t len, u64 word)
 {
 	u64 step = native_mix(word), found, wrong = 0;
 
@@ -65,7 +67,8 @@ bool is_value(const void *bytes, size_t len, const struct value *value)
 
 	if (!value->is_counter)
 		return len == value->len && is_filled(bytes, len, first_word(value));
-	return len == snprintf(text, sizeof(text), "%lld", value->count) && !memcmp(bytes, text, len);
+	return len == snprintf(text, sizeof(text), "%lld", value->count) &&
+	       !memcmp(bytes, text, len);
 }
 
 bool is_any_value(const void *bytes, size_t len, u32 id)

@@ -13,10 +13,6 @@
 /* Each thread needs a CPU of its own, the system's workers too. */
 #define NR_CPUS 16
 
-int __real_open64(const char *path, int flags, mode_t mode);
-int __real_ioctl(int fd, unsigned long number, unsigned long arg);
-int __real_close(int fd);
-
 bool native_device_stepped;
 
 /* A descriptor with a file here is /dev/null to the kernel. */
@@ -40,7 +36,8 @@ static void get_system(void)
 
 	mutex_lock(&system_lock);
 	if (!nr_caches++) {
-		native = (struct native_system){ .stepped = native_device_stepped, .nr_cpus = NR_CPUS };
+		native = (struct native_system){ .stepped = native_device_stepped,
+						 .nr_cpus = NR_CPUS };
 		sigfillset(&all);
 		pthread_sigmask(SIG_BLOCK, &all, &saved);
 		native_start();
@@ -82,7 +79,8 @@ int __wrap_open64(const char *path, int flags, mode_t mode)
 {
 	static const struct file_operations device_fops = { .unlocked_ioctl = device_ioctl };
 
-	return strcmp(path, "/dev/klfu") ? __real_open64(path, flags, mode) : open_file(&device_fops, NULL);
+	return strcmp(path, "/dev/klfu") ? __real_open64(path, flags, mode) :
+					   open_file(&device_fops, NULL);
 }
 
 /* A program under test sends nothing that the module would call malformed. */
@@ -95,8 +93,8 @@ static void check_ops(const struct klfu_op *ops, u32 count)
 
 int __wrap_ioctl(int fd, unsigned long number, unsigned long arg)
 {
-	const struct klfu_batch_args *batch = (const void *)arg;
 	static __thread bool started;
+	const struct klfu_batch_args *batch = (const void *)arg;
 	struct file *file = file_of(fd);
 	long result;
 

@@ -11,6 +11,7 @@
 #define KLFU_NATIVE_DEVICE_H
 
 #include <stdbool.h>
+#include <sys/types.h>
 #include <time.h>
 
 /* Whether the system is stepped. It then starts afresh at each open that follows the last close. */
@@ -18,5 +19,10 @@ extern bool native_device_stepped;
 
 /* NATIVE_DEVICE_FLAGS makes this the program's clock_gettime(), so that it is stepped too. */
 int native_clock_gettime(clockid_t clock, struct timespec *now);
+
+/* The linker leads these to the C library's own. */
+int __real_open64(const char *path, int flags, mode_t mode);
+int __real_ioctl(int fd, unsigned long number, unsigned long arg);
+int __real_close(int fd);
 
 #endif /* KLFU_NATIVE_DEVICE_H */

@@ -34,10 +34,12 @@ static void resize(struct client *client)
 {
 	const struct round *round = client->round;
 	const struct klfu_params *params = &round->params;
-	u64 capacity = 0, bytes = params->unit == KLFU_UNIT_BYTES ? params->capacity : params->max_bytes;
+	u64 capacity = 0,
+	    bytes = params->unit == KLFU_UNIT_BYTES ? params->capacity : params->max_bytes;
 
 	if (params->unit != KLFU_UNIT_BYTES && !one_in(&client->dice, 2))
-		capacity = roll_scale(&client->dice, round->tight ? 1 : params->capacity, 2 * params->capacity);
+		capacity = roll_scale(&client->dice, round->tight ? 1 : params->capacity,
+				      2 * params->capacity);
 	else if (round->tight)
 		bytes = roll_scale(&client->dice, KLFU_BYTES_MIN, 2 * (bytes ?: SZ_8M));
 	else if (bytes)
@@ -96,12 +98,15 @@ static void check_notice(struct round *round, const struct klfu_record *record)
 
 	expect(id < round->nr_keys && record->cause && record->cause < KLFU_CAUSE_LOST);
 	expect(round->tight || !evicted);
-	expect(!(record->flags & KLFU_RECORD_VALUE) || is_any_value(key + record->key_len, record->value_len, id));
-	if (!native.stepped || !slot->present || !slot->version_known || slot->version != record->version)
+	expect(!(record->flags & KLFU_RECORD_VALUE) ||
+	       is_any_value(key + record->key_len, record->value_len, id));
+	if (!native.stepped || !slot->present || !slot->version_known ||
+	    slot->version != record->version)
 		return;
 	/* The model has not seen this value go, so no request has removed it. It must stay away. */
 	expect(evicted || (record->cause == KLFU_CAUSE_EXPIRED &&
-			   min(slot->deadline.earliest, slot->idle_deadline.earliest) <= ktime_get_boottime_ns()),
+			   min(slot->deadline.earliest, slot->idle_deadline.earliest) <=
+				   ktime_get_boottime_ns()),
 	       "key %u has left for cause %u", id, record->cause);
 	slot->present = false;
 }
@@ -111,10 +116,12 @@ static void read_notices(struct round *round)
 	struct klfu_watch *watch = &round->watch;
 	struct klfu_record header, *record;
 
+	/* This pairs with the engine's release of the head. */
 	while (watch->ring && watch->tail != smp_load_acquire(&watch->head)) {
 		copy_from_ring(watch, &header, sizeof(header));
 		record = malloc(header.size);
 		copy_from_ring(watch, record, header.size);
+		/* The record has been copied. */
 		smp_store_release(&watch->tail, watch->tail + header.size);
 		round->notices_due += header.cause == KLFU_CAUSE_LOST ? header.version : 1;
 		if (header.cause != KLFU_CAUSE_LOST)
@@ -130,7 +137,8 @@ void stop_listening(struct round *round)
 	expect(!klfu_sync(round->klfu));
 	read_notices(round);
 	if (native.stepped)
-		expect(round->notices_due + atomic64_read(&round->watch.lost) == count_removals(round),
+		expect(round->notices_due + atomic64_read(&round->watch.lost) ==
+			       count_removals(round),
 		       "a removal was neither announced nor counted as lost");
 	klfu_cache_unlisten(round->cache, &round->watch);
 	free(round->watch.ring);
@@ -158,7 +166,10 @@ static void hear(struct client *client)
 	read_notices(client->round);
 }
 
-#define EVENT(name, odds) { #name, name, odds }
+#define EVENT(name, odds)         \
+	{                         \
+#name, name, odds \
+	}
 
 /* The odds are in 64, and time passes for the rest. */
 static const struct event {
@@ -166,9 +177,9 @@ static const struct event {
 	void (*cause)(struct client *client);
 	u32 odds;
 } events[] = {
-	EVENT(hear, 12), EVENT(change_cpu, 8), EVENT(sync_cache, 4), EVENT(change_failures, 4),
-	EVENT(move_memory_limit, 2), EVENT(reclaim, 1), EVENT(resize, 1), EVENT(listen_or_stop, 1),
-	EVENT(pass_time, U32_MAX),
+	EVENT(hear, 12),	   EVENT(change_cpu, 8),	EVENT(sync_cache, 4),
+	EVENT(change_failures, 4), EVENT(move_memory_limit, 2), EVENT(reclaim, 1),
+	EVENT(resize, 1),	   EVENT(listen_or_stop, 1),	EVENT(pass_time, U32_MAX),
 };
 
 void cause_event(struct client *client)

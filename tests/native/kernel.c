@@ -152,6 +152,12 @@ void *kzalloc(size_t size, gfp_t gfp)
 	return native.fails && native.fails(size, gfp) ? NULL : calloc(1, size);
 }
 
+void *native_alloc_percpu(size_t size, gfp_t gfp)
+{
+	WARN_ON_ONCE(size > NATIVE_PERCPU_STRIDE);
+	return kzalloc(nr_cpu_ids * NATIVE_PERCPU_STRIDE, gfp);
+}
+
 /* The slots never move, so that readers need no lock. */
 int native_xa_alloc(struct xarray *array, u32 *id, void *entry)
 {

@@ -50,7 +50,7 @@ typedef struct {
 #define atomic_dec_return_release(atomic) atomic_sub(1, atomic)
 #define atomic_xchg(atomic, value) __atomic_exchange_n(&(atomic)->counter, value, __ATOMIC_SEQ_CST)
 #define atomic_cmpxchg(atomic, old, new) __sync_val_compare_and_swap(&(atomic)->counter, old, new)
-#define atomic_try_cmpxchg(atomic, old, new)                                             \
+#define atomic_try_cmpxchg(atomic, old, new)                                               \
 	__atomic_compare_exchange_n(&(atomic)->counter, old, new, false, __ATOMIC_SEQ_CST, \
 				    __ATOMIC_RELAXED)
 #define atomic64_read atomic_read
@@ -97,8 +97,9 @@ struct llist_head {
 
 #define llist_del_all(head) __atomic_exchange_n(&(head)->first, NULL, __ATOMIC_ACQUIRE)
 /* The link is the first member of all that the engine keeps on such a list. */
-#define llist_for_each_entry_safe(entry, after, first, member) \
-	for (entry = (void *)(first); entry && (after = (void *)entry->member.next, 1); entry = after)
+#define llist_for_each_entry_safe(entry, after, first, member)                          \
+	for (entry = (void *)(first); entry && (after = (void *)entry->member.next, 1); \
+	     entry = after)
 
 static inline void llist_add(struct llist_node *node, struct llist_head *head)
 {
@@ -190,16 +191,16 @@ extern unsigned int nr_cpu_ids;
 #define raw_smp_processor_id() (current->cpu)
 #define num_possible_cpus() nr_cpu_ids
 #define for_each_possible_cpu(cpu) for ((cpu) = 0; (cpu) < nr_cpu_ids; (cpu)++)
-#define for_each_cpu_wrap(cpu, mask, start)                                       \
-	for (unsigned int wrap_first = (start), wrap_count = 0;                   \
+#define for_each_cpu_wrap(cpu, mask, start)                                           \
+	for (unsigned int wrap_first = (start), wrap_count = 0;                       \
 	     (cpu) = (wrap_first + wrap_count) % nr_cpu_ids, wrap_count < nr_cpu_ids; \
 	     wrap_count++)
 
 #define NATIVE_PERCPU_STRIDE (2 * SMP_CACHE_BYTES)
-#define alloc_percpu_gfp(type, gfp) ((type *)kzalloc(nr_cpu_ids * NATIVE_PERCPU_STRIDE, gfp))
+#define alloc_percpu_gfp(type, gfp) native_alloc_percpu(sizeof(type), gfp)
 #define free_percpu kfree
 #define per_cpu_ptr(address, cpu) \
-	((typeof(address))((char *)(address) + (size_t)(cpu) * NATIVE_PERCPU_STRIDE))
+	((typeof(address))((char *)(address) + (size_t)(cpu)*NATIVE_PERCPU_STRIDE))
 #define raw_cpu_ptr(address) per_cpu_ptr(address, current->cpu)
 #define this_cpu_read(lvalue) (*raw_cpu_ptr(&(lvalue)))
 #define this_cpu_write(lvalue, value) (this_cpu_read(lvalue) = (value))
@@ -250,12 +251,12 @@ typedef struct {
 #define wake_up_nr(queue, count) native_wake()
 #define wake_up_interruptible_all(queue) native_wake()
 #define wake_up_interruptible_poll(queue, events) native_wake()
-#define wait_event_killable_timeout(queue, condition, timeout)                 \
-	({                                                                     \
-		long wait_left = (timeout);                                    \
-		while (native_prepare_to_sleep(), !(condition) && wait_left)   \
-			wait_left = schedule_timeout(wait_left);               \
-		(condition) ? wait_left ?: 1 : 0;                              \
+#define wait_event_killable_timeout(queue, condition, timeout)               \
+	({                                                                   \
+		long wait_left = (timeout);                                  \
+		while (native_prepare_to_sleep(), !(condition) && wait_left) \
+			wait_left = schedule_timeout(wait_left);             \
+		(condition) ? wait_left ?: 1 : 0;                            \
 	})
 void native_prepare_to_sleep(void);
 void native_wake(void);
@@ -290,6 +291,7 @@ typedef unsigned int gfp_t;
 #define kfree(memory) free((void *)(memory))
 #define kvfree kfree
 void *kzalloc(size_t size, gfp_t gfp);
+void *native_alloc_percpu(size_t size, gfp_t gfp);
 
 /* An id is an index, and the free ones are listed through their slots. */
 struct xarray {
@@ -326,7 +328,7 @@ typedef struct {
 #define TP_PROTO(...) __VA_ARGS__
 #define TRACE_DEFINE_ENUM(name)
 #define DECLARE_EVENT_CLASS(...)
-#define DEFINE_EVENT(class, name, proto, ...) \
+#define DEFINE_EVENT(class, name, proto, ...)  \
 	static inline void trace_##name(proto) \
 	{                                      \
 	}

@@ -97,13 +97,16 @@ static inline int PTR_ERR_OR_ZERO(const void *pointer)
 	return IS_ERR(pointer) ? PTR_ERR(pointer) : 0;
 }
 
-#define NATIVE_JOIN(a, b) a##b
-#define NATIVE_PICK(a, b, test, n)                        \
-	({                                                \
-		__auto_type NATIVE_JOIN(first_, n) = (a); \
-		__auto_type NATIVE_JOIN(other_, n) = (b); \
-		NATIVE_JOIN(first_, n) test NATIVE_JOIN(other_, n) ? NATIVE_JOIN(first_, n) : NATIVE_JOIN(other_, n); \
+/* The names are numbered, so that one of these can be another's argument. */
+#define NATIVE_PICK_AS(a, b, test, first, other)  \
+	({                                        \
+		__auto_type first = (a);          \
+		__auto_type other = (b);          \
+		first test other ? first : other; \
 	})
+#define NATIVE_PICK_BY(a, b, test, number) \
+	NATIVE_PICK_AS(a, b, test, first_##number, other_##number)
+#define NATIVE_PICK(a, b, test, number) NATIVE_PICK_BY(a, b, test, number)
 #define min(a, b) NATIVE_PICK(a, b, <, __COUNTER__)
 #define max(a, b) NATIVE_PICK(a, b, >, __COUNTER__)
 #define clamp(value, low, high) min(max(value, low), high)
@@ -192,9 +195,9 @@ struct list_head {
 	for (entry = native_list_entry((head)->next, entry, member); \
 	     native_list_link(entry, member) != (head);              \
 	     entry = native_list_entry(entry->member.next, entry, member))
-#define list_for_each_entry_safe(entry, after, head, member)                   \
-	for (entry = native_list_entry((head)->next, entry, member);           \
-	     native_list_link(entry, member) != (head) &&                      \
+#define list_for_each_entry_safe(entry, after, head, member)                    \
+	for (entry = native_list_entry((head)->next, entry, member);            \
+	     native_list_link(entry, member) != (head) &&                       \
 	     (after = native_list_entry(entry->member.next, entry, member), 1); \
 	     entry = after)
 
@@ -242,7 +245,7 @@ struct rb_root {
 
 #define RB_EMPTY_ROOT(root) (!(root)->rb_node)
 #define rb_entry_safe(node, type, member) ((node) ? container_of(node, type, member) : NULL)
-#define rb_for_each(node, key, root, compare)                                 \
+#define rb_for_each(node, key, root, compare)                                       \
 	for (node = rb_find_first(key, root, compare); node && !compare(key, node); \
 	     node = rb_next(node))
 

@@ -20,7 +20,6 @@
 
 static char verdict[256];
 
-const char *__asan_default_options(void);
 const char *__asan_default_options(void)
 {
 	/* The usual quarantine would spend the run on page faults. */
@@ -41,19 +40,23 @@ static u64 setting(const char *name, u64 otherwise)
 
 static void run(unsigned int nr_threads, u64 requests)
 {
-	const char *name = nr_threads ? "threads_agree_with_the_model" : "steps_agree_with_the_model";
+	const char *name = nr_threads ? "threads_agree_with_the_model" :
+					"steps_agree_with_the_model";
 
 	totals = (struct totals){};
 	for (u64 seed = setting("KLFU_SEED", 1); totals.requests < requests; seed++) {
 		/* A few rounds are long, so that tables get deep and large caches fill. */
 		u64 work = (nr_threads ? THREADED_WORK : STEPPED_WORK) * (seed % 16 ? 1 : 8);
 
-		snprintf(verdict, sizeof(verdict), "# to repeat the round: KLFU_SEED=%llu %s %u 1\nnot ok %s\n",
-			 seed, program_invocation_name, nr_threads, name);
+		snprintf(verdict, sizeof(verdict),
+			 "# to repeat the round: KLFU_SEED=%llu %s %u 1\nnot ok %s\n", seed,
+			 program_invocation_name, nr_threads, name);
 		run_round((struct dice){ native_mix(seed) }, nr_threads, work);
 	}
-	printf("# count %llu caches\n# count %llu requests\n# count %llu hits\n", totals.rounds, totals.requests, totals.hits);
-	printf("# count %llu evictions\n# count %llu expiries\n# count %llu dropped writes\n", totals.evictions, totals.expiries, totals.dropped_writes);
+	printf("# count %llu caches\n# count %llu requests\n# count %llu hits\n", totals.rounds,
+	       totals.requests, totals.hits);
+	printf("# count %llu evictions\n# count %llu expiries\n# count %llu dropped writes\n",
+	       totals.evictions, totals.expiries, totals.dropped_writes);
 	printf("ok %s\n", name);
 }
 
@@ -68,11 +71,12 @@ int main(int argc, char **argv)
 	if (argc == 1) {
 		run(0, STEPPED_REQUESTS * effort / 100);
 		run(2, THREADED_REQUESTS * effort / 100);
-	} else if (argc == 3 && sscanf(argv[1], "%u", &nr_threads) == 1 && !(MAX_CLIENTS % (nr_threads ?: 1)) &&
-		   sscanf(argv[2], "%llu", &requests) == 1) {
+	} else if (argc == 3 && sscanf(argv[1], "%u", &nr_threads) == 1 &&
+		   !(MAX_CLIENTS % (nr_threads ?: 1)) && sscanf(argv[2], "%llu", &requests) == 1) {
 		run(nr_threads, requests);
 	} else {
-		fprintf(stderr, "usage: %s [THREADS REQUESTS], with 0, 1, 2, 4 or 8 threads\n", argv[0]);
+		fprintf(stderr, "usage: %s [THREADS REQUESTS], with 0, 1, 2, 4 or 8 threads\n",
+			argv[0]);
 		return 2;
 	}
 	return 0;

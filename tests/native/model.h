@@ -103,8 +103,9 @@ extern bool tracing;
 #define trace(...) (unlikely(tracing) && printf("# " __VA_ARGS__))
 #define expect(condition, ...) \
 	(likely(condition) ? (void)0 : model_fail(__FILE__, __LINE__, #condition, " " __VA_ARGS__))
-__attribute__((__noreturn__, __format__(printf, 4, 5))) void
-model_fail(const char *file, int line, const char *condition, const char *format, ...);
+__attribute__((__noreturn__, __format__(printf, 4, 5))) void model_fail(const char *file, int line,
+									const char *condition,
+									const char *format, ...);
 
 /* round.c: with no threads the round is stepped. A fuzzer's ends with its bytes. */
 void run_round(struct dice dice, unsigned int nr_threads, u64 work);

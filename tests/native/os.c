@@ -231,8 +231,10 @@ static void run(struct klfu_os *os, enum klfu_work work)
 	list_add_tail(&os->link, &all);
 	spin_unlock(&lock);
 	klfu_cache_work(os->cache, work);
-	if (work != KLFU_WORK_DESTROY)
-		smp_store_release(&os->works[work].runner, NULL);
+	if (work == KLFU_WORK_DESTROY)
+		return;
+	/* Whoever finds the work idle may free the cache. */
+	smp_store_release(&os->works[work].runner, NULL);
 }
 
 /* Run one piece of this kind of work if any is due. Otherwise lower *@next_ns to when one is. */
@@ -352,7 +354,8 @@ void native_start(void)
 	native_set_clock(native.stepped ? FIRST_NS : ktime_get_boottime_ns());
 	native_thread_start();
 	for (long work = 0; work < KLFU_NR_WORKS && !native.stepped; work++)
-		WARN_ON_ONCE(pthread_create(&workers[work], NULL, work_until_stopped, (void *)work));
+		WARN_ON_ONCE(
+			pthread_create(&workers[work], NULL, work_until_stopped, (void *)work));
 }
 
 void native_stop(void)

@@ -113,10 +113,13 @@ static void check_entry(struct client *client, const struct klfu_entry *entry)
 	struct klfu_details details = klfu_entry_details(entry, client->round->params.unit);
 	struct slot *slot = client->slot;
 
-	expect(entry->key_len == client->key.len && !memcmp(entry->key, client->key.data, entry->key_len));
+	expect(entry->key_len == client->key.len &&
+	       !memcmp(entry->key, client->key.data, entry->key_len));
 	expect(has_value(client->round, entry, &slot->value));
-	expect(slot->version_known ? details.version == slot->version : details.version > slot->version);
-	expect(details.deadline >= slot->deadline.earliest && details.deadline <= slot->deadline.latest);
+	expect(slot->version_known ? details.version == slot->version :
+				     details.version > slot->version);
+	expect(details.deadline >= slot->deadline.earliest &&
+	       details.deadline <= slot->deadline.latest);
 	expect(details.extra.tag == slot->tag);
 	expect(client->round->params.unit != KLFU_UNIT_COST || details.extra.cost == slot->cost);
 	slot->version = details.version;
@@ -130,7 +133,8 @@ static void put_reference(struct client *client, unsigned int index)
 
 	if (!entry)
 		return;
-	expect(has_value(client->round, entry, &client->held[index].value), "it changed while held");
+	expect(has_value(client->round, entry, &client->held[index].value),
+	       "it changed while held");
 	client->held[index].entry = NULL;
 	klfu_put_entry(client->round->klfu, entry);
 }
@@ -158,7 +162,8 @@ static void hold_or_put(struct client *client, struct klfu_entry *entry, const s
 static bool peek(struct client *client)
 {
 	struct klfu *klfu = client->round->klfu;
-	struct klfu_entry *entry = klfu_get_entry(klfu, client->key.data, client->key.len, KLFU_F_PEEK);
+	struct klfu_entry *entry =
+		klfu_get_entry(klfu, client->key.data, client->key.len, KLFU_F_PEEK);
 
 	expect(!IS_ERR(entry) || PTR_ERR(entry) == -ENOENT);
 	observe(client, !IS_ERR(entry));
@@ -176,7 +181,8 @@ static void request_peek(struct client *client)
 
 static void request_get_entry(struct client *client)
 {
-	struct klfu_entry *entry = klfu_get_entry(client->round->klfu, client->key.data, client->key.len, 0);
+	struct klfu_entry *entry =
+		klfu_get_entry(client->round->klfu, client->key.data, client->key.len, 0);
 
 	expect(!IS_ERR(entry) || PTR_ERR(entry) == -ENOENT);
 	observe_get(client, !IS_ERR(entry));
@@ -199,7 +205,8 @@ static void request_get(struct client *client)
 	len = klfu_get(client->round->klfu, client->key.data, client->key.len, buffer, room);
 	observe_get(client, len != -ENOENT);
 	if (len != -ENOENT)
-		expect(room < value->len ? len == -ERANGE : len >= 0 && is_value(buffer, len, value),
+		expect(room < value->len ? len == -ERANGE :
+					   len >= 0 && is_value(buffer, len, value),
 		       "%zd for a value of %u bytes", len, value->len);
 	client->work += max(len, 0L) / BYTES_PER_WORK;
 	free(buffer);
@@ -215,8 +222,10 @@ static void request_get_foreign(struct client *client)
 
 	select_key(client, READ_ONCE(round->clients[roll(&client->dice, round->nr_clients)].id));
 	if (!round->ops.release && !round->params.idle_ns && !one_in(&client->dice, 4)) {
-		len = klfu_get(round->klfu, client->key.data, client->key.len, buffer, sizeof(buffer));
-		expect(len == -ENOENT || len == -ERANGE || (len >= 0 && is_any_value(buffer, len, client->id)));
+		len = klfu_get(round->klfu, client->key.data, client->key.len, buffer,
+			       sizeof(buffer));
+		expect(len == -ENOENT || len == -ERANGE ||
+		       (len >= 0 && is_any_value(buffer, len, client->id)));
 		count_get(client, len != -ENOENT);
 		return;
 	}
@@ -231,6 +240,8 @@ static void request_get_foreign(struct client *client)
 static u32 roll_len(struct client *client)
 {
 	const struct round *round = client->round;
+	/* A few values are near the ceiling, or where the engine changes its ways. */
+	const u64 edges[] = { READ_ONCE(round->cache->budget.ceiling), KLFU_INLINE_MAX, SZ_1K };
 	u32 kind = roll(&client->dice, 256);
 	u64 edge;
 
@@ -240,19 +251,19 @@ static u32 roll_len(struct client *client)
 		return roll(&client->dice, min(2 * client->usual_len, round->longest_value) + 1);
 	if (kind < 255 || !round->tight)
 		return roll_scale(&client->dice, 0, round->longest_value);
-	/* These are near the ceiling, or where the engine changes its ways. */
-	edge = (u64[]){ READ_ONCE(round->cache->budget.ceiling), KLFU_INLINE_MAX,
-			SZ_1K }[roll(&client->dice, 3)];
+	edge = edges[roll(&client->dice, ARRAY_SIZE(edges))];
 	if (edge > 16ULL * round->longest_value)
 		return 0;
-	return min(edge, KLFU_VALUE_MAX) + 1 - roll_scale(&client->dice, 0, min(edge, KLFU_VALUE_MAX) / 2);
+	return min(edge, KLFU_VALUE_MAX) + 1 -
+	       roll_scale(&client->dice, 0, min(edge, KLFU_VALUE_MAX) / 2);
 }
 
 static s64 roll_lifetime(struct client *client)
 {
 	if (!client->round->has_lifetimes || one_in(&client->dice, 4))
 		return 0;
-	return roll_scale(&client->dice, SZ_64K, one_in(&client->dice, 8) ? KLFU_DURATION_MAX : 64 * NSEC_PER_SEC);
+	return roll_scale(&client->dice, SZ_64K,
+			  one_in(&client->dice, 8) ? KLFU_DURATION_MAX : 64 * NSEC_PER_SEC);
 }
 
 static gfp_t roll_gfp(struct client *client)
@@ -269,6 +280,7 @@ struct write {
 
 static struct write roll_write(struct client *client, enum klfu_condition condition)
 {
+	static const u16 lifetime_flags[] = { 0, KLFU_F_TTL, KLFU_F_KEEP_TTL };
 	struct round *round = client->round;
 	struct write write = {
 		.args = { .key = &client->key, .condition = condition, .gfp = roll_gfp(client) },
@@ -278,7 +290,7 @@ static struct write roll_write(struct client *client, enum klfu_condition condit
 	write.args.value_len = write.value.len = roll_len(client);
 	write.args.cost = roll_scale(&client->dice, 0, round->highest_cost);
 	if (round->has_lifetimes)
-		write.args.flags = (u16[]){ 0, KLFU_F_TTL, KLFU_F_KEEP_TTL }[roll(&client->dice, 3)];
+		write.args.flags = lifetime_flags[roll(&client->dice, ARRAY_SIZE(lifetime_flags))];
 	if (write.args.flags & KLFU_F_TTL)
 		write.args.ttl_ns = roll_lifetime(client);
 	if (round->ops.release) {
@@ -298,7 +310,8 @@ static struct write roll_write(struct client *client, enum klfu_condition condit
 
 static struct klfu_value value_of(const struct klfu_write *args)
 {
-	return (struct klfu_value){ args->value, args->value_len, args->flags, args->ttl_ns, args->cost };
+	return (struct klfu_value){ args->value, args->value_len, args->flags, args->ttl_ns,
+				    args->cost };
 }
 
 static void free_write(struct round *round, struct write *write, bool handed_over)
@@ -322,9 +335,10 @@ static bool was_dropped(struct client *client, const struct klfu_write *args, in
 	switch (err) {
 	case -EFBIG:
 		/* Another thread may have resized the cache since. */
-		expect(round->tight && (!native.stepped || bytes > budget->ceiling / 2 ||
-					args->value_len > KLFU_VALUE_MAX ||
-					(budget->unit == KLFU_UNIT_COST && args->cost > budget->capacity)));
+		expect(round->tight &&
+		       (!native.stepped || bytes > budget->ceiling / 2 ||
+			args->value_len > KLFU_VALUE_MAX ||
+			(budget->unit == KLFU_UNIT_COST && args->cost > budget->capacity)));
 		return true;
 	case -ENOMEM:
 		expect(client->was_refused || limited);
@@ -336,7 +350,8 @@ static bool was_dropped(struct client *client, const struct klfu_write *args, in
 		expect(current->killed);
 		return true;
 	case -EBUSY:
-		expect(!gfpflags_allow_blocking(args->gfp) || (!native.stepped && round->cache->notifier.calls_back));
+		expect(!gfpflags_allow_blocking(args->gfp) ||
+		       (!native.stepped && round->cache->notifier.calls_back));
 		return true;
 	}
 	return false;
@@ -348,8 +363,8 @@ static void check_admitted(struct client *client)
 	const struct round *round = client->round;
 	const struct klfu_budget *budget = &round->cache->budget;
 
-	if (round->params.policy != KLFU_POLICY_LRU || !native.stepped || round->has_interruptions ||
-	    budget->limit < budget->ceiling)
+	if (round->params.policy != KLFU_POLICY_LRU || !native.stepped ||
+	    round->has_interruptions || budget->limit < budget->ceiling)
 		return;
 	expect(peek(client) || may_have_expired(client->slot), "lru has not kept a new value");
 }
@@ -359,7 +374,8 @@ static void model_store(struct client *client, const struct write *write)
 	const struct klfu_write *args = &write->args;
 	const struct round *round = client->round;
 	struct slot *slot = client->slot;
-	struct moment deadline = after(client, args->flags & KLFU_F_TTL ? args->ttl_ns : round->params.ttl_ns);
+	struct moment deadline =
+		after(client, args->flags & KLFU_F_TTL ? args->ttl_ns : round->params.ttl_ns);
 
 	if (args->flags & KLFU_F_KEEP_TTL && slot->present) {
 		/* The old value may have gone unseen, and then the new one has the default. */
@@ -450,8 +466,10 @@ static void check_full(const struct round *round)
 {
 	const struct klfu_budget *budget = &round->cache->budget;
 
-	if (budget->unit == KLFU_UNIT_ENTRIES && !round->has_lifetimes && !round->has_pressure && budget->ceiling >= SZ_4G)
-		expect(klfu_cache_usage(round->cache).entries >= budget->capacity, "it has evicted with room to spare");
+	if (budget->unit == KLFU_UNIT_ENTRIES && !round->has_lifetimes && !round->has_pressure &&
+	    budget->ceiling >= SZ_4G)
+		expect(klfu_cache_usage(round->cache).entries >= budget->capacity,
+		       "it has evicted with room to spare");
 }
 
 static void request_write(struct client *client, enum klfu_condition condition)
@@ -510,7 +528,8 @@ static void request_starved_set(struct client *client)
 	client->failure_odds = failure_odds;
 	klfu_get_stats(round->klfu, &now);
 	expect(now.sets_dropped == before.sets_dropped || now.keys_evicted == before.keys_evicted,
-	       "a dropped write has evicted %llu of %llu", now.keys_evicted - before.keys_evicted, before.entries);
+	       "a dropped write has evicted %llu of %llu", now.keys_evicted - before.keys_evicted,
+	       before.entries);
 }
 
 static void request_add(struct client *client)
@@ -535,11 +554,14 @@ static void request_fill(struct client *client)
 
 static void request_incr(struct client *client)
 {
-	s64 delta = roll_scale(&client->dice, 0, S64_MAX), ttl_ns = roll_lifetime(client), sum, wanted;
+	s64 delta = roll_scale(&client->dice, 0, S64_MAX), ttl_ns = roll_lifetime(client), sum,
+	    wanted;
 	struct round *round = client->round;
 	struct slot *slot = client->slot;
 	struct write write = {
-		.args = { .gfp = roll_gfp(client), .flags = ttl_ns ? KLFU_F_TTL : 0, .ttl_ns = ttl_ns },
+		.args = { .gfp = roll_gfp(client),
+			  .flags = ttl_ns ? KLFU_F_TTL : 0,
+			  .ttl_ns = ttl_ns },
 		.value = { .id = client->id, .is_counter = true },
 	};
 	struct slot old;
@@ -547,13 +569,14 @@ static void request_incr(struct client *client)
 
 	if (round->ops.release || !is_counter_key(client->id))
 		return request_set(client);
-	/* With an odd step from an old count that is not 0, the sum shows whether that was there. */
 	delta = one_in(&client->dice, 2) ? -delta : delta;
+	/* No count is ever 0, so the sum shows whether the old one was there. */
 	if (slot->value.is_counter && delta == -slot->value.count)
 		delta ^= 2;
 	delta = delta ?: 1 + (slot->value.count == -1);
 	write.args.cost = slot->cost;
-	err = klfu_incr(round->klfu, client->key.data, client->key.len, delta, ttl_ns, &sum, write.args.gfp);
+	err = klfu_incr(round->klfu, client->key.data, client->key.len, delta, ttl_ns, &sum,
+			write.args.gfp);
 	if (was_dropped(client, &write.args, err))
 		return;
 	observe(client, err || sum != delta);
@@ -578,9 +601,12 @@ static void request_incr(struct client *client)
 static void request_touch(struct client *client)
 {
 	struct slot *slot = client->slot;
-	struct klfu_write args = { .gfp = roll_gfp(client), .value_len = slot->value.len, .cost = slot->cost };
+	struct klfu_write args = { .gfp = roll_gfp(client),
+				   .value_len = slot->value.len,
+				   .cost = slot->cost };
 	s64 ttl_ns = roll_lifetime(client);
-	int err = klfu_touch(client->round->klfu, client->key.data, client->key.len, ttl_ns, args.gfp);
+	int err = klfu_touch(client->round->klfu, client->key.data, client->key.len, ttl_ns,
+			     args.gfp);
 
 	if (was_dropped(client, &args, err))
 		return;
@@ -633,7 +659,8 @@ static void request_lease(struct client *client)
 		check_entry(client, entry);
 		hold_or_put(client, entry, &slot->value);
 	} else if (PTR_ERR(entry) == -EINPROGRESS) {
-		expect(slot->leased && lease.token == slot->token && client->began < slot->lapse.latest);
+		expect(slot->leased && lease.token == slot->token &&
+		       client->began < slot->lapse.latest);
 	} else if (PTR_ERR(entry) == -ENOENT) {
 		expect(!slot->leased || may_have_come(slot->lapse), "a key has two loaders");
 		request_abandon(client);
@@ -673,7 +700,8 @@ static void request_load(struct client *client)
 	load.voided = one_in(&client->dice, 8);
 	load.write.args.gfp = GFP_KERNEL;
 	request_abandon(client);
-	entry = klfu_get_or_load(round->klfu, client->key.data, client->key.len, load_value, &load, 0, GFP_KERNEL);
+	entry = klfu_get_or_load(round->klfu, client->key.data, client->key.len, load_value, &load,
+				 0, GFP_KERNEL);
 	if (!load.called) {
 		observe_get(client, !IS_ERR(entry));
 		expect(!IS_ERR(entry) || (PTR_ERR(entry) == -ENOMEM && client->was_refused));
@@ -682,12 +710,14 @@ static void request_load(struct client *client)
 			hold_or_put(client, entry, &client->slot->value);
 		}
 	} else if (IS_ERR(entry)) {
-		expect(load.fails ? PTR_ERR(entry) == -EIO : was_dropped(client, &load.write.args, PTR_ERR(entry)));
+		expect(load.fails ? PTR_ERR(entry) == -EIO :
+				    was_dropped(client, &load.write.args, PTR_ERR(entry)));
 	} else {
 		expect(!load.fails && has_value(round, entry, &load.write.value));
 		/* The loader is not told whether its value was stored. One that was has a version. */
-		expect(load.voided ? !entry->version : entry->version || client->was_refused ||
-		       round->has_pressure || !native.stepped);
+		expect(load.voided ? !entry->version :
+				     entry->version || client->was_refused || round->has_pressure ||
+					     !native.stepped);
 		if (entry->version)
 			model_store(client, &load.write);
 		hold_or_put(client, entry, &load.write.value);
@@ -780,7 +810,10 @@ static void request_drift(struct client *client)
 	client->restoring &= !one_in(&client->dice, 2);
 }
 
-#define REQUEST(name, odds) { #name, request_##name, odds }
+#define REQUEST(name, odds)                 \
+	{                                   \
+#name, request_##name, odds \
+	}
 
 /* The odds are in 4,096, and gets have the rest. */
 static const struct request {
@@ -788,11 +821,17 @@ static const struct request {
 	void (*send)(struct client *client);
 	u32 odds;
 } requests[] = {
-	REQUEST(set, 1200), REQUEST(get_entry, 256), REQUEST(get_foreign, 256), REQUEST(add, 192),
-	REQUEST(load, 128), REQUEST(peek, 128), REQUEST(delete, 128), REQUEST(incr, 128),
-	REQUEST(touch, 128), REQUEST(replace, 64), REQUEST(cas, 64), REQUEST(lease, 64),
-	REQUEST(fill, 64), REQUEST(delete_version, 32), REQUEST(abandon, 16), REQUEST(put, 16),
-	REQUEST(starved_set, 16), REQUEST(drift, 4), REQUEST(scan, 2), REQUEST(clear, 1), REQUEST(get, U32_MAX),
+	REQUEST(set, 1200),	   REQUEST(get_entry, 256),
+	REQUEST(get_foreign, 256), REQUEST(add, 192),
+	REQUEST(load, 128),	   REQUEST(peek, 128),
+	REQUEST(delete, 128),	   REQUEST(incr, 128),
+	REQUEST(touch, 128),	   REQUEST(replace, 64),
+	REQUEST(cas, 64),	   REQUEST(lease, 64),
+	REQUEST(fill, 64),	   REQUEST(delete_version, 32),
+	REQUEST(abandon, 16),	   REQUEST(put, 16),
+	REQUEST(starved_set, 16),  REQUEST(drift, 4),
+	REQUEST(scan, 2),	   REQUEST(clear, 1),
+	REQUEST(get, U32_MAX),
 };
 
 /* A quarter of the requests stay with the last key, and a quarter favour a few. */
@@ -802,7 +841,8 @@ static u32 roll_id(struct client *client)
 	u32 kind = roll(&client->dice, 4), id = client->id;
 
 	if (kind)
-		id = kind == 1 ? roll_scale(&client->dice, 0, round->nr_keys - 1) : roll(&client->dice, round->nr_keys);
+		id = kind == 1 ? roll_scale(&client->dice, 0, round->nr_keys - 1) :
+				 roll(&client->dice, round->nr_keys);
 	return id - id % round->nr_clients + client->index;
 }
 

@@ -40,8 +40,8 @@ static bool allocation_fails(size_t size, gfp_t gfp)
 
 	if (!client)
 		return false;
-	if (client->round->klfu && client->round->has_interruptions && gfpflags_allow_blocking(gfp) &&
-	    !interrupted && one_in(&client->hazards, 8)) {
+	if (client->round->klfu && client->round->has_interruptions &&
+	    gfpflags_allow_blocking(gfp) && !interrupted && one_in(&client->hazards, 8)) {
 		interrupted = true;
 		if (client->round->has_pressure && one_in(&client->hazards, 8))
 			native_reclaim(client->round->klfu, size);
@@ -89,9 +89,11 @@ static void choose_roomy_limits(struct round *round, struct dice *dice)
 
 	bytes = 4 * bytes * (round->nr_keys + MAX_HELD) + SZ_1M;
 	params->max_bytes = bytes << roll(dice, 8);
-	params->capacity = (u64)round->nr_keys * (params->unit == KLFU_UNIT_COST ? round->highest_cost : 1);
+	params->capacity =
+		(u64)round->nr_keys * (params->unit == KLFU_UNIT_COST ? round->highest_cost : 1);
 	if (one_in(dice, 2))
-		params->capacity <<= roll(dice, fls64(KLFU_CAPACITY_MAX / 4 / params->capacity) / 2);
+		params->capacity <<=
+			roll(dice, fls64(KLFU_CAPACITY_MAX / 4 / params->capacity) / 2);
 }
 
 /* Limits that hold a part of the keys. A large cache has many partitions, and keeps them. */
@@ -116,7 +118,8 @@ static void choose_cache(struct round *round, struct dice *dice, u64 work)
 	params->unit = roll(dice, KLFU_UNIT_COST + 1);
 	round->nr_keys = round_up(roll_scale(dice, 16, min(work, MAX_KEYS)), KEY_GROUPS);
 	round->longest_key = one_in(dice, 4) ? KLFU_KEY_MAX : 40;
-	round->longest_value = roll_scale(dice, 16, one_in(dice, 16) ? KLFU_VALUE_MAX / 8 : SZ_128K);
+	round->longest_value =
+		roll_scale(dice, 16, one_in(dice, 16) ? KLFU_VALUE_MAX / 8 : SZ_128K);
 	round->highest_cost = roll_scale(dice, 1, U32_MAX);
 	if (round->tight)
 		choose_tight_limits(round, dice);
@@ -170,15 +173,18 @@ static void create_cache(struct round *round, struct client *client)
 		expect(!klfu_resize(klfu, params->capacity, params->max_bytes ?: SZ_4G));
 	trace("%s, policy %d, unit %d, capacity %llu, %lu bytes, %u partitions, lifetime %lld, idle %lld\n",
 	      round->tight ? "tight" : "roomy", params->policy, params->unit, params->capacity,
-	      round->cache->budget.ceiling, round->cache->partition_mask + 1, params->ttl_ns, params->idle_ns);
+	      round->cache->budget.ceiling, round->cache->partition_mask + 1, params->ttl_ns,
+	      params->idle_ns);
 	trace("%u keys; references %d, failures %d, pressure %d, interruptions %d, hash %d, removed %d, objects %d\n",
 	      round->nr_keys, round->holds_references, round->has_failures, round->has_pressure,
-	      round->has_interruptions, !!round->ops.hash, !!round->ops.removed, !!round->ops.release);
+	      round->has_interruptions, !!round->ops.hash, !!round->ops.removed,
+	      !!round->ops.release);
 }
 
 static void take_step(struct client *client)
 {
-	if (!client->index && one_in(&client->dice, native.stepped ? REQUESTS_PER_EVENT : THREADED_REQUESTS_PER_EVENT))
+	if (!client->index && one_in(&client->dice, native.stepped ? REQUESTS_PER_EVENT :
+								     THREADED_REQUESTS_PER_EVENT))
 		cause_event(client);
 	else
 		send_request(client);
@@ -187,7 +193,8 @@ static void take_step(struct client *client)
 static void follow_bytes(struct client *client)
 {
 	while (client->dice.left && client->work < client->round->work) {
-		u32 steps = one_in(&client->dice, 32) ? roll_scale(&client->dice, 1, LONGEST_BURST) : 0;
+		u32 steps =
+			one_in(&client->dice, 32) ? roll_scale(&client->dice, 1, LONGEST_BURST) : 0;
 		u32 seed = steps ? roll(&client->dice, SZ_256) : 0;
 		struct dice bytes = client->dice;
 
@@ -238,7 +245,8 @@ static void end_round(struct round *round)
 	round->klfu = NULL;
 	klfu_release(klfu);
 	expect(!atomic_long_read(&round->objects), "objects were never released");
-	expect(!round->ops.removed || atomic_long_read(&round->removals) == stats.keys_added + stats.keys_updated);
+	expect(!round->ops.removed ||
+	       atomic_long_read(&round->removals) == stats.keys_added + stats.keys_updated);
 	totals.rounds++;
 	totals.hits += stats.hits;
 	totals.evictions += stats.keys_evicted;
@@ -255,7 +263,9 @@ void run_round(struct dice dice, unsigned int nr_threads, u64 work)
 	round->nr_clients = nr_threads ?: 1;
 	choose_cache(round, &dice, work);
 	round->slots = calloc(round->nr_keys, sizeof(*round->slots));
-	native = (struct native_system){ .stepped = !nr_threads, .seed = dice.seed, .fails = allocation_fails };
+	native = (struct native_system){ .stepped = !nr_threads,
+					 .seed = dice.seed,
+					 .fails = allocation_fails };
 	native.nr_cpus = max_t(u32, round->nr_clients, roll_scale(&dice, 1, 32));
 	native.limited_by = KLFU_LIMIT_QUOTA + roll(&dice, KLFU_NR_LIMITS - KLFU_LIMIT_QUOTA);
 	for (unsigned int index = 0; index < round->nr_clients; index++) {
