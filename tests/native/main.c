@@ -67,6 +67,9 @@ int main(int argc, char **argv)
 
 	setlinebuf(stdout);
 	signal(SIGABRT, print_verdict);
+	/* A sanitizer has more to say of this one, and then aborts. */
+	if (!NATIVE_CHECKS)
+		signal(SIGSEGV, print_verdict);
 	tracing = setting("KLFU_TRACE", 0);
 	if (argc == 1) {
 		run(0, STEPPED_REQUESTS * effort / 100);
