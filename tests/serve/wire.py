@@ -101,7 +101,9 @@ class WithProcesses(unittest.TestCase):
 
     def start_memcached(self, path):
         user = () if os.geteuid() else ("-u", "root")
-        peer = self.start("memcached", *user, "-s", path, "-t", "1", "-I", "16m")
+        # While another thread refers to a counter, memcached replaces it and so drops its flags.
+        peer = self.start("memcached", *user, "-s", path, "-t", "1", "-I", "16m",
+                          "-o", "no_lru_maintainer,no_lru_crawler")
         self.addCleanup(peer.kill)
         with socket.socket(socket.AF_UNIX) as probe:
             eventually(lambda: peer.poll() or probe.connect_ex(path) == 0)
