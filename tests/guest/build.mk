@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: MIT
 #
-# Each tests/guest/NAME.c is a program. Those that the scenarios and the soak run share its helpers.
+# Each tests/guest/NAME.c is a program. Those that the scenarios run share its helpers.
 
 GUEST_LIB_SRCS := $(wildcard tests/guest/lib/*.c)
 GUEST_LIB := $(B)/obj/tests/guest/lib/libguest.a
-GUEST_PROGS := $(patsubst %.c,$(B)/%,$(wildcard tests/guest/*.c tests/scenario/programs/*.c \
-	tests/soak/*.c))
+GUEST_PROGS := $(patsubst %.c,$(B)/%,$(wildcard tests/guest/*.c tests/scenario/programs/*.c))
 
 $(GUEST_LIB): $(GUEST_LIB_SRCS:%.c=$(B)/obj/%.o)
 	rm -f $@

@@ -8,7 +8,7 @@
 #include <regex.h>
 #include <sys/mman.h>
 
-#include "../guest/lib/system.h"
+#include "../lib/system.h"
 
 /* The kernel's allocators and the module's wrappers, and what allocates under another name. */
 #define ALLOCATES                                                                          \
