@@ -191,6 +191,16 @@ int klfu_get_meta(struct klfu *cache, const void *key, size_t key_len, unsigned 
 int klfu_read(struct klfu *cache, const void *key, size_t key_len, unsigned int flags, void *buf,
 	      size_t buf_len, struct klfu_meta *meta);
 
+/* Returns room for @len bytes in place of any that it gave before, or NULL. */
+typedef void *(*klfu_room_fn)(void *context, size_t len);
+
+/*
+ * After -ERANGE, peek at the value in memory of the caller's own kind. @room is asked for
+ * @meta->value_len bytes, and again while the value outgrows them. The value may have shrunk, too.
+ */
+int klfu_read_long(struct klfu *cache, const void *key, size_t key_len, klfu_room_fn room,
+		   void *context, struct klfu_meta *meta);
+
 /* Peek at what is left of a key's lifetime: 0 if it has no deadline. */
 int klfu_ttl(struct klfu *cache, const void *key, size_t key_len, int64_t *ttl_ns);
 

@@ -62,43 +62,49 @@ int klfu_peek(struct klfu *cache, const void *key, size_t key_len, void *buf, si
 	return ret;
 }
 
-/*
- * Finish a read into @first_try, which gave @ret and @op->found_len, with a value
- * from malloc(). The read has been counted, so a longer value is only peeked at.
- */
+/* After -ERANGE from @op. That read has been counted, so these only peek. */
+static int read_long(struct klfu *cache, struct klfu_op *op, klfu_room_fn room, void *context)
+{
+	int ret;
+
+	if (!(op->flags & KLFU_F_REFRESH)) {
+		op->opcode = KLFU_OP_GET;
+		op->flags &= ~KLFU_F_THIS_THREAD;
+	}
+	op->flags |= KLFU_F_PEEK;
+	do {
+		op->value_len = op->found_len;
+		op->value = (uintptr_t)room(context, op->value_len);
+		ret = op->value ? run_read(cache, op) : -ENOMEM;
+	} while (ret == -ERANGE);
+	return ret;
+}
+
+static void *room_from_malloc(void *context, size_t len)
+{
+	void **value = context;
+
+	free(*value);
+	*value = malloc(len + 1);
+	return *value;
+}
+
+/* Finish a read into @first_try, which gave @ret and @op->found_len, with a value from malloc(). */
 static int finish_read(struct klfu *cache, struct klfu_op *op, int ret, const char *first_try,
 		       void **value)
 {
-	char *copy = NULL;
-
 	*value = NULL;
-	if (!ret) {
-		copy = malloc(op->found_len + 1);
-		if (!copy)
-			return -ENOMEM;
-		memcpy(copy, first_try, op->found_len);
+	if (ret == -ERANGE)
+		ret = read_long(cache, op, room_from_malloc, value);
+	else if (!ret && room_from_malloc(value, op->found_len))
+		memcpy(*value, first_try, op->found_len);
+	if (!ret && *value) {
+		((char *)*value)[op->found_len] = '\0';
+		return 0;
 	}
-	while (ret == -ERANGE) {
-		free(copy);
-		copy = malloc(op->found_len + 1);
-		if (!copy)
-			return -ENOMEM;
-		if (!(op->flags & KLFU_F_REFRESH)) {
-			op->opcode = KLFU_OP_GET;
-			op->flags &= ~KLFU_F_THIS_THREAD;
-		}
-		op->flags |= KLFU_F_PEEK;
-		op->value = (uintptr_t)copy;
-		op->value_len = op->found_len;
-		ret = run_read(cache, op);
-	}
-	if (ret) {
-		free(copy);
-		return ret;
-	}
-	copy[op->found_len] = '\0';
-	*value = copy;
-	return 0;
+	free(*value);
+	*value = NULL;
+	return ret ?: -ENOMEM;
 }
 
 int klfu_get_alloc(struct klfu *cache, const void *key, size_t key_len, void **value,
@@ -159,6 +165,17 @@ int klfu_read(struct klfu *cache, const void *key, size_t key_len, unsigned int 
 		return read_by_ioctl(cache, key, key_len, flags, buf, buf_len, meta);
 	*meta = ret && ret != -ERANGE ? (struct klfu_meta){ 0 } : lookup.meta;
 	return ret;
+}
+
+int klfu_read_long(struct klfu *cache, const void *key, size_t key_len, klfu_room_fn room,
+		   void *context, struct klfu_meta *meta)
+{
+	struct klfu_op op;
+
+	klfu_op_init(&op, KLFU_OP_GET, key, key_len, NULL, 0);
+	op.flags = KLFU_F_META;
+	op.found_len = meta->value_len;
+	return reply_meta(meta, &op, read_long(cache, &op, room, context));
 }
 
 int klfu_get_meta(struct klfu *cache, const void *key, size_t key_len, unsigned int flags,

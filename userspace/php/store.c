@@ -19,27 +19,32 @@ static inline int decode(const struct key *key, char *stored, const struct klfu_
 	return 0;
 }
 
-/* After -ERANGE. The policy has been told of that read, so these only peek. */
+static void *room_in_string(void *context, size_t len)
+{
+	zend_string **string = context;
+
+	if (*string)
+		zend_string_efree(*string);
+	*string = zend_string_alloc(len, false);
+	return ZSTR_VAL(*string);
+}
+
 static zend_never_inline int read_long_value(const struct key *key, zval *value,
 					     struct klfu_meta *meta)
 {
-	zend_string *stored;
-	int ret;
+	zend_string *stored = NULL;
+	int ret = cache_call(klfu_read_long, key->bytes, key->len, room_in_string, &stored, meta);
 
-	do {
-		stored = zend_string_alloc(meta->value_len, false);
-		ret = cache_call(klfu_read, key->bytes, key->len, KLFU_F_PEEK, ZSTR_VAL(stored),
-				 ZSTR_LEN(stored), meta);
-		if (!ret && tag_type(meta->tag) <= VALUE_STRING && !key_is_stand_in(key)) {
-			ZSTR_LEN(stored) = meta->value_len;
-			ZSTR_VAL(stored)[meta->value_len] = '\0';
-			ZVAL_NEW_STR(value, stored);
-			return 0;
-		}
-		if (!ret)
-			ret = decode(key, ZSTR_VAL(stored), meta, value);
+	if (!ret && tag_type(meta->tag) <= VALUE_STRING && !key_is_stand_in(key)) {
+		ZSTR_LEN(stored) = meta->value_len;
+		ZSTR_VAL(stored)[meta->value_len] = '\0';
+		ZVAL_NEW_STR(value, stored);
+		return 0;
+	}
+	if (!ret)
+		ret = decode(key, ZSTR_VAL(stored), meta, value);
+	if (stored)
 		zend_string_efree(stored);
-	} while (ret == -ERANGE);
 	return ret;
 }
 

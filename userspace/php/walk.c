@@ -40,22 +40,18 @@ static int passes(const struct filter *filter, zend_string *name)
 /* *@name is NULL for a stand-in that has gone, or is not PHP's. */
 static int read_name(const struct klfu_record *record, zend_string **name)
 {
-	struct klfu_meta meta = { .value_len = record->value_len };
 	const char *key = klfu_record_key(record);
+	struct klfu_meta meta;
+	void *stored;
 	int ret;
 
 	if (record->key_len < KLFU_KEY_MAX) {
 		*name = zend_string_init(key, record->key_len, false);
 		return 0;
 	}
-	do {
-		char *stored = emalloc(meta.value_len);
-
-		ret = klfu_read(KLFU_G(cache), key, KLFU_KEY_MAX, KLFU_F_PEEK, stored,
-				meta.value_len, &meta);
-		*name = ret ? NULL : key_from_header(stored, meta.value_len);
-		efree(stored);
-	} while (ret == -ERANGE);
+	ret = klfu_get_meta(KLFU_G(cache), key, KLFU_KEY_MAX, KLFU_F_PEEK, &stored, &meta);
+	*name = ret ? NULL : key_from_header(stored, meta.value_len);
+	free(stored);
 	return ret == -ENOENT ? 0 : ret;
 }
 

@@ -6,27 +6,29 @@
 #define FIRST_TRY_LEN 8192
 #define BATCH_FIRST_TRY_LEN 1024
 
+static void *room_in_bytes(void *context, size_t len)
+{
+	PyObject **value = context;
+
+	Py_XDECREF(*value);
+	*value = PyBytes_FromStringAndSize(NULL, len);
+	return *value ? PyBytes_AsString(*value) : NULL;
+}
+
 /* Fetch a value that was too long for the first try, which has counted as its hit. */
 static PyObject *read_long(struct handle *handle, const struct span *key, size_t len, int *error)
 {
-	for (;;) {
-		PyObject *value = PyBytes_FromStringAndSize(NULL, len);
-		const size_t room = len;
-		char *buf;
+	struct klfu_meta meta = { .value_len = len };
+	PyObject *room = NULL, *value = NULL;
 
-		if (!value) {
-			*error = -ENOMEM;
-			return NULL;
-		}
-		buf = PyBytes_AsString(value);
-		*error =
-			WITHOUT_GIL(klfu_peek(handle->cache, key->data, key->len, buf, room, &len));
-		if (!*error && len == room)
-			return value;
-		Py_DECREF(value);
-		if (*error && *error != -ERANGE)
-			return NULL;
-	}
+	*error = klfu_read_long(handle->cache, key->data, key->len, room_in_bytes, &room, &meta);
+	/* A slice of the whole is no copy. */
+	if (!*error)
+		value = PySequence_GetSlice(room, 0, meta.value_len);
+	if (!*error && !value)
+		*error = -ENOMEM;
+	Py_XDECREF(room);
+	return value;
 }
 
 /* Returns the value, or NULL and an @error for fail(), which is -ENOENT for a miss. */
