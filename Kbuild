@@ -11,7 +11,8 @@ obj-m := klfu.o
 
 klfu-y := kmod/main.o $(klfu-engine-objs) $(klfu-policy-objs)
 klfu-y += $(addprefix kmod/dev/, alter.o api.o args.o bpf.o cache_file.o client.o device.o \
-	map_file.o op.o registry.o rights.o scan.o uring.o watch_file.o)
+	events.o holders.o map_file.o op.o registry.o rights.o scan.o uring.o \
+	watch_file.o)
 klfu-y += $(addprefix kmod/os/, cache.o drainer.o memory.o quota.o readers.o shrinker.o trace.o \
 	work.o)
 klfu-$(CONFIG_PREEMPT_RT) += kmod/os/booster.o

@@ -11,6 +11,7 @@
 #include "../engine/maintain.h"
 #include "../engine/set.h"
 #include "client.h"
+#include "holders.h"
 #include "registry.h"
 #include "rights.h"
 
@@ -22,6 +23,16 @@ static int check_params(const struct klfu_params *params, const struct klfu_conf
 	if (params->ops && params->ops->release && params->mode)
 		return -EINVAL;
 	return klfu_name_check(params->name ?: "") ?: klfu_config_check(config);
+}
+
+static struct klfu *hand_over(struct klfu *klfu, int err, const void *caller)
+{
+	if (err) {
+		klfu_client_free(klfu);
+		return ERR_PTR(err);
+	}
+	klfu_holder_add(klfu, caller);
+	return klfu;
 }
 
 struct klfu *klfu_create(const struct klfu_params *params)
@@ -62,10 +73,7 @@ struct klfu *klfu_create(const struct klfu_params *params)
 		if (identity.name[0])
 			err = klfu_registry_add(cache);
 	}
-	if (!err)
-		return klfu;
-	klfu_client_free(klfu);
-	return ERR_PTR(err);
+	return hand_over(klfu, err, __builtin_return_address(0));
 }
 EXPORT_SYMBOL_NS_GPL(klfu_create, KLFU);
 
@@ -101,10 +109,7 @@ struct klfu *klfu_open(const char *name, unsigned int flags)
 	if (!klfu)
 		return ERR_PTR(-ENOMEM);
 	err = open_cache(klfu, name, flags);
-	if (!err)
-		return klfu;
-	klfu_client_free(klfu);
-	return ERR_PTR(err);
+	return hand_over(klfu, err, __builtin_return_address(0));
 }
 EXPORT_SYMBOL_NS_GPL(klfu_open, KLFU);
 
@@ -112,6 +117,7 @@ void klfu_release(struct klfu *klfu)
 {
 	if (!klfu)
 		return;
+	klfu_holder_remove(klfu);
 	if (klfu->is_creator) {
 		klfu_registry_remove(klfu->cache);
 		klfu_cache_kill(klfu->cache);
@@ -412,7 +418,8 @@ int klfu_clear(struct klfu *klfu, const void *prefix, size_t prefix_len)
 
 	if (prefix_len > KLFU_KEY_MAX)
 		return -ENAMETOOLONG;
-	return klfu_need(klfu, KLFU_RIGHT_WRITE) ?: klfu_delete_prefix(klfu->cache, &bytes, false);
+	return klfu_need(klfu, KLFU_RIGHT_WRITE) ?:
+		       min(klfu_delete_prefix(klfu->cache, &bytes, false), 0L);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_clear, KLFU);
 

@@ -39,6 +39,9 @@ struct klfu_call {
 		struct klfu_resize_args resize;
 		struct klfu_alter_args alter;
 		struct klfu_watch_args watch;
+		struct klfu_events_args events;
+		struct klfu_quotas quotas;
+		struct klfu_holder holder;
 		struct klfu_store_args map;
 	} args;
 };

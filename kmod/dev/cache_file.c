@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A cache's descriptor holds one client, and passes each ioctl to the file that implements it. */
 #include <linux/module.h>
-#include <linux/seq_file.h>
 
 #include "../engine/delete.h"
 #include "../engine/stats.h"
@@ -29,16 +28,19 @@ static int ioctl_clear(struct klfu_call *call)
 {
 	const struct klfu_clear_args *args = &call->args.clear;
 	struct klfu_key prefix;
+	long deleted;
 	int err;
 
-	if (args->flags || args->reserved)
+	if ((args->flags & ~KLFU_CLEAR_COUNT) || args->reserved)
 		return -EINVAL;
 	err = klfu_copy_prefix(&prefix, args->prefix, args->prefix_len);
 	if (err)
 		return err;
-	err = klfu_delete_prefix(call->klfu->cache, &prefix, true);
+	deleted = klfu_delete_prefix(call->klfu->cache, &prefix, true);
 	kfree(prefix.data);
-	return err;
+	if (deleted < 0 || (args->flags & KLFU_CLEAR_COUNT))
+		return min_t(long, deleted, INT_MAX);
+	return 0;
 }
 
 static int ioctl_resize(struct klfu_call *call)
@@ -80,6 +82,7 @@ static const struct klfu_command commands[] = {
 	KLFU_COMMAND(KLFU_IOC_RESIZE, resize, max_bytes, 0, ioctl_resize),
 	KLFU_COMMAND(KLFU_IOC_WATCH, watch, queue_bytes, KLFU_RIGHT_READ, klfu_ioctl_watch),
 	KLFU_COMMAND(KLFU_IOC_MAP, map, clock_offset_ns, KLFU_RIGHT_READ, klfu_ioctl_map),
+	KLFU_COMMAND(KLFU_IOC_EVENTS, events, lost, KLFU_RIGHT_READ, klfu_ioctl_events),
 	KLFU_COMMAND(KLFU_IOC_ALTER, alter, reserved, 0, klfu_ioctl_alter),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_SYNC, 0, ioctl_sync),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_RESET_STATS, KLFU_RIGHT_WRITE, ioctl_reset_stats),
@@ -103,12 +106,12 @@ static void cache_show_fdinfo(struct seq_file *seq, struct file *file)
 {
 	const struct klfu *klfu = file->private_data;
 
-	seq_printf(seq, "klfu-name:\t%s\nklfu-rights:\t%#x\n", klfu->cache->identity.name,
-		   klfu->rights);
+	klfu_show_fdinfo(seq, klfu->cache, klfu->rights);
 }
 
 static int cache_release(struct inode *inode, struct file *file)
 {
+	klfu_recording_end(file->private_data);
 	klfu_client_free(file->private_data);
 	return 0;
 }

@@ -5,7 +5,7 @@
 
 #include "../engine/cache.h"
 
-/* Constant. Behind a cache descriptor, and the opaque type of the kernel API. */
+/* Constant, but for @recording. Behind a cache descriptor, and the opaque type of the kernel API. */
 struct klfu {
 	struct klfu_cache *cache;
 	unsigned int rights;
@@ -14,6 +14,12 @@ struct klfu {
 	kuid_t opened_as; /* the owner who opened it; root if a privilege gave the rights */
 	bool is_creator; /* of a kernel cache, which ends with this handle */
 	const struct klfu_ops *ops; /* the creator's */
+	struct klfu_recording *recording; /* a descriptor's; it is set once */
+	struct { /* a module's; see holders.c */
+		struct list_head link;
+		u64 id;
+		char module[sizeof_field(struct klfu_holder, module)];
+	} holder;
 };
 
 static __always_inline int klfu_need(const struct klfu *klfu, unsigned int rights)

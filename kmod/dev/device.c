@@ -235,10 +235,62 @@ static int ioctl_list(struct klfu_call *call)
 	return klfu_reply(call);
 }
 
+static u32 count_hidden(void)
+{
+	struct klfu_identity identity;
+	struct klfu_cache *cache;
+	u32 id = 0, count = 0;
+
+	while ((cache = klfu_registry_next(&id))) {
+		identity = klfu_identity_of(cache);
+		count += !klfu_current_sees(&identity);
+		klfu_cache_put_later(cache);
+		cond_resched();
+	}
+	return count;
+}
+
+/* Whose quotas are meant, or INVALID_UID if that is nobody whose the caller may see. */
+static kuid_t user_asked_for(const struct klfu_quotas *args)
+{
+	kuid_t uid = make_kuid(current_user_ns(), args->uid);
+	bool onward = args->flags & KLFU_QUOTAS_NEXT;
+
+	/* Only the first namespace has this privilege, and it numbers users as the kernel does. */
+	if (ns_capable_noaudit(&init_user_ns, CAP_DAC_OVERRIDE))
+		return onward ? klfu_account_next(uid) : uid;
+	if (onward && args->uid <= from_kuid(current_user_ns(), current_euid()))
+		uid = current_euid();
+	return uid_eq(uid, current_euid()) && kuid_has_mapping(current_user_ns(), uid) ?
+		       uid :
+		       INVALID_UID;
+}
+
+static int ioctl_quotas(struct klfu_call *call)
+{
+	struct klfu_quotas *args = &call->args.quotas;
+	kuid_t uid = INVALID_UID;
+
+	if (args->flags & KLFU_QUOTAS_USER ? args->flags & ~(KLFU_QUOTAS_USER | KLFU_QUOTAS_NEXT) :
+					     args->flags || args->uid)
+		return -EINVAL;
+	if (args->flags) {
+		uid = user_asked_for(args);
+		if (!uid_valid(uid))
+			return -ENOENT;
+		args->uid = from_kuid(current_user_ns(), uid);
+	}
+	args->hidden = args->flags ? 0 : count_hidden();
+	klfu_quota_describe(uid, args);
+	return klfu_reply(call);
+}
+
 static const struct klfu_command commands[] = {
 	KLFU_COMMAND(KLFU_IOC_OPEN, open, name, 0, ioctl_open),
 	KLFU_COMMAND(KLFU_IOC_UNLINK, unlink, name, 0, ioctl_unlink),
 	KLFU_COMMAND(KLFU_IOC_LIST, info, name, 0, ioctl_list),
+	KLFU_COMMAND(KLFU_IOC_QUOTAS, quotas, limit, 0, ioctl_quotas),
+	KLFU_COMMAND(KLFU_IOC_HOLDERS, holder, name, 0, klfu_ioctl_holders),
 };
 
 static long device_ioctl(struct file *file, unsigned int number, unsigned long arg)

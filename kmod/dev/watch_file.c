@@ -7,6 +7,7 @@
 #include <linux/vmalloc.h>
 
 #include "../os/memory.h"
+#include "../os/quota.h"
 #include "files.h"
 
 #define DEFAULT_QUEUE_BYTES SZ_1M
@@ -20,22 +21,9 @@ struct listener {
 	int cookie;
 };
 
-static int charge_listener(struct klfu_account *account, u32 queue_bytes)
-{
-	int err = klfu_quota_charge(account, KLFU_QUOTA_WATCHES, 1);
-
-	if (err)
-		return err;
-	err = klfu_quota_charge(account, KLFU_QUOTA_QUEUE_BYTES, queue_bytes);
-	if (err)
-		klfu_quota_uncharge(account, KLFU_QUOTA_WATCHES, 1);
-	return err;
-}
-
 static void free_listener(struct listener *listener)
 {
-	klfu_quota_uncharge(listener->account, KLFU_QUOTA_QUEUE_BYTES, listener->watch.size);
-	klfu_quota_uncharge(listener->account, KLFU_QUOTA_WATCHES, 1);
+	klfu_quota_uncharge_queue(listener->account, listener->watch.size);
 	klfu_account_put(listener->account);
 	vfree(listener->watch.ring);
 	klfu_cache_put(listener->cache);
@@ -132,6 +120,13 @@ static long watch_ioctl(struct file *file, unsigned int number, unsigned long ar
 	return arg ? -EINVAL : listener->cookie;
 }
 
+static void watch_show_fdinfo(struct seq_file *seq, struct file *file)
+{
+	const struct listener *listener = file->private_data;
+
+	klfu_show_fdinfo(seq, listener->cache, KLFU_RIGHT_READ);
+}
+
 static int watch_release(struct inode *inode, struct file *file)
 {
 	struct listener *listener = file->private_data;
@@ -147,6 +142,7 @@ static const struct file_operations watch_fops = {
 	.poll = watch_poll,
 	.unlocked_ioctl = watch_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
+	.show_fdinfo = watch_show_fdinfo,
 	.release = watch_release,
 };
 
@@ -166,7 +162,7 @@ int klfu_ioctl_watch(struct klfu_call *call)
 		return -EINVAL;
 	size = roundup_pow_of_two(size);
 	listener = kzalloc(sizeof(*listener), gfp);
-	err = listener ? charge_listener(call->klfu->account, size) : -ENOMEM;
+	err = listener ? klfu_quota_charge_queue(call->klfu->account, size) : -ENOMEM;
 	if (err) {
 		kfree(listener);
 		return err;

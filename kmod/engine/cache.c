@@ -131,6 +131,8 @@ static void init_cache(struct klfu_cache *cache, const struct klfu_config *confi
 	refcount_set(&cache->refs, 1);
 	spin_lock_init(&cache->identity_lock);
 	spin_lock_init(&cache->stats_lock);
+	spin_lock_init(&cache->recorders_lock);
+	INIT_LIST_HEAD(&cache->recorders);
 	init_waitqueue_head(&cache->progress);
 
 	klfu_for_each_partition(cache, partition) {

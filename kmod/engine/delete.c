@@ -6,6 +6,7 @@
 #include "delete.h"
 #include "lease.h"
 #include "partition.h"
+#include "ring.h"
 #include "shrink.h"
 
 /* The most that a clear zeroes in one hold of the lock. */
@@ -31,7 +32,9 @@ int klfu_delete_key(struct klfu_cache *cache, const struct klfu_key *key, const 
 		err = klfu_miss_error(cache);
 	else if (version && entry->version != *version)
 		err = -ESTALE;
-	else
+	if (!err || err == -ENOENT)
+		klfu_note_write(partition, key->hash, KLFU_EVENT_DELETE, NULL);
+	if (!err)
 		klfu_partition_remove(partition, &place, entry, KLFU_CAUSE_DELETED);
 	if (!err || (err == -ENOENT && !version))
 		klfu_lease_void(partition, key, NULL);
@@ -45,12 +48,14 @@ struct clearing {
 	struct klfu_partition *partition;
 	const struct klfu_key *prefix;
 	long bytes_left;
+	long deleted;
 };
 
 static bool clear_entry(struct klfu_entry *entry, const struct klfu_place *place, void *arg)
 {
 	const struct klfu_key key = { entry->key, entry->key_len, entry->hash };
 	struct clearing *clearing = arg;
+	bool expired;
 
 	if (!klfu_has_prefix(key.data, key.len, clearing->prefix))
 		return true;
@@ -58,9 +63,11 @@ static bool clear_entry(struct klfu_entry *entry, const struct klfu_place *place
 	/* A refresh of it may have begun during the call. */
 	klfu_lease_void(clearing->partition, &key, NULL);
 	/* An entry that had expired was absent already, whoever comes to remove it. */
+	expired = klfu_entry_expired(entry, 0);
+	clearing->deleted += !expired;
+	klfu_note_write(clearing->partition, entry->hash, KLFU_EVENT_DELETE, NULL);
 	klfu_partition_unlink(clearing->partition, place, entry,
-			      klfu_entry_expired(entry, 0) ? KLFU_CAUSE_EXPIRED :
-							     KLFU_CAUSE_CLEARED);
+			      expired ? KLFU_CAUSE_EXPIRED : KLFU_CAUSE_CLEARED);
 	return clearing->bytes_left > 0;
 }
 
@@ -81,6 +88,9 @@ static int clear_partition(struct klfu_cache *cache, struct clearing *clearing, 
 		klfu_partition_lock(partition, flags);
 		sealed = klfu_cache_sealed(cache);
 		if (!sealed) {
+			/* Every recorder has the hash 0. */
+			if (!next && !partition->index && !clearing->prefix->len)
+				klfu_note_write(partition, 0, KLFU_EVENT_CLEAR, NULL);
 			next = klfu_table_walk(table, from, clear_entry, clearing);
 			klfu_table_shrink(table, klfu_table_position(from));
 		}
@@ -95,9 +105,9 @@ static int clear_partition(struct klfu_cache *cache, struct clearing *clearing, 
 /*
  * Each key is deleted at some moment during the call. The leases go first: a load
  * that began before the call has then either been stored, for the walk to find,
- * or will be refused.
+ * or will be refused. Returns how many keys were deleted.
  */
-int klfu_delete_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, bool killable)
+long klfu_delete_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, bool killable)
 {
 	struct clearing clearing = { .prefix = prefix };
 	int err;
@@ -111,5 +121,5 @@ int klfu_delete_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, 
 		if (err)
 			return err;
 	}
-	return klfu_cache_dead(cache) ? -EIDRM : 0;
+	return klfu_cache_dead(cache) ? -EIDRM : clearing.deleted;
 }

@@ -7,6 +7,6 @@
 
 int klfu_delete_key(struct klfu_cache *cache, const struct klfu_key *key, const u64 *version,
 		    gfp_t gfp);
-int klfu_delete_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, bool killable);
+long klfu_delete_prefix(struct klfu_cache *cache, const struct klfu_key *prefix, bool killable);
 
 #endif /* _KLFU_DELETE_H */

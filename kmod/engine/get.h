@@ -75,7 +75,7 @@ static __always_inline int klfu_get_begin(const struct klfu_cache *cache,
 /* A reference to the key's live entry, or NULL. Unless @peek, it gets more idle time. */
 struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *key, bool peek);
 
-void klfu_request_drain(struct klfu_cache *cache);
+void klfu_request_drain(struct klfu_cache *cache, struct klfu_partition *partition);
 
 /* Count a get, and tell the policy if it is listening. */
 static __always_inline void klfu_note_get(struct klfu_cache *cache, const struct klfu_key *key,
@@ -88,7 +88,7 @@ static __always_inline void klfu_note_get(struct klfu_cache *cache, const struct
 	else
 		trace_klfu_hit(cache->identity.name, key->hash);
 	if (unlikely(klfu_ring_record(klfu_partition_of(cache, key), count, key->hash, missed)))
-		klfu_request_drain(cache);
+		klfu_request_drain(cache, klfu_partition_of(cache, key));
 }
 
 /* A whole get that returns a reference, or ERR_PTR() of klfu_miss_error(). */

@@ -23,15 +23,6 @@ struct pid;
 /* One user's share of each resource. NULL stands for those whom only the module's limits bind. */
 struct klfu_account;
 
-enum klfu_resource {
-	KLFU_QUOTA_BYTES,
-	KLFU_QUOTA_CACHES,
-	KLFU_QUOTA_LEASES,
-	KLFU_QUOTA_WATCHES,
-	KLFU_QUOTA_QUEUE_BYTES,
-	KLFU_NR_RESOURCES
-};
-
 struct klfu_account *klfu_account_get(struct klfu_account *account);
 void klfu_account_put(struct klfu_account *account);
 int klfu_quota_charge(struct klfu_account *account, enum klfu_resource resource,

@@ -4,6 +4,7 @@
 #include <linux/sched.h>
 
 #include "large.h"
+#include "recorder.h"
 #include "ring.h"
 
 #define CREDIT_PER_ENTRY 2 /* the most that can be saved up... */
@@ -15,8 +16,10 @@ static void set_sampling(struct klfu_partition *partition, u32 limit)
 	struct klfu_store_root *root = partition->table.root;
 
 	/* Every reader has this cache line. */
-	if (root->sample_limit != limit)
-		WRITE_ONCE(root->sample_limit, limit);
+	if (root->policy_limit == limit)
+		return;
+	WRITE_ONCE(root->policy_limit, limit);
+	klfu_publish_sampling(partition);
 }
 
 void klfu_rings_init(struct klfu_partition *partition)
@@ -52,6 +55,8 @@ u32 klfu_ring_apply(struct klfu_partition *partition, struct klfu_store_ring *ri
 	struct klfu_entry *entry;
 
 	lockdep_assert_held(&partition->lock);
+	if (unlikely(partition->recorded_below))
+		count = klfu_record_gets(partition, ring, head, count);
 	WRITE_ONCE(ring->tail, head);
 	for (at = head - count; at != head; at++) {
 		u32 hash = READ_ONCE(ring->hashes[at % KLFU_STORE_RECORDS]);
@@ -84,6 +89,29 @@ u32 klfu_ring_drain(struct klfu_partition *partition, unsigned int cpu, u32 leas
 	count = klfu_ring_apply(partition, &partition->rings[cpu]);
 	klfu_partition_unlock(partition, flags);
 	return count;
+}
+
+/* Apply this CPU's records unless that would take a wait. Any context. */
+bool klfu_ring_try_drain(struct klfu_partition *partition)
+{
+	unsigned long flags;
+
+	if (!spin_trylock_irqsave(&partition->lock, flags))
+		return false;
+	klfu_ring_apply(partition, &partition->rings[raw_smp_processor_id()]);
+	klfu_partition_unlock(partition, flags);
+	return true;
+}
+
+/* The writer's own gets came first, whatever the credit. */
+void __klfu_note_write(struct klfu_partition *partition, u32 hash, enum klfu_event_type type,
+		       const struct klfu_entry *entry)
+{
+	struct klfu_store_ring *ring = &partition->rings[raw_smp_processor_id()];
+
+	if (klfu_ring_pending(ring))
+		klfu_ring_apply(partition, ring);
+	klfu_record_write(partition, hash, type, entry);
 }
 
 /*

@@ -19,8 +19,13 @@ static __always_inline u32 klfu_ring_pending(const struct klfu_store_ring *ring)
 static __always_inline bool klfu_ring_record(struct klfu_partition *partition, u32 count, u32 hash,
 					     bool missed)
 {
+	const struct klfu_store_root *root = partition->table.root;
 	/* Steps of the golden ratio spread a sample evenly, in step with no loop of keys. */
-	if (count * KLFU_STORE_SAMPLE_STEP > READ_ONCE(partition->table.root->sample_limit))
+	u32 draw = count * KLFU_STORE_SAMPLE_STEP;
+
+	if (draw > READ_ONCE(root->sample_limit))
+		return false;
+	if (draw > READ_ONCE(root->policy_limit) && hash > READ_ONCE(root->record_limit))
 		return false;
 	return klfu_store_record(&partition->rings[raw_smp_processor_id()], hash,
 				 missed ? KLFU_STORE_MISSED : KLFU_STORE_SLOTS);
@@ -33,9 +38,13 @@ u32 klfu_ring_pending_hits(const struct klfu_store_ring *ring);
 u32 klfu_ring_drain(struct klfu_partition *partition, unsigned int cpu, u32 least);
 void klfu_rings_drain(struct klfu_partition *partition, u32 most);
 
+bool klfu_ring_try_drain(struct klfu_partition *partition);
+
 /* These need the lock. */
 u32 klfu_ring_apply(struct klfu_partition *partition, struct klfu_store_ring *ring);
 void klfu_rings_resume(struct klfu_partition *partition);
+void __klfu_note_write(struct klfu_partition *partition, u32 hash, enum klfu_event_type type,
+		       const struct klfu_entry *entry);
 
 /*
  * Before a write, so that the policy hears of a miss ahead of the set that fills it. Only
@@ -47,6 +56,15 @@ static __always_inline void klfu_ring_catch_up(struct klfu_partition *partition)
 
 	if (READ_ONCE(ring->head) != READ_ONCE(ring->tail) && partition->record_credit > 0)
 		klfu_ring_apply(partition, ring);
+}
+
+/* Tell the recorders of a write, before the table changes. The key is to hold @entry, or none. */
+static __always_inline void klfu_note_write(struct klfu_partition *partition, u32 hash,
+					    enum klfu_event_type type,
+					    const struct klfu_entry *entry)
+{
+	if (unlikely(hash < partition->recorded_below))
+		__klfu_note_write(partition, hash, type, entry);
 }
 
 /*

@@ -159,6 +159,13 @@ static const u8 kind_of[] = {
 	[KLFU_TO_COUNT] = KLFU_WRITE_UPDATE,
 };
 
+static const u8 event_of[] = {
+	[KLFU_ALWAYS] = KLFU_EVENT_SET,		[KLFU_IF_ABSENT] = KLFU_EVENT_ADD,
+	[KLFU_IF_PRESENT] = KLFU_EVENT_REPLACE, [KLFU_IF_VERSION] = KLFU_EVENT_REPLACE,
+	[KLFU_IF_LEASED] = KLFU_EVENT_SET,	[KLFU_TO_TOUCH] = KLFU_EVENT_TOUCH,
+	[KLFU_TO_COUNT] = KLFU_EVENT_INCR,
+};
+
 static __always_inline u64 deadline_for(const struct klfu_cache *cache,
 					const struct klfu_write *write,
 					const struct klfu_entry *old)
@@ -258,6 +265,7 @@ static __always_inline int store(struct klfu_cache *cache, struct klfu_partition
 	}
 	if (unlikely(write->details))
 		*write->details = klfu_entry_details(entry, cache->budget.unit);
+	klfu_note_write(partition, write->key->hash, event_of[write->condition], entry);
 	/* Before the policy may refuse it. */
 	if (!renewal)
 		klfu_lease_void(partition, write->key, entry);
@@ -303,6 +311,7 @@ static noinline int derive(struct klfu_cache *cache, struct klfu_partition *part
 		klfu_bucket_close(place->bucket);
 		if (write->details)
 			*write->details = klfu_entry_details(old, cache->budget.unit);
+		klfu_note_write(partition, write->key->hash, KLFU_EVENT_TOUCH, old);
 		klfu_partition_touch(partition, place, old);
 		return 0;
 	}
@@ -364,6 +373,9 @@ static __always_inline int try_write(struct klfu_cache *cache, struct klfu_parti
 			err = derive(cache, partition, write, attempt, &place, old, deadline);
 		else
 			err = store(cache, partition, write, attempt, &place, old, deadline);
+	} else if (err != -ESTALE) {
+		/* In a cache of another size, the condition might have held. */
+		klfu_note_write(partition, write->key->hash, event_of[write->condition], old);
 	}
 	if (unlikely(err) && old)
 		klfu_bucket_close(place.bucket);

@@ -6,7 +6,7 @@
  * with it. Whatever needs memory or may sleep is noted as pending, and done after the unlock.
  *
  * The lock order is the notifier's mutex, one partition's lock, and then the leaves: the
- * large entries' lock, the budget's, wait queues and the system's own.
+ * large entries' lock, the budget's, the recorders', wait queues and the system's own.
  */
 #ifndef _KLFU_TYPES_H
 #define _KLFU_TYPES_H
@@ -106,6 +106,7 @@ struct klfu_partition {
 	unsigned long reserve; /* free space that eviction keeps, so that writers find holes */
 	unsigned long written; /* the bytes of blocks stored since the reserve last decayed */
 	long record_credit; /* see ring.h */
+	u64 recorded_below; /* see recorder.h */
 	unsigned long drained_at; /* when all CPUs' rings were last applied, in jiffies */
 	unsigned int reads, writes; /* applied since the last maintenance */
 	bool restoring; /* the latest new entry came from a dump */
@@ -195,6 +196,8 @@ struct klfu_cache {
 	u64 expected_entries;
 
 	struct klfu_notifier notifier;
+	spinlock_t recorders_lock; /* it is taken with interrupts off */
+	struct list_head recorders;
 	struct klfu_freeing freeing;
 	wait_queue_head_t progress; /* of notices, callbacks and freeing */
 	struct klfu_partition *writer; /* a hint: the last to ask for a shrink for its own entry */

@@ -180,6 +180,24 @@ void klfu_quota_uncharge(struct klfu_account *account, enum klfu_resource resour
 	atomic_long_sub(amount, &module_used[resource]);
 }
 
+int klfu_quota_charge_queue(struct klfu_account *account, unsigned long bytes)
+{
+	int err = klfu_quota_charge(account, KLFU_QUOTA_WATCHES, 1);
+
+	if (err)
+		return err;
+	err = klfu_quota_charge(account, KLFU_QUOTA_QUEUE_BYTES, bytes);
+	if (err)
+		klfu_quota_uncharge(account, KLFU_QUOTA_WATCHES, 1);
+	return err;
+}
+
+void klfu_quota_uncharge_queue(struct klfu_account *account, unsigned long bytes)
+{
+	klfu_quota_uncharge(account, KLFU_QUOTA_QUEUE_BYTES, bytes);
+	klfu_quota_uncharge(account, KLFU_QUOTA_WATCHES, 1);
+}
+
 /* Have another user pay for a cache and its @bytes. The module's totals stay. */
 int klfu_quota_move_cache(struct klfu_account *from, struct klfu_account *to, unsigned long bytes)
 {
@@ -222,6 +240,36 @@ long klfu_quota_room(const struct klfu_account *account, enum klfu_resource reso
 	return min_t(long, room,
 		     klfu_quota_limit(account, resource) -
 			     atomic_long_read(&account->used[resource]));
+}
+
+/* The least user from @from on who has an account, or INVALID_UID, which is the greatest. */
+kuid_t klfu_account_next(kuid_t from)
+{
+	struct klfu_account *account;
+	kuid_t next = INVALID_UID;
+	int bucket;
+
+	klfu_lock_irq(&accounts_lock);
+	hash_for_each(accounts, bucket, account, link)
+		if (uid_gte(account->uid, from) && uid_lt(account->uid, next))
+			next = account->uid;
+	spin_unlock_irq(&accounts_lock);
+	return next;
+}
+
+/* Fill in a user's figures, or for INVALID_UID the module's. */
+void klfu_quota_describe(kuid_t uid, struct klfu_quotas *quotas)
+{
+	struct klfu_account *account = uid_valid(uid) ? find_account(uid, NULL) : NULL;
+	const unsigned long *limit = uid_valid(uid) ? user_limit : module_limit;
+	const atomic_long_t *used = !uid_valid(uid) ? module_used : account ? account->used : NULL;
+	int resource;
+
+	for (resource = 0; resource < KLFU_NR_RESOURCES; resource++) {
+		quotas->used[resource] = used ? atomic_long_read(&used[resource]) : 0;
+		quotas->limit[resource] = READ_ONCE(limit[resource]);
+	}
+	klfu_account_put(account);
 }
 
 static void __init default_to(unsigned long *limit, unsigned long pages)

@@ -207,7 +207,11 @@ static union argument generate(const struct command *command)
 		arg.scan.flags = choose(4);
 		arg.scan.buffer_len >>= choose(8);
 	} else if (request == KLFU_IOC_CLEAR) {
+		arg.clear.flags = sometimes(2);
 		arg.clear.prefix_len = choose(4);
+	} else if (request == KLFU_IOC_EVENTS) {
+		arg.events.one_in = near_power_of_two(4);
+		arg.events.count = choose(100);
 	} else if (request == KLFU_IOC_RESIZE) {
 		arg.resize.capacity = near_power_of_two(24);
 	} else if (request == KLFU_IOC_WATCH) {
@@ -229,6 +233,8 @@ static union argument generate(const struct command *command)
 		arg.scan.buffer = pointer_to(arg.scan.buffer_len);
 	} else if (request == KLFU_IOC_CLEAR) {
 		arg.clear.prefix = pointer_to(arg.clear.prefix_len);
+	} else if (request == KLFU_IOC_EVENTS) {
+		arg.events.events = pointer_to(arg.events.count * sizeof(struct klfu_event));
 	}
 	return arg;
 }
@@ -440,7 +446,8 @@ int send_request(unsigned int others)
 	} else {
 		result = send_plain(fd, command);
 	}
-	if (!is_documented(result) || (result > 0 && !command->gives_fd))
+	if (!is_documented(result) ||
+	    (result > 0 && !command->gives_fd && command->request != KLFU_IOC_CLEAR))
 		FAIL("%s gave %d", command->name, result);
 	if (audited && is_refusal(result))
 		CHECK_EQ(count_writes(fd), writes);

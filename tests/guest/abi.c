@@ -61,6 +61,10 @@ TEST(layout_is_the_same_for_every_word_size)
 	CHECK_EQ(sizeof(struct klfu_resize_args), 24);
 	CHECK_EQ(sizeof(struct klfu_alter_args), 32);
 	CHECK_EQ(sizeof(struct klfu_watch_args), 16);
+	CHECK_EQ(sizeof(struct klfu_event), 24);
+	CHECK_EQ(sizeof(struct klfu_events_args), 48);
+	CHECK_EQ(sizeof(struct klfu_quotas), 96);
+	CHECK_EQ(sizeof(struct klfu_holder), 208);
 	CHECK_EQ(sizeof(struct klfu_store_args), 48);
 }
 

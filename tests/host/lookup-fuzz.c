@@ -118,7 +118,9 @@ static void make_store(const struct request *request, const char *key, size_t ke
 	uint32_t *segment = index ? (uint32_t *)block(LEAF + 2) : root->segments;
 
 	memset(heap, 0, SPAN_LEN);
-	*root = (struct klfu_store_root){ .mask = index, .sample_limit = UINT32_MAX };
+	*root = (struct klfu_store_root){ .mask = index,
+					  .sample_limit = UINT32_MAX,
+					  .policy_limit = UINT32_MAX };
 	root->leaves[index / KLFU_STORE_LEAF_SLOTS] = LEAF;
 	*segment = SEGMENT;
 	for (int i = 0; i < KLFU_STORE_BUCKETS; i++)

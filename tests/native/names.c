@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The native build has no registry of names and no users, so each cache is its creator's alone. */
+#include "../../kmod/dev/holders.h"
 #include "../../kmod/dev/registry.h"
 #include "../../kmod/dev/rights.h"
 
@@ -20,6 +21,14 @@ void klfu_registry_remove(struct klfu_cache *cache)
 struct klfu_cache *klfu_registry_find(const char *name)
 {
 	return NULL;
+}
+
+void klfu_holder_add(struct klfu *klfu, const void *caller)
+{
+}
+
+void klfu_holder_remove(struct klfu *klfu)
+{
 }
 
 unsigned int klfu_rights_of_kernel(const struct klfu_identity *identity)

@@ -196,17 +196,24 @@ static __always_inline void report(struct klfu *cache, const struct klfu_view *v
 {
 	const struct klfu_store_root *root = partition->root;
 	struct klfu_store_ring *ring;
-	uint32_t count;
+	uint32_t draw;
 
 	if (flags & KLFU_F_PEEK)
 		return;
 	ring = &partition->rings[current_cpu(view)];
-	count = __atomic_fetch_add(&ring->gets[!hit], 1, __ATOMIC_RELAXED);
-	if (count * KLFU_STORE_SAMPLE_STEP > load_once(root->sample_limit))
+	draw = __atomic_fetch_add(&ring->gets[!hit], 1, __ATOMIC_RELAXED) * KLFU_STORE_SAMPLE_STEP;
+	/* Any value of these limits is safe, and an atomic load would take an instruction more. */
+	if (draw > root->sample_limit)
 		return;
-	if (hit && is_saturated(root, hit->entry))
-		store_once(ring->saturated, load_once(ring->saturated) + 1);
-	else if (unlikely(klfu_store_record(ring, hash, hit ? hit->slot : KLFU_STORE_MISSED)))
+	if (likely(hash > root->record_limit)) {
+		if (draw > root->policy_limit)
+			return;
+		if (hit && is_saturated(root, hit->entry)) {
+			store_once(ring->saturated, load_once(ring->saturated) + 1);
+			return;
+		}
+	}
+	if (unlikely(klfu_store_record(ring, hash, hit ? hit->slot : KLFU_STORE_MISSED)))
 		klfu__call(cache, KLFU_IOC_KICK, NULL);
 }
 

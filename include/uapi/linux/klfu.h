@@ -65,6 +65,8 @@
 #define KLFU_IOC_OPEN _IO(KLFU_IOC_MAGIC, 0x00) /* struct klfu_open_args */
 #define KLFU_IOC_UNLINK _IO(KLFU_IOC_MAGIC, 0x01) /* struct klfu_unlink_args */
 #define KLFU_IOC_LIST _IO(KLFU_IOC_MAGIC, 0x02) /* struct klfu_info */
+#define KLFU_IOC_QUOTAS _IO(KLFU_IOC_MAGIC, 0x03) /* struct klfu_quotas */
+#define KLFU_IOC_HOLDERS _IO(KLFU_IOC_MAGIC, 0x04) /* struct klfu_holder */
 
 /* On a cache descriptor. Those without an argument take 0. */
 #define KLFU_IOC_OP _IO(KLFU_IOC_MAGIC, 0x10) /* struct klfu_op */
@@ -91,6 +93,7 @@
  */
 #define KLFU_IOC_COOKIE _IO(KLFU_IOC_MAGIC, 0x1e)
 #define KLFU_COOKIE_MIN (1 << 30)
+#define KLFU_IOC_EVENTS _IO(KLFU_IOC_MAGIC, 0x1f) /* struct klfu_events_args */
 
 /**
  * enum klfu_policy_kind - which entries a full cache keeps
@@ -578,10 +581,12 @@ struct klfu_scan_args {
 	__aligned_u64 used;
 };
 
+#define KLFU_CLEAR_COUNT (1 << 0) /* return how many keys were deleted, up to INT_MAX */
+
 /**
  * struct klfu_clear_args - delete every key that has a prefix, and void its lease
  * @size: sizeof(struct klfu_clear_args)
- * @flags: 0
+ * @flags: KLFU_CLEAR_*
  * @prefix: address of the prefix
  * @prefix_len: 0, for all keys, to %KLFU_KEY_MAX
  * @reserved: 0
@@ -669,6 +674,139 @@ struct klfu_watch_args {
 	__u32 flags;
 	__u32 causes;
 	__u32 queue_bytes;
+};
+
+/**
+ * enum klfu_event_type - what happened to a key
+ * @KLFU_EVENT_HIT: a get found it
+ * @KLFU_EVENT_MISS: a get did not
+ * @KLFU_EVENT_SET: a set or a fill
+ * @KLFU_EVENT_ADD: an add, whether or not the key was absent
+ * @KLFU_EVENT_REPLACE: a replace or a compare-and-set that stored, or found no key
+ * @KLFU_EVENT_INCR: an increment
+ * @KLFU_EVENT_TOUCH: a touch, whether or not the key was present
+ * @KLFU_EVENT_DELETE: a delete, likewise; or a clear removed the key
+ * @KLFU_EVENT_CLEAR: no key: a clear of the whole cache begins
+ */
+enum klfu_event_type {
+	KLFU_EVENT_HIT = 1,
+	KLFU_EVENT_MISS = 2,
+	KLFU_EVENT_SET = 3,
+	KLFU_EVENT_ADD = 4,
+	KLFU_EVENT_REPLACE = 5,
+	KLFU_EVENT_INCR = 6,
+	KLFU_EVENT_TOUCH = 7,
+	KLFU_EVENT_DELETE = 8,
+	KLFU_EVENT_CLEAR = 9,
+};
+
+/**
+ * struct klfu_event - one operation on a recorded key
+ * @time_ns: by the kernel's CLOCK_BOOTTIME. A get is noted when the policy hears of it,
+ *	which is by the next write on its CPU or the next %KLFU_IOC_EVENTS.
+ * @hash: the low half of the key's hash
+ * @partition: the key's partition; with @hash it stands for the key
+ * @type: an &enum klfu_event_type
+ * @reserved: 0
+ * @cost: the entry's cost, or its bytes in a cache that counts entries; 0 if there is none
+ * @ttl_ms: what is left of its lifetime, rounded up and at most 49 days; 0 for no deadline
+ */
+struct klfu_event {
+	__aligned_u64 time_ns;
+	__u32 hash;
+	__u16 partition;
+	__u8 type;
+	__u8 reserved;
+	__u32 cost;
+	__u32 ttl_ms;
+};
+
+#define KLFU_EVENTS_PAUSED (1 << 0) /* the queue was full for long, so @lost is too low */
+#define KLFU_EVENTS_OWN_HASH (1 << 1) /* a module hashes the keys, and @seed is of no use */
+
+/**
+ * struct klfu_events_args - record the operations on some keys, and fetch those so far
+ * @size: sizeof(struct klfu_events_args)
+ * @flags: 0; reply: KLFU_EVENTS_*
+ * @one_in: from now on record the keys whose @hash is below 2^32 / this; at least 1
+ * @queue_bytes: as in &struct klfu_watch_args, and it counts as one; read by the first call
+ * @events: address of room for &struct klfu_event
+ * @count: how many fit; reply: how many were written
+ * @nr_partitions: reply: as in &struct klfu_store_args
+ * @seed: reply: likewise
+ * @lost: reply: how many events have been lost since the first call
+ *
+ * The first call on a descriptor starts a recording, which lasts until it is closed. No
+ * call waits, and no operation waits for a call. Peeks and scans are not recorded. Needs
+ * %KLFU_RIGHT_READ.
+ */
+struct klfu_events_args {
+	__u32 size;
+	__u32 flags;
+	__u32 one_in;
+	__u32 queue_bytes;
+	__aligned_u64 events;
+	__u32 count;
+	__u32 nr_partitions;
+	__aligned_u64 seed;
+	__aligned_u64 lost;
+};
+
+/**
+ * enum klfu_resource - what the module's parameters limit
+ * @KLFU_QUOTA_BYTES: the memory of caches
+ * @KLFU_QUOTA_CACHES: caches
+ * @KLFU_QUOTA_LEASES: loads in progress
+ * @KLFU_QUOTA_WATCHES: watches and recordings
+ * @KLFU_QUOTA_QUEUE_BYTES: the memory of their queues
+ */
+enum klfu_resource {
+	KLFU_QUOTA_BYTES = 0,
+	KLFU_QUOTA_CACHES = 1,
+	KLFU_QUOTA_LEASES = 2,
+	KLFU_QUOTA_WATCHES = 3,
+	KLFU_QUOTA_QUEUE_BYTES = 4,
+};
+
+#define KLFU_NR_RESOURCES 5
+
+#define KLFU_QUOTAS_USER (1 << 0)
+#define KLFU_QUOTAS_NEXT (1 << 1)
+
+/**
+ * struct klfu_quotas - the limits of the module or of a user, and how much is in use
+ * @size: sizeof(struct klfu_quotas)
+ * @flags: 0 for the module's, or %KLFU_QUOTAS_USER for those of @uid. Adding
+ *	%KLFU_QUOTAS_NEXT finds the first user from @uid on who has anything in use or open.
+ *	ENOENT if there is none, or for another user without CAP_DAC_OVERRIDE.
+ * @uid: the user, or else 0; also a reply
+ * @hidden: reply for the module: how many named caches the caller may not see
+ * @used: reply: by &enum klfu_resource
+ * @limit: reply: likewise
+ */
+struct klfu_quotas {
+	__u32 size;
+	__u32 flags;
+	__u32 uid;
+	__u32 hidden;
+	__aligned_u64 used[KLFU_NR_RESOURCES];
+	__aligned_u64 limit[KLFU_NR_RESOURCES];
+};
+
+/**
+ * struct klfu_holder - a kernel module's hold on a cache that the caller may see
+ * @size: sizeof(struct klfu_holder)
+ * @rights: reply: KLFU_RIGHT_*
+ * @id: 0 at first, then the last reply's; ENOENT ends the list
+ * @module: reply: the module's name
+ * @name: reply: the cache's
+ */
+struct klfu_holder {
+	__u32 size;
+	__u32 rights;
+	__aligned_u64 id;
+	char module[64];
+	char name[KLFU_NAME_SIZE];
 };
 
 #endif /* _UAPI_LINUX_KLFU_H */

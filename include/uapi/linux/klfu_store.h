@@ -100,6 +100,8 @@ struct klfu_store_args {
  * @saturation_mask: see @saturated
  * @saturated: a hit need not be recorded if the entry's @policy_state and @state, as one word
  *	under @saturation_mask, equal this
+ * @policy_limit: @sample_limit as the policy has it; that is raised while a recorder runs
+ * @record_limit: every get of a key whose hash is at most this is wanted
  * @reserved: pads the fields above to a cache line
  * @segments: the first segments' handles
  * @leaves: for later indices, the handles of blocks with KLFU_STORE_LEAF_SLOTS handles
@@ -114,7 +116,9 @@ struct klfu_store_root {
 	__u32 extent;
 	__u32 saturation_mask;
 	__u32 saturated;
-	__u32 reserved[9];
+	__u32 policy_limit;
+	__u32 record_limit;
+	__u32 reserved[7];
 	__u32 segments[KLFU_STORE_DIRECT];
 	__u32 leaves[KLFU_STORE_LEAVES];
 	__u32 unused[240];
@@ -194,7 +198,8 @@ struct klfu_store_extra {
  * @slots: %KLFU_STORE_MISSED, or a guess at the hit's slot in its bucket
  *
  * A get is recorded if its number times %KLFU_STORE_SAMPLE_STEP is, in 32 bits, at
- * most the root's @sample_limit. Call KLFU_IOC_KICK when klfu_store_record() says so.
+ * most the root's @sample_limit, and then either its hash is at most @record_limit or
+ * that product is at most @policy_limit. Call KLFU_IOC_KICK when klfu_store_record() says so.
  */
 struct klfu_store_ring {
 	__aligned_u64 gets[2];

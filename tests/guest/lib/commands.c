@@ -24,6 +24,9 @@ const struct command commands[] = {
 	{ COMMAND(WATCH, klfu_watch_args), .gives_fd = true,
 	  .zero_bytes = { HIGH_FLAGS(klfu_watch_args),
 			  offsetof(struct klfu_watch_args, causes) + 2 } },
+	{ COMMAND(EVENTS, klfu_events_args), .zero_bytes = { HIGH_FLAGS(klfu_events_args) } },
+	{ COMMAND(QUOTAS, klfu_quotas), .on_device = true,
+	  .zero_bytes = { HIGH_FLAGS(klfu_quotas), offsetof(struct klfu_quotas, uid) } },
 	{ COMMAND(MAP, klfu_store_args), .gives_fd = true },
 	{},
 };
@@ -62,6 +65,10 @@ union argument sample_argument(const struct command *command)
 		break;
 	case KLFU_IOC_RESIZE:
 		arg.resize.capacity = 64 * MIB;
+		break;
+	case KLFU_IOC_EVENTS:
+		arg.events.one_in = 1;
+		arg.events.queue_bytes = KLFU_WATCH_QUEUE_MIN;
 		break;
 	case KLFU_IOC_MAP:
 		arg.map.layout = KLFU_STORE_LAYOUT;

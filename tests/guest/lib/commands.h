@@ -21,6 +21,7 @@ union argument {
 	struct klfu_clear_args clear;
 	struct klfu_resize_args resize;
 	struct klfu_watch_args watch;
+	struct klfu_events_args events;
 	struct klfu_store_args map;
 	unsigned char bytes[256];
 };
