@@ -99,5 +99,53 @@ users_are_listed() {
 	wait
 }
 
+modules_are_users_too() {
+	insmod /modules/klfu_hello.ko
+	klfu users hello | grep -qE '^ +- \[module\] +klfu_hello +rw +hello$'
+	prints '["klfu_hello"]' sh -c 'klfu users --json | jq -c "map(.module)"'
+	rmmod klfu_hello
+	prints '' klfu users
+}
+
+clear_counts() {
+	klfu create c --entries 10
+	for key in a1 a2 b; do klfu set c $key v; done
+	klfu set c a3 v --ttl 1ms
+	sleep 0.1
+	prints 'would remove 2 keys' klfu clear c --prefix a --dry-run
+	prints 'removed 2 keys' klfu clear c --prefix a
+	prints 'removed 1 key' klfu clear c
+	prints 'removed 0 keys' klfu clear c
+}
+
+an_idle_cache_still_knows_its_hot_keys() {
+	klfu create c --entries 20
+	for key in $(seq 20); do klfu set c "k$key" v; done
+	klfu get c k7 k7 k7 k7 k7 k7 k7 k7 k7 k7 k3 k3 k3 k3 k3 >/dev/null
+	prints 'k7 k3' sh -c 'klfu keys c --hot 2 --for 50ms | xargs'
+	exits 1 klfu advise c --for 50ms --csv
+	grep -q 'too little' err
+	prints '' cat out
+}
+
+quotas_and_hidden_caches_are_exported() {
+	chmod 666 /dev/klfu
+	as user1 create c --entries 5
+	exits 0 as user3 stats --prometheus
+	grep -q '1 cache is hidden' err
+	grep -qx 'klfu_hidden_caches 1' out
+	prints 0 awk "/uid=.$(id -u user1)/ { n++ } END { print n + 0 }" out
+	as user1 memo c k -- "$(command -v klfu)" stats --prometheus >metrics 2>err
+	prints '' cat err
+	grep -qxF "klfu_quota_used{limit=\"max_user_leases\",uid=\"$(id -u user1)\"} 1" metrics
+	grep -qxF 'klfu_quota_used{limit="max_leases"} 1' metrics
+	grep -qxF "klfu_quota_limit{limit=\"max_caches\"} $(cat /sys/module/klfu/parameters/max_caches)" metrics
+	for command in advise record 'keys --hot 1'; do
+		# shellcheck disable=SC2086
+		refuses "cache's mode" as user3 $command c
+	done
+}
+
 run get_gives_json a_seal_shows top_shows_one_cache largest_keys_come_in_order \
-	watch_takes_a_prefix_and_gives_times users_are_listed
+	watch_takes_a_prefix_and_gives_times users_are_listed modules_are_users_too clear_counts \
+	an_idle_cache_still_knows_its_hot_keys quotas_and_hidden_caches_are_exported

@@ -159,7 +159,7 @@ statistics_in_every_form() {
 	grep -qxF 'klfu_hits_total{cache="a \"b\\ é"} 1' metrics
 	grep -qxF 'klfu_capacity{cache="plain"} 5' metrics
 	prints 1 grep -c '^# TYPE klfu_hits_total counter$' metrics
-	exits 1 grep -vE '^(# (HELP|TYPE) [a-z_]+ .+|klfu_[a-z_]+\{cache=".+"\} [0-9.]+)$' metrics
+	exits 1 grep -vE '^(# (HELP|TYPE) [a-z_]+ .+|klfu_[a-z_]+(\{[a-z]+=".+"\})? [0-9.]+)$' metrics
 	prints 2 sh -c 'klfu list --json | jq length'
 	klfu list | grep -qE '^plain +root +root +0600 default +0 .* 5 entries$'
 	klfu stats "$name" --reset

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* The commands that make, change and remove a whole cache. */
 #include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "commands.h"
@@ -179,32 +182,64 @@ int cmd_resize(int argc, char **argv)
 		     EXIT_DONE;
 }
 
-static const char clear_help[] = "usage: klfu clear NAME [OPTION]...\n\n"
-				 "Remove every key. The cache and its statistics stay.\n\n"
-				 "  --prefix P      only the keys that start with P\n" TARGET_HELP;
+static const char clear_help[] =
+	"usage: klfu clear NAME [OPTION]...\n\n"
+	"Remove every key, and say how many there were. The cache and its statistics stay.\n\n"
+	"  --prefix P      only the keys that start with P\n"
+	"  --dry-run       only count them, which takes the right to read\n" TARGET_HELP;
 
-static uint64_t keys_deleted(struct klfu *cache)
+static int count_keys(const struct request *request, uint64_t *count)
 {
-	struct klfu_stats stats = { 0 };
+	const struct klfu_record *record;
+	struct klfu_iter *iter;
+	int ret = klfu_iter_open(request->cache, request->key, request->key_len, 0, &iter);
 
-	klfu_get_stats(cache, &stats, sizeof(stats));
-	return stats.keys_deleted;
+	if (!ret)
+		while ((ret = klfu_iter_next(iter, &record)) > 0)
+			++*count;
+	klfu_iter_close(iter);
+	return ret;
+}
+
+static int remove_keys(const struct request *request, uint64_t *count)
+{
+	struct klfu_clear_args args = {
+		.size = sizeof(args),
+		.flags = KLFU_CLEAR_COUNT,
+		.prefix = (uintptr_t)request->key,
+		.prefix_len = request->key_len,
+	};
+	int removed = ioctl(klfu_fd(request->cache), KLFU_IOC_CLEAR, &args);
+
+	if (removed < 0)
+		return -errno;
+	*count = removed;
+	return 0;
 }
 
 int cmd_clear(int argc, char **argv)
 {
+	static const struct option options[] = {
+		{ "dry-run", no_argument, NULL, 'n' },
+		{ 0 },
+	};
 	struct request request = { .takes = TARGET_OPTIONS | OPTION_PREFIX };
-	uint64_t before;
+	bool dry_run = false;
+	uint64_t count = 0;
 	int ret;
 
-	request_next_option(&request, argc, argv, NULL, clear_help);
+	while (request_next_option(&request, argc, argv, options, clear_help) != -1)
+		dry_run = true;
 	/* Most likely a variable that was never set. */
 	if (request.key && !*request.key)
 		cli_usage_error("--prefix is empty; leave it out to remove every key");
-	request_open(&request, cli_operands(argc, argv, 1, 1)[0], NULL, KLFU_OPEN_WRITE);
-	before = keys_deleted(request.cache);
-	ret = klfu_clear(request.cache, request.key, request.key_len);
-	if (!ret && keys_deleted(request.cache) == before)
+	request_open(&request, cli_operands(argc, argv, 1, 1)[0], NULL,
+		     dry_run ? KLFU_OPEN_READ : KLFU_OPEN_WRITE);
+	ret = (dry_run ? count_keys : remove_keys)(&request, &count);
+	if (!ret)
+		printf("%s %" PRIu64 " key%s\n", dry_run ? "would remove" : "removed", count,
+		       count == 1 ? "" : "s");
+	if (!ret && !count)
 		request_warn_of_pattern(&request, PREFIX_ADVICE);
 	return request_finish(&request, ret);
 }

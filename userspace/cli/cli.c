@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: MIT
 #include <ctype.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <grp.h>
 #include <inttypes.h>
 #include <pwd.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -104,6 +106,17 @@ struct klfu *cli_open(const char *name, unsigned int flags)
 	if (ret)
 		exit(cli_fail(name, ret, KLFU_ABOUT_NAME));
 	return cache;
+}
+
+int cli_ask_device(unsigned int command, void *arg)
+{
+	int device = open(KLFU_DEVICE, O_RDWR | O_CLOEXEC), ret;
+
+	if (device < 0)
+		return -errno;
+	ret = ioctl(device, command, arg) ? -errno : 0;
+	close(device);
+	return ret;
 }
 
 int cli_finish(int status)

@@ -41,6 +41,9 @@ int cli_fail(const char *what, int error, enum klfu_subject subject);
 /* Open a cache, or report why not and exit. */
 struct klfu *cli_open(const char *name, unsigned int flags);
 
+/* An ioctl on /dev/klfu that the library has no call for. Returns 0 or a negative errno. */
+int cli_ask_device(unsigned int command, void *arg);
+
 /* Flush stdout. Returns @status, or EXIT_ERROR with a message if output was lost. */
 int cli_finish(int status);
 

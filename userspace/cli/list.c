@@ -91,6 +91,8 @@ int cmd_list(int argc, char **argv)
 	} else {
 		print_table(&all);
 	}
+	if (!all.count && format != 'n')
+		warn_of_hidden_caches();
 	free(all.caches);
 	return EXIT_DONE;
 }

@@ -64,6 +64,8 @@ static const struct command {
 
 	{ "Measuring", NULL, NULL },
 	{ "bench", run_in_klfu_sim, "time gets and sets on this host" },
+	{ "advise", run_in_klfu_sim, "watch a cache, and say how large it should be" },
+	{ "record", run_in_klfu_sim, "write a cache's operations as a trace" },
 	{ "replay", run_in_klfu_sim, "run a trace through the module" },
 	{ "sim", run_in_klfu_sim,
 	  "compare policies and capacities on a trace, without the module" },

@@ -1,115 +1,94 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <inttypes.h>
-#include <stdbool.h>
-#include <stdio.h>
-#include <stdlib.h>
 
-#include <klfu.h>
-
+#include "cli.h"
 #include "print.h"
 #include "quota.h"
 
-#define PARAMETERS "/sys/module/klfu/parameters"
-#define UNKNOWN UINT64_MAX
+int quota_read(struct klfu_quotas *quotas, unsigned int flags, uid_t from)
+{
+	*quotas = (struct klfu_quotas){ .size = sizeof(*quotas), .flags = flags, .uid = from };
+	return cli_ask_device(KLFU_IOC_QUOTAS, quotas);
+}
 
-static const struct limit {
+const char *quota_name(const struct klfu_quotas *quotas, enum klfu_resource resource)
+{
+	static const char *const names[KLFU_NR_RESOURCES][2] = {
+		[KLFU_QUOTA_BYTES] = { "max_bytes", "max_user_bytes" },
+		[KLFU_QUOTA_CACHES] = { "max_caches", "max_user_caches" },
+		[KLFU_QUOTA_LEASES] = { "max_leases", "max_user_leases" },
+		[KLFU_QUOTA_WATCHES] = { "max_watches", "max_user_watches" },
+		[KLFU_QUOTA_QUEUE_BYTES] = { "max_queue_bytes", "max_user_queue_bytes" },
+	};
+
+	return names[resource][quotas->flags & KLFU_QUOTAS_USER];
+}
+
+struct limit {
 	const char *name;
-	unsigned int resource;
-	bool per_user;
-} limits[] = {
-	{ "max_user_caches", QUOTA_CACHES, true },
-	{ "max_caches", QUOTA_CACHES, false },
-	{ "max_user_bytes", QUOTA_BYTES, true },
-	{ "max_bytes", QUOTA_BYTES, false },
-	{ "max_user_leases", QUOTA_LEASES, true },
-	{ "max_leases", QUOTA_LEASES, false },
-	{ "max_user_watches", QUOTA_WATCHES, true },
-	{ "max_watches", QUOTA_WATCHES, false },
-	{ "max_user_queue_bytes", QUOTA_WATCHES, true },
-	{ "max_queue_bytes", QUOTA_WATCHES, false },
+	enum klfu_resource resource;
+	uint64_t value;
+	bool under_ceiling;
+	double distance; /* from being reached: 0 if it is */
 };
 
-#define LIMITS_END (limits + sizeof(limits) / sizeof(limits[0]))
-
-/* A container may not show it. */
-static uint64_t read_limit(const struct limit *limit)
+static bool counts_bytes(enum klfu_resource resource)
 {
-	uint64_t value = UNKNOWN;
-	char text[64];
-	FILE *file;
-
-	snprintf(text, sizeof(text), PARAMETERS "/%s", limit->name);
-	file = fopen(text, "re");
-	if (!file)
-		return value;
-	if (fgets(text, sizeof(text), file))
-		value = strtoull(text, NULL, 10);
-	fclose(file);
-	return value;
+	return resource == KLFU_QUOTA_BYTES || resource == KLFU_QUOTA_QUEUE_BYTES;
 }
 
-/* At least this many: the list lacks anonymous caches, and those closed to the caller. */
-static uint64_t count_caches(const struct limit *limit, uid_t owner)
+/* The request's size is not known, so of limits on bytes it is the one with the least room. */
+static void find_nearest(struct limit *nearest, const struct klfu_quotas *quotas,
+			 unsigned int resources, uint64_t ceiling)
 {
-	struct klfu_info info = { 0 };
-	uint64_t count = 0;
+	for (enum klfu_resource resource = 0; resource < KLFU_NR_RESOURCES; resource++) {
+		uint64_t value = quotas->limit[resource], used = quotas->used[resource];
+		struct limit limit = {
+			.name = quota_name(quotas, resource),
+			.resource = resource,
+			.value = value,
+			.under_ceiling = resource == KLFU_QUOTA_BYTES && ceiling > value,
+		};
 
-	while (!klfu_list(info.id, &info, sizeof(info)))
-		count += !limit->per_user || info.uid == owner;
-	return count;
-}
-
-static bool binds(const struct limit *limit, unsigned int resources, uid_t owner)
-{
-	return (limit->resource & resources) && (owner || !limit->per_user);
-}
-
-static bool is_surely_reached(const struct limit *limit, uid_t owner, uint64_t ceiling)
-{
-	if (limit->resource == QUOTA_CACHES)
-		return count_caches(limit, owner) >= read_limit(limit);
-	return limit->resource == QUOTA_BYTES && ceiling > read_limit(limit);
-}
-
-static void print_limit(FILE *out, const struct limit *limit)
-{
-	uint64_t value = read_limit(limit);
-
-	fputs(limit->name, out);
-	if (value != UNKNOWN && strstr(limit->name, "bytes"))
-		fprintf(out, " (%s)", format_size(value).text);
-	else if (value != UNKNOWN)
-		fprintf(out, " (%" PRIu64 ")", value);
+		if (!(resources & 1 << resource) || (!counts_bytes(resource) && used < value))
+			continue;
+		if (counts_bytes(resource))
+			limit.distance = limit.under_ceiling ? 0.5 :
+					 used < value	     ? (double)(value - used) :
+							       1;
+		if (!nearest->name || limit.distance < nearest->distance)
+			*nearest = limit;
+	}
 }
 
 const char *quota_explain(unsigned int resources, uid_t owner, uint64_t ceiling)
 {
-	static char message[512];
-	FILE *out = fmemopen(message, sizeof(message), "w");
-	const struct limit *sure = NULL, *limit;
-	const char *separator = "";
+	static char message[256];
+	struct limit limit = { 0 };
+	struct klfu_quotas quotas;
+	struct figure value;
+	char over[64] = "";
 
-	if (!out)
+	if (owner && !quota_read(&quotas, KLFU_QUOTAS_USER, owner))
+		find_nearest(&limit, &quotas, resources, ceiling);
+	if (!quota_read(&quotas, 0, 0))
+		find_nearest(&limit, &quotas, resources, ceiling);
+	if (!limit.name)
 		return klfu_explain(EDQUOT, KLFU_ABOUT_CACHE);
-	for (limit = limits; limit < LIMITS_END && !sure; limit++)
-		if (binds(limit, resources, owner) && is_surely_reached(limit, owner, ceiling))
-			sure = limit;
 
-	fputs("a limit of this user or of the module is reached: ", out);
-	if (sure && sure->resource == QUOTA_BYTES)
-		fprintf(out, "a byte limit of %s is over ", format_size(ceiling).text);
-	for (limit = limits; limit < LIMITS_END; limit++) {
-		if (sure ? limit != sure : !binds(limit, resources, owner))
-			continue;
-		fputs(separator, out);
-		print_limit(out, limit);
-		separator = " or ";
-	}
-	fprintf(out, "; %s, or raise the limit in " PARAMETERS,
-		sure && sure->resource == QUOTA_BYTES ? "create or resize it with fewer --bytes" :
-		resources & QUOTA_WATCHES	      ? "end a watch, give a smaller --queue" :
-							"destroy or shrink a cache");
-	fclose(out);
+	value = (counts_bytes(limit.resource) ? format_size : format_count)(limit.value);
+	if (limit.under_ceiling)
+		snprintf(over, sizeof(over), "a byte limit of %s is over ",
+			 format_size(ceiling).text);
+	snprintf(
+		message, sizeof(message),
+		"a limit is reached: %s%s (%s); %s, or raise the limit in /sys/module/klfu/parameters",
+		over, limit.name, value.text,
+		limit.under_ceiling		     ? "create or resize it with fewer --bytes" :
+		limit.resource == KLFU_QUOTA_LEASES  ? "wait for other loads to end" :
+		limit.resource == KLFU_QUOTA_WATCHES ? "end a watch" :
+		limit.resource == KLFU_QUOTA_QUEUE_BYTES ? "end a watch, give a smaller --queue" :
+							   "destroy or shrink a cache");
 	return message;
 }

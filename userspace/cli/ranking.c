@@ -3,13 +3,19 @@
 
 #include "ranking.h"
 
+/* The rest of a popularity is the policy's queue, which says more of recency. */
+static int frequency_of(const struct klfu_record *record)
+{
+	return record->popularity & 0xf;
+}
+
 static int best_first(const void *a, const void *b)
 {
 	const struct ranked *left = a, *right = b;
 
 	if (left->score != right->score)
 		return left->score > right->score ? -1 : 1;
-	return right->record->popularity - left->record->popularity;
+	return frequency_of(right->record) - frequency_of(left->record);
 }
 
 static void keep_first(struct ranking *ranking, size_t count)

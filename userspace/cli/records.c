@@ -3,13 +3,16 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <poll.h>
+#include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "commands.h"
+#include "heat.h"
 #include "parse.h"
 #include "print.h"
 #include "ranking.h"
+#include "recorder.h"
 #include "request.h"
 
 #define MAX_RANKED 1000000
@@ -52,6 +55,7 @@ struct listing {
 	bool json;
 	bool with_scores;
 	struct ranking ranking; /* if its @most is not 0 */
+	struct heat *heat; /* to rank by hits, or NULL to rank by size */
 	uint64_t printed;
 };
 
@@ -60,10 +64,12 @@ static void print_key(struct listing *listing, const struct klfu_record *record,
 	if (listing->json) {
 		fputs(listing->printed ? ",\n{" : "\n{", stdout);
 		print_members(record);
+		if (listing->heat)
+			printf(",\"hits\":%" PRIu64, score);
 		putchar('}');
 	} else {
 		if (listing->with_scores)
-			printf("%8s  ", format_size(score).text);
+			printf("%8s  ", (listing->heat ? format_count : format_size)(score).text);
 		print_key_and_value(record);
 	}
 	listing->printed++;
@@ -79,7 +85,11 @@ static int print_keys(const struct request *request, struct klfu_iter *iter,
 	if (listing->json)
 		putchar('[');
 	while (!ferror(stdout) && (ret = klfu_iter_next(iter, &record)) > 0) {
-		if (ranking->most)
+		if (listing->heat)
+			ranking_offer(ranking, record,
+				      heat_of(listing->heat, klfu_record_key(record),
+					      record->key_len));
+		else if (ranking->most)
 			ranking_offer(ranking, record, record->key_len + record->value_len);
 		else
 			print_key(listing, record, 0);
@@ -100,6 +110,9 @@ static const char keys_help[] =
 	"Print the keys, one a line, in no order and without counting as a use. Control\n"
 	"characters, backslashes and bytes that are not UTF-8 are escaped.\n\n"
 	"  --prefix P      only the keys that start with P\n"
+	"  --hot N         the N most read, in order; on a terminal with their hits. It\n"
+	"                  watches the cache, and breaks ties by what the policy recalls\n"
+	"  --for D         how long --hot watches; by default 1s\n"
 	"  --large N       the N largest entries, in order; on a terminal with their sizes\n"
 	"  --values        add a tab and the value, escaped likewise\n"
 	"  --json          an array of objects with key, ttl, cost, tag and length\n" TARGET_HELP;
@@ -107,30 +120,46 @@ static const char keys_help[] =
 int cmd_keys(int argc, char **argv)
 {
 	static const struct option options[] = {
-		{ "values", no_argument, NULL, 'v' },
-		{ "json", no_argument, NULL, 'j' },
-		{ "large", required_argument, NULL, 'l' },
-		{ 0 },
+		{ "values", no_argument, NULL, 'v' },	   { "json", no_argument, NULL, 'j' },
+		{ "large", required_argument, NULL, 'l' }, { "hot", required_argument, NULL, 'h' },
+		{ "for", required_argument, NULL, 'f' },   { 0 },
 	};
 	struct request request = { .takes = TARGET_OPTIONS | OPTION_PREFIX };
 	struct listing listing = { 0 };
-	struct klfu_iter *iter;
-	int option, ret;
+	struct klfu_iter *iter = NULL;
+	int option, ranked_by = 0, ret = 0;
+	int64_t duration_ns = 0;
 
 	while ((option = request_next_option(&request, argc, argv, options, keys_help)) != -1) {
-		if (option == 'v')
+		if (option == 'v') {
 			listing.flags |= KLFU_SCAN_VALUES;
-		else if (option == 'j')
+		} else if (option == 'j') {
 			listing.json = true;
-		else
-			listing.ranking.most = cli_number("--large", optarg, 1, MAX_RANKED);
+		} else if (option == 'f') {
+			duration_ns = recorder_duration(optarg);
+		} else if (ranked_by && ranked_by != option) {
+			cli_usage_error("give --hot or --large, not both");
+		} else {
+			ranked_by = option;
+			listing.ranking.most = cli_number(option == 'h' ? "--hot" : "--large",
+							  optarg, 1, MAX_RANKED);
+		}
 	}
-	listing.with_scores = listing.ranking.most && isatty(STDOUT_FILENO);
+	if (duration_ns && ranked_by != 'h')
+		cli_usage_error("--for goes with --hot");
+	listing.with_scores = ranked_by && isatty(STDOUT_FILENO);
 	request_open(&request, cli_operands(argc, argv, 1, 1)[0], NULL, KLFU_OPEN_READ);
-	ret = klfu_iter_open(request.cache, request.key, request.key_len, listing.flags, &iter);
+	if (ranked_by == 'h') {
+		listing.flags |= KLFU_SCAN_POPULARITY;
+		ret = heat_measure(&request, duration_ns ?: KLFU_SEC, &listing.heat);
+	}
+	if (!ret)
+		ret = klfu_iter_open(request.cache, request.key, request.key_len, listing.flags,
+				     &iter);
 	if (!ret)
 		ret = print_keys(&request, iter, &listing);
 	klfu_iter_close(iter);
+	free(listing.heat);
 	return request_finish(&request, ret);
 }
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "print.h"
+#include "quota.h"
 #include "snapshot.h"
 
 static int append(struct snapshots *snapshots, const char *name)
@@ -70,6 +71,22 @@ struct snapshots snapshots_or_exit(const char *name)
 	if (ret)
 		exit(cli_fail(name ? name : "cannot list the caches", ret, KLFU_ABOUT_NAME));
 	return snapshots;
+}
+
+unsigned int count_hidden_caches(void)
+{
+	struct klfu_quotas quotas;
+
+	return quota_read(&quotas, 0, 0) ? 0 : quotas.hidden;
+}
+
+void warn_of_hidden_caches(void)
+{
+	unsigned int count = count_hidden_caches();
+
+	if (count)
+		cli_error("warning: %u %s hidden from this user; root sees all caches", count,
+			  count == 1 ? "cache is" : "caches are");
 }
 
 int widest_name(const struct snapshots *snapshots, int least)

@@ -24,6 +24,10 @@ int take_snapshots(const char *name, struct snapshots *snapshots);
 /* take_snapshots(), or a message and an exit. */
 struct snapshots snapshots_or_exit(const char *name);
 
+/* The named caches that the caller may not see. */
+unsigned int count_hidden_caches(void);
+void warn_of_hidden_caches(void);
+
 /* The columns that the longest name needs, at least @least. */
 int widest_name(const struct snapshots *snapshots, int least);
 

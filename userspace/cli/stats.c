@@ -5,6 +5,7 @@
 
 #include "commands.h"
 #include "print.h"
+#include "quota.h"
 #include "snapshot.h"
 #include "suggest.h"
 
@@ -185,6 +186,34 @@ static void print_prometheus(const struct snapshots *all)
 			print_metric(all, field);
 }
 
+static void print_quota_metric(bool is_limit, const char *description)
+{
+	const char *name = is_limit ? "klfu_quota_limit" : "klfu_quota_used";
+	struct klfu_quotas quotas;
+	uid_t next = 0;
+
+	printf("# HELP %s %s.\n# TYPE %s gauge\n", name, description, name);
+	for (unsigned int flags = 0; !quota_read(&quotas, flags, next);
+	     flags = KLFU_QUOTAS_USER | KLFU_QUOTAS_NEXT) {
+		for (enum klfu_resource resource = 0; resource < KLFU_NR_RESOURCES; resource++) {
+			printf("%s{limit=\"%s\"", name, quota_name(&quotas, resource));
+			if (flags)
+				printf(",uid=\"%u\"", quotas.uid);
+			printf("} %" PRIu64 "\n",
+			       (uint64_t)(is_limit ? quotas.limit : quotas.used)[resource]);
+		}
+		next = flags ? quotas.uid + 1 : 0;
+	}
+}
+
+static void print_module_metrics(void)
+{
+	puts("# HELP klfu_hidden_caches Caches that are left out, as this user may not see them.");
+	printf("# TYPE klfu_hidden_caches gauge\nklfu_hidden_caches %u\n", count_hidden_caches());
+	print_quota_metric(false, "How much is in use of what a parameter of the module limits");
+	print_quota_metric(true, "The value of that parameter");
+}
+
 static const struct field *find_field(const char *name)
 {
 	struct suggestion suggestion = { .typed = name };
@@ -250,9 +279,13 @@ int cmd_stats(int argc, char **argv)
 		print_snapshots_json(&all, operands[0]);
 	} else if (action == 'p') {
 		print_prometheus(&all);
+		if (!operands[0])
+			print_module_metrics();
 	} else {
 		print_text(&all);
 	}
+	if (!operands[0] && (action == 'p' || !all.count))
+		warn_of_hidden_caches();
 	free(all.caches);
 	return EXIT_DONE;
 }

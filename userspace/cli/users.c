@@ -40,7 +40,7 @@ struct holders {
 	unsigned int unseen; /* processes that the caller may not look into */
 };
 
-/* Those of one process or module come together. With no cache, it is listed only if it has none. */
+/* A hold on no cache in particular is listed only for one who has no other. */
 static void add(struct holders *holders, const struct holder *holder)
 {
 	if (holders->name && strcmp(holders->name, holder->cache))
@@ -146,11 +146,19 @@ static void find_processes(struct holders *holders)
 	globfree(&processes);
 }
 
-/* A module that uses klfu's symbols holds it, with or without a cache. */
 static void find_modules(struct holders *holders)
 {
+	struct klfu_holder handle = { .size = sizeof(handle) };
 	glob_t modules = find("/sys/module/klfu/holders/*");
 
+	while (!cli_ask_device(KLFU_IOC_HOLDERS, &handle)) {
+		struct holder module = { .rights = handle.rights };
+
+		memcpy(module.command, handle.module, sizeof(module.command));
+		memcpy(module.cache, handle.name, sizeof(module.cache));
+		add(holders, &module);
+	}
+	/* A module that uses klfu's symbols holds it, with or without a cache. */
 	for (size_t i = 0; i < modules.gl_pathc; i++) {
 		struct holder module = { 0 };
 

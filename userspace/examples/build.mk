@@ -17,5 +17,10 @@ $(B)/examples/readme-%.txt: README.md
 	@mkdir -p $(@D)
 	sed -n '/^<!-- run: $* -->/,/^```$$/p' $< | sed '1,2d;$$d' >$@
 
+$(B)/examples/operating.txt: docs/operating.md
+	@mkdir -p $(@D)
+	sed -n '/^```sh$$/,/^```$$/{/^```/!p}' $< >$@
+
+TEST_PROGS += $(B)/examples/operating.txt
 TEST_PROGS += $(addprefix $(B)/examples/,uring doc-libklfu.3 doc-klfu.4 klfu.1.txt)
 TEST_PROGS += $(addprefix $(B)/examples/,readme-shell.txt readme-python.txt readme-php.txt doc-readme-c)

@@ -4,6 +4,8 @@
 #define KLFU_SIM_COMMANDS_H
 
 int cmd_bench(int argc, char **argv);
+int cmd_advise(int argc, char **argv);
+int cmd_record(int argc, char **argv);
 int cmd_replay(int argc, char **argv);
 int cmd_sim(int argc, char **argv);
 

@@ -11,9 +11,8 @@ static const struct {
 	const char *name;
 	int (*run)(int argc, char **argv);
 } commands[] = {
-	{ "bench", cmd_bench },
-	{ "replay", cmd_replay },
-	{ "sim", cmd_sim },
+	{ "bench", cmd_bench },	  { "advise", cmd_advise }, { "record", cmd_record },
+	{ "replay", cmd_replay }, { "sim", cmd_sim },
 };
 
 int main(int argc, char **argv)
