@@ -149,6 +149,15 @@ int klfu_ioctl_watch(struct klfu_call *call)
 	return -EOPNOTSUPP;
 }
 
+int klfu_ioctl_events(struct klfu_call *call)
+{
+	return -EOPNOTSUPP;
+}
+
+void klfu_recording_end(struct klfu *klfu)
+{
+}
+
 int klfu_ioctl_map(struct klfu_call *call)
 {
 	return -EOPNOTSUPP;
