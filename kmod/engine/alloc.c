@@ -47,6 +47,13 @@ static int handle_refusal(struct klfu_cache *cache, u8 *refusals, int err, size_
 	return 0;
 }
 
+/* Unmapping from many clients is slower than allocating, so writers have to keep its pace. */
+static void keep_pace(struct klfu_cache *cache, gfp_t gfp)
+{
+	if (gfpflags_allow_blocking(gfp) && klfu_free_is_behind(cache))
+		klfu_free_wait(cache);
+}
+
 /* The bytes by which the heap may grow within the budget. */
 static long room_to_grow(const struct klfu_partition *partition)
 {
@@ -89,7 +96,8 @@ static bool make_hole(struct klfu_partition *partition, struct klfu_alloc *alloc
 		klfu_partition_raise_reserve(partition, found ? 0 : need, work) && !found &&
 		alloc->evictions++ < MAX_EVICTIONS;
 	if (evict)
-		klfu_partition_evict(partition, 0, need);
+		klfu_partition_evict(partition, 0, need,
+				     READ_ONCE(partition->cache->budget.bound_by));
 	klfu_unlock_and_run(partition, flags, context);
 	return found || evict;
 }
@@ -100,7 +108,7 @@ static long overdraft(const struct klfu_cache *cache, u32 need)
 	long limit = READ_ONCE(cache->budget.limit);
 	long over = max(atomic_long_read(&cache->budget.charged) - limit, 0L);
 
-	return max_t(long, OVERDRAFT_BLOCKS * need + SZ_4K,
+	return max_t(long, OVERDRAFT_BLOCKS *need + SZ_4K,
 		     (limit >> (KLFU_SLACK_SHIFT + 1)) - over);
 }
 
@@ -114,6 +122,7 @@ int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, 
 	long room, size;
 	int err;
 
+	keep_pace(cache, gfp);
 	klfu_budget_recover(&cache->budget);
 	klfu_partition_lock(partition, flags);
 	found = klfu_heap_has_hole(&partition->heap, need);
@@ -157,6 +166,7 @@ int klfu_alloc_blob(struct klfu_cache *cache, struct klfu_blob *blob, u32 len, g
 	u8 refusals = 0;
 	int err;
 
+	keep_pace(cache, gfp);
 	while ((err = klfu_blob_alloc(cache->os, blob, len, gfp))) {
 		err = handle_refusal(cache, &refusals, err, len, gfp, klfu_client_context(gfp),
 				     true);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The budget falls when an allocation is refused or reclaim asks for memory. It rises at once
- * when the system has room again. Memory that holds only the page cache does not show as
- * room, so the budget also probes upward now and then, and lets the allocator decide.
+ * when the system has room again. A cgroup's page cache does not show as room, so there the
+ * budget also probes upward now and then, and lets the allocator decide.
  */
 #include <linux/jiffies.h>
 
@@ -135,7 +135,7 @@ void __klfu_budget_recover(struct klfu_budget *budget)
 	if (limit > budget->limit + budget->limit / (2 * MARGIN_SHARE) ||
 	    limit >= budget->ceiling) {
 		set_limit(budget, limit, cause);
-	} else if (cause != KLFU_LIMIT_QUOTA && klfu_budget_room(budget) < MIN_PROBE &&
+	} else if (cause == KLFU_LIMIT_CGROUP && klfu_budget_room(budget) < MIN_PROBE &&
 		   jiffies - budget->probed_at > budget->probe_delay) {
 		budget->probed_at = jiffies;
 		budget->probe_delay = max(budget->probe_delay / 2, (unsigned long)MIN_PROBE_DELAY);

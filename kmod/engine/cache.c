@@ -8,6 +8,7 @@
 #include "cache.h"
 #include "delete.h"
 #include "free.h"
+#include "heat.h"
 #include "large.h"
 #include "maintain.h"
 #include "partition.h"
@@ -134,6 +135,7 @@ static void init_cache(struct klfu_cache *cache, const struct klfu_config *confi
 	spin_lock_init(&cache->recorders_lock);
 	INIT_LIST_HEAD(&cache->recorders);
 	init_waitqueue_head(&cache->progress);
+	klfu_heat_init(&cache->heat);
 
 	klfu_for_each_partition(cache, partition) {
 		partition->cache = cache;

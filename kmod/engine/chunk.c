@@ -187,7 +187,7 @@ void klfu_chunk_end_fault(struct klfu_chunks *chunks, struct klfu_chunk *chunk)
 }
 
 /* Move dying chunks to the dead, where no fault finds them. Returns whether any are left. */
-bool klfu_chunks_kill(struct klfu_chunks *chunks)
+bool klfu_chunks_kill(struct klfu_chunks *chunks, long *bytes)
 {
 	struct klfu_chunk *chunk, *next;
 	unsigned int count;
@@ -197,8 +197,11 @@ bool klfu_chunks_kill(struct klfu_chunks *chunks)
 		count = 0;
 		klfu_lock_irq(chunks->lock);
 		list_for_each_entry_safe(chunk, next, &chunks->dying, link) {
+			if (*bytes <= 0)
+				break;
 			if (chunk->faults)
 				continue;
+			*bytes -= chunk->size;
 			chunk->dead = true;
 			list_move(&chunk->link, &chunks->dead);
 			if (++count == KILL_BATCH)

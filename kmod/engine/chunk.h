@@ -84,7 +84,7 @@ void klfu_chunk_free(struct klfu_os *os, struct klfu_chunk *chunk);
 int klfu_chunks_widen(struct klfu_chunks *chunks, gfp_t gfp);
 struct klfu_chunk *klfu_chunk_begin_fault(struct klfu_chunks *chunks, u32 number);
 void klfu_chunk_end_fault(struct klfu_chunks *chunks, struct klfu_chunk *chunk);
-bool klfu_chunks_kill(struct klfu_chunks *chunks);
+bool klfu_chunks_kill(struct klfu_chunks *chunks, long *bytes);
 u32 klfu_chunks_free_one(struct klfu_chunks *chunks);
 
 /* These need it. */

@@ -152,18 +152,19 @@ static void unmap_chunks(struct klfu_partition *partition)
 	WRITE_ONCE(cache->freeing.unmapping_since, 0);
 }
 
-/* Free all that the heaps have given up. It has one caller at a time. */
+/* Free a batch of what the heaps have given up, or with no readers all. It has one caller at a time. */
 void klfu_free_chunks(struct klfu_cache *cache, bool has_readers)
 {
 	struct klfu_freeing *freeing = &cache->freeing;
 	struct klfu_partition *partition;
+	long most = has_readers ? klfu_free_batch(cache) : LONG_MAX;
 	bool any = false, left = false;
 	unsigned long freed;
 
 	WRITE_ONCE(freeing->begun, freeing->begun + 1);
 	klfu_free_blobs(cache);
 	klfu_for_each_partition(cache, partition) {
-		left |= klfu_chunks_kill(&partition->heap.chunks);
+		left |= klfu_chunks_kill(&partition->heap.chunks, &most);
 		any |= !list_empty(&partition->heap.chunks.dead);
 		if (has_readers)
 			unmap_chunks(partition);
@@ -177,7 +178,9 @@ void klfu_free_chunks(struct klfu_cache *cache, bool has_readers)
 			cond_resched();
 		}
 	}
-	if (left)
+	if (left && most <= 0)
+		klfu_os_queue(cache->os, KLFU_WORK_FREE);
+	else if (left)
 		klfu_os_queue_soon(cache->os, KLFU_WORK_FREE);
 	WRITE_ONCE(freeing->finished, freeing->begun);
 	wake_up_all(&cache->progress);
@@ -191,7 +194,7 @@ bool klfu_free_stalled(const struct klfu_cache *cache)
 	return since && time_after(jiffies, since + STALL);
 }
 
-/* Wait until what is leaving now has been freed: a grace period or two, but not for a client. */
+/* Wait until a batch of what is leaving now has been freed: a grace period or two, but not for a client. */
 void klfu_free_wait(struct klfu_cache *cache)
 {
 	struct klfu_freeing *freeing = &cache->freeing;

@@ -38,6 +38,18 @@ void klfu_blob_retire(struct klfu_cache *cache, const struct klfu_blob *blob);
 void klfu_free_blobs(struct klfu_cache *cache);
 
 void klfu_free_chunks(struct klfu_cache *cache, bool has_readers);
+
+/* One run frees about so many bytes. The chunks that are left for the next can still be revived. */
+static inline unsigned long klfu_free_batch(const struct klfu_cache *cache)
+{
+	return max_t(unsigned long, READ_ONCE(cache->budget.ceiling) / 16, SZ_4M);
+}
+
+static inline bool klfu_free_is_behind(const struct klfu_cache *cache)
+{
+	return atomic_long_read(&cache->budget.leaving) > 2 * klfu_free_batch(cache);
+}
+
 bool klfu_free_stalled(const struct klfu_cache *cache);
 void klfu_free_wait(struct klfu_cache *cache);
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A chunk comes from the dying ones, the allocator or the heap's spare, in that order. */
+#include "free.h"
 #include "grow.h"
 
 /* Any block fits this, but a leaf together with two segments. */
@@ -100,7 +101,10 @@ int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, bool reserve
 	unsigned long flags;
 	int err;
 
-	if (revive_chunk(partition, max(need, size / 2), size, reservation))
+	/* With many on their way out, a chunk that is too small is better than another new one. */
+	if (revive_chunk(partition,
+			 klfu_free_is_behind(partition->cache) ? need : max(need, size / 2), size,
+			 reservation))
 		return 0;
 	err = klfu_chunks_widen(chunks, gfp);
 	chunk = klfu_chunk_alloc(chunks->os, size, gfp);

@@ -4,6 +4,7 @@
 #include <linux/sched/signal.h>
 
 #include "alloc.h"
+#include "heat.h"
 #include "maintain.h"
 #include "notify.h"
 #include "partition.h"
@@ -20,7 +21,7 @@
 
 /* A writer may hold a lock that a callback wants, so it cannot wait for ever. */
 #define BACKLOG_TIMEOUT HZ
-/* Reclaim waits so long for a drainer's turn at the notices. */
+/* Reclaim waits so long for a drainer's turn at the notices, and then drops them. */
 #define NOTICE_TIMEOUT (HZ / 10)
 
 /* Apply the fuller of a CPU's rings, starting somewhere else each time. */
@@ -76,10 +77,10 @@ static bool announce_some(struct klfu_cache *cache)
 		klfu_os_queue_soon(cache->os, KLFU_WORK_MAINTAIN);
 		return false;
 	}
+	/* Whoever drops notices after this sets it again, and asks for another turn. */
+	WRITE_ONCE(cache->notifier.lagging, false);
 	done = klfu_announce_all(cache, KLFU_NOTICE_BUDGET);
 	mutex_unlock(&cache->notifier.lock);
-	if (done)
-		WRITE_ONCE(cache->notifier.lagging, false);
 	return !done;
 }
 
@@ -103,6 +104,7 @@ void klfu_maintain(struct klfu_cache *cache)
 	klfu_for_each_partition(cache, partition)
 		more |= expire(partition, now, TURN_STEPS >> cache->budget.shift, KLFU_BACKGROUND);
 	next = maintain_partitions(cache);
+	klfu_heat_note_writes(cache);
 	/* This comes after the partitions, from which on a removal asks for another turn. */
 	more |= announce_some(cache);
 	if (wq_has_sleeper(&cache->progress))
@@ -212,12 +214,28 @@ static unsigned long reclaimable(struct klfu_cache *cache)
 	return usage.bytes + usage.unannounced;
 }
 
+/* Have no more than @most bytes wait for the listeners, whoever holds their lock. */
+static void flush_notices(struct klfu_cache *cache, unsigned long most)
+{
+	struct klfu_partition *partition;
+
+	klfu_os_queue(cache->os, KLFU_WORK_MAINTAIN);
+	if (!READ_ONCE(cache->notifier.lagging) &&
+	    wait_event_killable_timeout(
+		    cache->progress, klfu_cache_usage(cache).unannounced <= most, NOTICE_TIMEOUT))
+		return;
+	klfu_for_each_partition(cache, partition)
+		klfu_run_pending(partition, klfu_drop_notices(partition), KLFU_BACKGROUND);
+	WRITE_ONCE(cache->notifier.lagging, true);
+	klfu_os_queue(cache->os, KLFU_WORK_MAINTAIN);
+}
+
 /*
- * Lower the budget by @bytes for @cause, and give up that much, of @node if that is not
- * NUMA_NO_NODE. This sleeps, but not for memory or for a client. Returns the bytes given up.
+ * Give up @bytes for @cause, of @node if that is not NUMA_NO_NODE. A @lasting shortage lowers the
+ * budget too. This sleeps, but not for memory or for a client. Returns the bytes given up.
  */
 unsigned long klfu_cache_reclaim(struct klfu_cache *cache, unsigned long bytes, int node,
-				 enum klfu_limit cause)
+				 enum klfu_limit cause, bool lasting)
 {
 	unsigned long before = reclaimable(cache);
 	const struct klfu_shrink shrink = {
@@ -227,20 +245,17 @@ unsigned long klfu_cache_reclaim(struct klfu_cache *cache, unsigned long bytes, 
 		/* A step takes a batch of the smallest entries, or moves one. */
 		.steps = bytes / SZ_256 + SZ_1K,
 		.limit = before - min(before, bytes),
+		.cause = cause,
 		.node = node,
 	};
 	struct klfu_partition *partition;
 
-	klfu_budget_lower(&cache->budget, shrink.limit, cause);
+	if (lasting)
+		klfu_budget_lower(&cache->budget, shrink.limit, cause);
 	klfu_shrink(cache, &shrink);
 	/* Those entries leave their holes only once they are announced. */
 	if (klfu_cache_usage(cache).unannounced > bytes / 4) {
-		klfu_os_queue(cache->os, KLFU_WORK_MAINTAIN);
-		if (!READ_ONCE(cache->notifier.lagging) &&
-		    !wait_event_killable_timeout(cache->progress,
-						 klfu_cache_usage(cache).unannounced <= bytes / 4,
-						 NOTICE_TIMEOUT))
-			WRITE_ONCE(cache->notifier.lagging, true);
+		flush_notices(cache, bytes / 4);
 		klfu_shrink(cache, &shrink);
 	}
 	if (!klfu_cache_usage(cache).entries) {

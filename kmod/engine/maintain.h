@@ -17,6 +17,6 @@ int klfu_cache_sync_callbacks(struct klfu_cache *cache);
 int klfu_await_backlog(struct klfu_partition *partition);
 void klfu_flush_callbacks(struct klfu_cache *cache);
 unsigned long klfu_cache_reclaim(struct klfu_cache *cache, unsigned long bytes, int node,
-				 enum klfu_limit cause);
+				 enum klfu_limit cause, bool lasting);
 
 #endif /* _KLFU_MAINTAIN_H */

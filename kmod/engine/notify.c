@@ -108,20 +108,40 @@ static bool enqueue(struct klfu_watch *watch, const struct klfu_entry *entry, en
 	return true;
 }
 
+static void count_lost(struct klfu_notifier *notifier, struct klfu_watch *watch, long count)
+{
+	atomic64_add(count, &watch->lost);
+	atomic64_add(count, &notifier->lost);
+}
+
+static void report_dropped(struct klfu_notifier *notifier)
+{
+	struct klfu_watch *watch;
+	long count;
+	int cause;
+
+	for (cause = 0; cause < KLFU_CAUSE_LOST; cause++) {
+		if (!atomic_long_read(&notifier->dropped[cause]))
+			continue;
+		count = atomic_long_xchg(&notifier->dropped[cause], 0);
+		list_for_each_entry(watch, &notifier->watches, link)
+			if (watch->causes & BIT(cause))
+				count_lost(notifier, watch, count);
+	}
+}
+
 /* Returns about how many bytes' worth of work that was. */
 static unsigned long notify(struct klfu_cache *cache, const struct klfu_entry *entry)
 {
 	struct klfu_watch *watch;
 	unsigned long work = 0;
 
+	report_dropped(&cache->notifier);
 	list_for_each_entry(watch, &cache->notifier.watches, link) {
 		u32 head = watch->head;
 
-		if (watch->causes & BIT(entry->cause) &&
-		    !enqueue(watch, entry, cache->budget.unit)) {
-			atomic64_inc(&watch->lost);
-			atomic64_inc(&cache->notifier.lost);
-		}
+		if (watch->causes & BIT(entry->cause) && !enqueue(watch, entry, cache->budget.unit))
+			count_lost(&cache->notifier, watch, 1);
 		work += sizeof(struct klfu_record) + (watch->head - head);
 		cond_resched();
 	}
@@ -133,6 +153,37 @@ static void put_removed(struct klfu_partition *partition, struct klfu_entry *ent
 {
 	partition->backlog -= klfu_entry_bytes(entry);
 	klfu_entry_put_locked(partition, entry);
+}
+
+/* The listeners are done with a removed entry. */
+static void pass_on(struct klfu_partition *partition, struct klfu_entry *entry)
+{
+	partition->pending |= KLFU_PENDING_MAINTENANCE;
+	if (partition->cache->notifier.calls_back) {
+		klfu_entry_list_add(partition, &partition->callbacks, entry);
+		partition->pending |= KLFU_PENDING_CALLBACKS;
+	} else {
+		put_removed(partition, entry);
+	}
+}
+
+unsigned int klfu_drop_notices(struct klfu_partition *partition)
+{
+	unsigned long flags, left = klfu_estimate(partition->removed.count);
+	unsigned int pending = 0;
+	struct klfu_entry *entry;
+
+	while (left--) {
+		klfu_partition_lock(partition, flags);
+		entry = klfu_entry_list_pop(partition, &partition->removed);
+		if (entry) {
+			atomic_long_inc(&partition->cache->notifier.dropped[entry->cause]);
+			pass_on(partition, entry);
+		}
+		pending |= klfu_partition_unlock(partition, flags);
+		cond_resched();
+	}
+	return pending;
 }
 
 /* Tell of the entries that have been removed by now, while *@budget has bytes left. */
@@ -148,18 +199,16 @@ unsigned int klfu_announce(struct klfu_partition *partition, long *budget)
 	klfu_partition_lock(partition, flags);
 	for (left = partition->removed.count; left && *budget > 0; left--) {
 		entry = klfu_entry_list_pop(partition, &partition->removed);
-		pending |= KLFU_PENDING_MAINTENANCE | klfu_partition_unlock(partition, flags);
+		if (!entry)
+			break;
+		pending |= klfu_partition_unlock(partition, flags);
 		*budget -= sizeof(*entry) + notify(partition->cache, entry);
 		cond_resched();
 		klfu_partition_lock(partition, flags);
-		if (notifier->calls_back) {
-			klfu_entry_list_add(partition, &partition->callbacks, entry);
-			pending |= KLFU_PENDING_CALLBACKS;
-		} else {
-			put_removed(partition, entry);
-		}
+		pass_on(partition, entry);
 	}
 	pending |= klfu_partition_unlock(partition, flags);
+	report_dropped(notifier);
 
 	/* Listeners are woken once for a batch, not once for each notice. */
 	list_for_each_entry(watch, &notifier->watches, link)

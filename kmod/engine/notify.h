@@ -59,10 +59,12 @@ void klfu_notifier_init(struct klfu_notifier *notifier, const struct klfu_ops *o
 void klfu_notifier_disown(struct klfu_cache *cache);
 u64 klfu_owner_hash(const struct klfu_cache *cache, const void *key, u32 len);
 
-/* These two need the notifier's lock. The first, like the last here, returns pending work. */
+/* These two need the notifier's lock. All here that return a mask return pending work. */
 unsigned int klfu_announce(struct klfu_partition *partition, long *budget);
 void klfu_notifier_close(struct klfu_cache *cache);
 unsigned int klfu_run_callbacks(struct klfu_cache *cache);
+/* Give up the notices that wait, so that their memory can go. Listeners hear of the loss. */
+unsigned int klfu_drop_notices(struct klfu_partition *partition);
 
 /* Whether so much waits for listeners and callbacks that writers must wait too. */
 static inline bool klfu_is_backlogged(const struct klfu_partition *partition)

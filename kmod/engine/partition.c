@@ -352,7 +352,8 @@ static __always_inline void evict(struct klfu_partition *partition, u32 handle,
 }
 
 /* Evict the policy's next victim. Returns the work that took, which is 0 if it has none. */
-static __always_inline unsigned int evict_next(struct klfu_partition *partition, bool for_cost)
+static __always_inline unsigned int evict_next(struct klfu_partition *partition,
+					       enum klfu_limit limit)
 {
 	struct klfu_entry *entry;
 	struct weight weight;
@@ -367,8 +368,7 @@ static __always_inline unsigned int evict_next(struct klfu_partition *partition,
 	weight = weigh(partition, entry);
 	work = removal_work(entry);
 	count_cost(partition, entry, weight.cost, -1);
-	evict(partition, handle, entry, weight, rejected,
-	      for_cost ? KLFU_LIMIT_CAPACITY : READ_ONCE(partition->cache->budget.bound_by));
+	evict(partition, handle, entry, weight, rejected, limit);
 	return work;
 }
 
@@ -382,8 +382,9 @@ void klfu_partition_evict_large(struct klfu_partition *partition, u32 handle, bo
 	count_write(partition);
 }
 
-/* Evict up to a batch, until this much cost and these bytes are gone. */
-void klfu_partition_evict(struct klfu_partition *partition, u64 cost, unsigned long bytes)
+/* Evict up to a batch, until this much cost is gone, and these bytes for the sake of @limit. */
+void klfu_partition_evict(struct klfu_partition *partition, u64 cost, unsigned long bytes,
+			  enum klfu_limit limit)
 {
 	unsigned long held = partition->bytes + partition->blob_bytes, left;
 	u64 goal = partition->cost - min(partition->cost, cost), over;
@@ -399,7 +400,7 @@ void klfu_partition_evict(struct klfu_partition *partition, u64 cost, unsigned l
 		if (!over || klfu_ordinary_entries(partition) <= !!work)
 			break;
 		set_capacity(partition, partition->cost - min(partition->cost, over));
-		more = evict_next(partition, partition->cost > goal);
+		more = evict_next(partition, partition->cost > goal ? KLFU_LIMIT_CAPACITY : limit);
 		work += more;
 	}
 	count_write(partition);
@@ -478,7 +479,8 @@ static __always_inline u64 cost_to_keep(struct klfu_partition *partition, u32 ad
 /* An entry of this @cost has just made the partition larger, by @added. */
 static __always_inline void make_room(struct klfu_partition *partition, u32 cost, u32 added)
 {
-	bool counts_cost = partition->cache->budget.unit != KLFU_UNIT_BYTES;
+	const struct klfu_budget *budget = &partition->cache->budget;
+	bool counts_cost = budget->unit != KLFU_UNIT_BYTES;
 	unsigned int work = 0, more = 1;
 	s64 left = spare(partition), keep = cost;
 
@@ -500,7 +502,9 @@ static __always_inline void make_room(struct klfu_partition *partition, u32 cost
 			set_capacity(partition, max_t(s64, partition->cost + left, keep));
 		else if (unlikely(partition->capacity < partition->cost))
 			update_capacity(partition);
-		more = evict_next(partition, counts_cost && spare_cost(partition) < 0);
+		more = evict_next(partition, counts_cost && spare_cost(partition) < 0 ?
+						     KLFU_LIMIT_CAPACITY :
+						     READ_ONCE(budget->bound_by));
 		if (!more)
 			break;
 		work += more;

@@ -59,7 +59,8 @@ void klfu_partition_unlink(struct klfu_partition *partition, const struct klfu_p
 void klfu_partition_remove(struct klfu_partition *partition, const struct klfu_place *place,
 			   struct klfu_entry *entry, enum klfu_cause cause);
 bool klfu_partition_expire(struct klfu_partition *partition, u64 now);
-void klfu_partition_evict(struct klfu_partition *partition, u64 cost, unsigned long bytes);
+void klfu_partition_evict(struct klfu_partition *partition, u64 cost, unsigned long bytes,
+			  enum klfu_limit limit);
 void klfu_partition_evict_large(struct klfu_partition *partition, u32 handle, bool rejected,
 				enum klfu_limit limit);
 

@@ -93,6 +93,11 @@ static bool is_nearly_full(const struct klfu_budget *budget, struct excess exces
 	       klfu_budget_room(budget) < (long)(READ_ONCE(budget->limit) / NEARLY_FULL);
 }
 
+static enum klfu_limit cause_of(const struct klfu_cache *cache, const struct klfu_shrink *shrink)
+{
+	return shrink->cause ?: READ_ONCE(cache->budget.bound_by);
+}
+
 static bool evict_large(struct klfu_cache *cache, const struct klfu_shrink *shrink,
 			struct excess excess)
 {
@@ -110,7 +115,7 @@ static bool evict_large(struct klfu_cache *cache, const struct klfu_shrink *shri
 	if (handle)
 		klfu_partition_evict_large(victim.partition, handle, victim.rejected,
 					   for_cost ? KLFU_LIMIT_CAPACITY :
-						      READ_ONCE(budget->bound_by));
+						      cause_of(cache, shrink));
 	klfu_unlock_and_run(victim.partition, flags, shrink->context);
 	return true;
 }
@@ -223,7 +228,7 @@ static bool evict_ordinary(struct klfu_cache *cache, const struct klfu_shrink *s
 	if (cache->budget.unit == KLFU_UNIT_BYTES)
 		bytes = min_t(u64, bytes, owed);
 	if (cost || bytes)
-		klfu_partition_evict(partition, cost, bytes);
+		klfu_partition_evict(partition, cost, bytes, cause_of(cache, shrink));
 	klfu_unlock_and_run(partition, flags, shrink->context);
 	return cost || bytes || excess.pages <= 0 || loosest(cache, excess.pages);
 }

@@ -38,6 +38,7 @@ static inline void klfu_note_peak(struct klfu_cache *cache)
  * @exact: go down to the capacity and not just near it, and give back a loose heap's pages
  * @steps: how many holds of a lock it may take
  * @limit: the bytes to come down to, if that is less than the budget
+ * @cause: what sets @limit, for the statistics; 0 leaves that to the budget
  * @node: the NUMA node whose chunks are to go, or NUMA_NO_NODE
  */
 struct klfu_shrink {
@@ -46,6 +47,7 @@ struct klfu_shrink {
 	bool exact;
 	unsigned long steps;
 	unsigned long limit;
+	enum klfu_limit cause;
 	int node;
 };
 

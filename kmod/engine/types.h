@@ -157,8 +157,9 @@ struct klfu_notifier {
 	struct mutex lock;
 	struct list_head watches;
 	bool closed; /* the last notice is out */
-	bool lagging; /* a hint: reclaim has waited in vain, and they are not all out since */
+	bool lagging; /* a hint: reclaim has dropped notices since a drainer last had the lock */
 	atomic64_t lost;
+	atomic_long_t dropped[KLFU_CAUSE_LOST]; /* by reclaim, unknown to the listeners so far */
 };
 
 /* The progress of the work that frees chunks, for those who wait for the memory. */
@@ -167,6 +168,24 @@ struct klfu_freeing {
 	unsigned long unmapping_since; /* in jiffies; 0 while it is not unmapping */
 	atomic_long_t freed; /* the bytes of all the chunks that it has ever freed */
 	struct llist_head blobs; /* dead ones, for any caller that may sleep to free */
+};
+
+struct klfu_sample {
+	unsigned long at; /* in jiffies */
+	u64 hits;
+	u64 writes;
+};
+
+/* See heat.h. */
+struct klfu_heat {
+	/* A drainer writes these two. */
+	u64 noted_writes;
+	unsigned long written_at;
+
+	spinlock_t lock; /* it is only ever tried, and protects the rest against writers */
+	struct klfu_sample older, newer;
+	unsigned long looked_at;
+	u64 hits, uses; /* as projected then */
 };
 
 struct klfu_cache {
@@ -199,6 +218,7 @@ struct klfu_cache {
 	spinlock_t recorders_lock; /* it is taken with interrupts off */
 	struct list_head recorders;
 	struct klfu_freeing freeing;
+	struct klfu_heat heat;
 	wait_queue_head_t progress; /* of notices, callbacks and freeing */
 	struct klfu_partition *writer; /* a hint: the last to ask for a shrink for its own entry */
 	bool atomic_writers; /* some have needed memory, so each heap keeps a spare chunk */

@@ -2,6 +2,7 @@
 /* Every allocation is charged to the quota first, and is then made in the cache's cgroup. */
 #include <linux/memcontrol.h>
 #include <linux/sched/mm.h>
+#include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
@@ -17,6 +18,9 @@
 
 /* A cgroup's charge also pays for page tables and slabs, which a caller's size does not show. */
 #define CGROUP_OVERHEAD SZ_64K
+
+/* The host is short while the others have less than this part of it, and less than the caches. */
+#define HOST_RESERVE_SHARE 16
 
 /*
  * Stalled calls hold memory that no eviction can free. Past this limit they fail their
@@ -52,10 +56,19 @@ long klfu_memcg_room(struct mem_cgroup *memcg)
 	return least * (long)PAGE_SIZE;
 }
 
+/* The bytes that the host could still give to caches without being short, or that it lacks. */
+long klfu_host_room(void)
+{
+	long caches = global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE);
+	long reserve = min_t(long, totalram_pages() / HOST_RESERVE_SHARE, caches);
+
+	return (si_mem_available() - caches - reserve) * (long)PAGE_SIZE;
+}
+
 long klfu_os_room(struct klfu_os *os, enum klfu_limit *limit)
 {
 	long cgroup = klfu_memcg_room(os->memcg) - CGROUP_OVERHEAD;
-	long room = si_mem_available() * PAGE_SIZE, quota;
+	long room = klfu_host_room(), quota;
 	unsigned long flags;
 
 	klfu_lock_irqsave(&os->lock, flags);
@@ -120,9 +133,12 @@ int klfu_os_node(const void *memory)
 
 static void count_on_node(struct klfu_os *os, const void *memory, long bytes)
 {
-	unsigned long *count = &os->on_node[klfu_os_node(memory)];
+	int node = klfu_os_node(memory);
+	unsigned long *count = &os->on_node[node];
 	unsigned long flags;
 
+	/* MemAvailable counts these. Anything less than a page is a slab's. */
+	mod_node_page_state(NODE_DATA(node), NR_KERNEL_MISC_RECLAIMABLE, bytes / (long)PAGE_SIZE);
 	klfu_lock_irqsave(&os->lock, flags);
 	WRITE_ONCE(*count, *count + bytes);
 	spin_unlock_irqrestore(&os->lock, flags);
@@ -148,6 +164,30 @@ static void *allocate(size_t size, gfp_t gfp)
 	return memory ?: klfu_vmalloc(size, gfp);
 }
 
+/*
+ * A task that takes a cgroup over its memory.high then reclaims from its own cgroup, which may
+ * be another. So the payer's is reclaimed here, as the kernel does after a charge by an interrupt.
+ */
+static void enforce_high(struct mem_cgroup *memcg, gfp_t gfp)
+{
+#ifdef CONFIG_MEMCG
+	unsigned long pages, before;
+
+	for (; memcg; memcg = parent_mem_cgroup(memcg)) {
+		before = ULONG_MAX;
+		while ((pages = page_counter_read(&memcg->memory)) >
+			       READ_ONCE(memcg->memory.high) &&
+		       pages < before) {
+			schedule_work(&memcg->high_work);
+			if (!(current_gfp_context(gfp) & __GFP_FS) || fatal_signal_pending(current))
+				return;
+			flush_work(&memcg->high_work);
+			before = pages;
+		}
+	}
+#endif
+}
+
 void *klfu_os_alloc(struct klfu_os *os, size_t size, gfp_t gfp)
 {
 	struct mem_cgroup *saved;
@@ -164,6 +204,7 @@ void *klfu_os_alloc(struct klfu_os *os, size_t size, gfp_t gfp)
 		return ERR_PTR(-ENOMEM);
 	}
 	count_on_node(os, memory, size);
+	enforce_high(os->memcg, gfp);
 	return memory;
 }
 

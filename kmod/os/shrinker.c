@@ -1,29 +1,41 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The shrinker's objects are pages' worth of entries, taken from the cold end of the largest
- * cache.
+ * The shrinker's objects are pages' worth of entries. It offers the cold part of each cache,
+ * which thus competes with the page cache, and all of it while memory is short. Otherwise it
+ * offers one page, for which reclaim asks only when it has found nothing anywhere else.
  *
  * Each cache has an anchor for each node on a list_lru, where it is never reclaimed. So
  * reclaim finds just the caches of the cgroup that it has chosen, and passes over those
  * of a protected one; and a removed cgroup's caches move to its parent.
  */
 #include <linux/memcontrol.h>
+#include <linux/module.h>
+#include <linux/oom.h>
 
 #include "../engine/free.h"
+#include "../engine/heat.h"
 #include "../engine/maintain.h"
-#include "../engine/shrink.h"
 #include "memory.h"
+#include "receipts.h"
 #include "shrinker.h"
 #include "work.h"
 
-#define SCAN_BATCH_PAGES (SZ_1M / PAGE_SIZE)
+#define BATCH_BYTES SZ_1M
+#define BATCH_PAGES (BATCH_BYTES / PAGE_SIZE)
 /* The most that reclaim evicts ahead of a grace period: this part of a cache, or this much. */
 #define LEAVING_SHARE 64
 #define LEAVING_BYTES SZ_4M
-/* A task that comes after others have made room in its cgroup adds only this part to it. */
-#define ROOM_SHARE 8
+/* A cgroup with less room than this is at its limit: each task charges a batch at a time. */
+#define CGROUP_MARGIN (2 * MEMCG_CHARGE_BATCH * (long)PAGE_SIZE)
+/* One with more than this is being reclaimed for somebody else, or on request. */
+#define CGROUP_ROOMY SZ_4M
 /* How long a cache that gave nothing comes after all others. */
 #define NO_PROGRESS_FOR HZ
+/* How long an observation of the system holds. */
+#define FRESH (HZ / 4)
+
+module_param_named(idle_seconds, klfu_idle_seconds, uint, 0644);
+MODULE_PARM_DESC(idle_seconds, "Time unused, after which a cache yields memory (default: 15)");
 
 struct klfu_anchor {
 	struct list_head link;
@@ -35,11 +47,27 @@ static struct shrinker *shrinker;
 static struct kmem_cache *anchor_slab;
 static struct list_lru anchors;
 
+/* The bytes that the caches have ever given to reclaim, and when they last did. */
+static atomic_long_t given;
+static unsigned long given_at;
+
+/* Why reclaim is running, which decides what it is offered. */
+enum need {
+	NEED_NONE, /* memory is only turning over, so the cold parts */
+	NEED_DROP, /* drop_caches, so the kernel's own caches */
+	NEED_HOST, /* these three, everything */
+	NEED_CGROUP,
+	NEED_LAST_RESORT,
+};
+
 struct candidates {
 	int node;
+	enum need need;
 	bool choosing;
-	unsigned long total;
-	unsigned long best_rank;
+	unsigned long total; /* of the bytes on offer */
+	unsigned long all; /* and of those that are held back too */
+	u64 best_heat;
+	unsigned long best_offer;
 	struct klfu_cache *best; /* a reference, if @choosing */
 };
 
@@ -48,16 +76,12 @@ static unsigned long leaving(const struct klfu_cache *cache)
 	return atomic_long_read(&cache->budget.leaving);
 }
 
-static unsigned long bytes_on_node(struct klfu_cache *cache, int node)
+static unsigned long on_node(const struct klfu_cache *cache, int node, unsigned long bytes)
 {
-	struct klfu_usage usage = klfu_cache_usage(cache);
-	unsigned long held = usage.bytes + usage.unannounced + leaving(cache);
 	unsigned long here = READ_ONCE(cache->os->on_node[node]);
 	unsigned long all = READ_ONCE(cache->os->charged);
 
-	if (nr_node_ids == 1)
-		return held;
-	return mul_u64_u64_div_u64(held, min(here, all), all ?: 1);
+	return nr_node_ids == 1 ? bytes : mul_u64_u64_div_u64(bytes, min(here, all), all ?: 1);
 }
 
 /* One scan may have been unlucky, with a writer filling the cache as fast. */
@@ -67,90 +91,170 @@ static bool made_no_progress(const struct klfu_cache *cache)
 	       jiffies - READ_ONCE(cache->os->reclaimed_at) < NO_PROGRESS_FOR;
 }
 
-/* The largest first; but one whose pages are pinned, or whose listeners lag, shields no other. */
-static unsigned long rank_of(const struct klfu_cache *cache, unsigned long bytes)
+/*
+ * Whether the host's reclaim has lately met a cache that is much colder. It goes through the
+ * cgroups one by one, so this is all that can be known of the others. Races only blur the hint.
+ */
+static bool colder_is_giving(const struct klfu_cache *cache, int node, u64 heat,
+			     unsigned long bytes)
 {
-	return !bytes || made_no_progress(cache) ? bytes : bytes | BIT(BITS_PER_LONG - 1);
+	static unsigned long met_at;
+	static u64 least_heat;
+	static int least_node;
+
+	if (jiffies - READ_ONCE(met_at) < FRESH && READ_ONCE(least_node) == node &&
+	    heat > READ_ONCE(least_heat))
+		return heat / 2 > READ_ONCE(least_heat);
+	if (bytes >= BATCH_BYTES && !made_no_progress(cache)) {
+		WRITE_ONCE(least_heat, heat);
+		WRITE_ONCE(least_node, node);
+		WRITE_ONCE(met_at, jiffies);
+	}
+	return false;
 }
 
 /* The list's lock keeps the cache from being freed. */
 static enum lru_status count_cache(struct list_head *link, struct candidates *found)
 {
 	struct klfu_cache *cache = container_of(link, struct klfu_anchor, link)->cache;
-	unsigned long bytes, rank;
+	struct klfu_temperature temperature;
+	unsigned long offer;
 
 	/* Evicting frees nothing while one of its clients holds up the unmapping. */
-	if (klfu_free_stalled(cache))
+	if (klfu_free_stalled(cache) || (found->need == NEED_DROP && !cache->identity.kernel))
 		return LRU_SKIP;
-	bytes = bytes_on_node(cache, found->node);
-	found->total += bytes;
-	rank = rank_of(cache, bytes);
-	if (found->choosing && rank > found->best_rank && refcount_inc_not_zero(&cache->refs)) {
-		if (found->best)
-			klfu_cache_put_later(found->best);
-		found->best = cache;
-		found->best_rank = rank;
-	}
+	temperature = klfu_temperature_of(cache);
+	offer = on_node(cache, found->node, temperature.bytes);
+	found->all += offer;
+	if (found->need == NEED_NONE ||
+	    (found->need == NEED_HOST &&
+	     colder_is_giving(cache, found->node, temperature.heat, offer)))
+		offer = made_no_progress(cache) ? 0 : on_node(cache, found->node, temperature.cold);
+	found->total += offer;
+
+	/* One whose pages are pinned shields no other. Of equally cold ones, the larger gives. */
+	if (made_no_progress(cache))
+		temperature.heat = U64_MAX;
+	if (!found->choosing || !offer || temperature.heat > found->best_heat ||
+	    (temperature.heat == found->best_heat && offer <= found->best_offer) ||
+	    !refcount_inc_not_zero(&cache->refs))
+		return LRU_SKIP;
+	if (found->best)
+		klfu_cache_put_later(found->best);
+	found->best = cache;
+	found->best_heat = temperature.heat;
+	found->best_offer = offer;
 	return LRU_SKIP;
 }
 
 KLFU_LRU_WALKER(visit_anchor, count_cache)
 
-static struct candidates find_candidates(struct shrink_control *sc, bool choosing)
+static struct candidates find_candidates(struct shrink_control *sc, enum need need, bool choosing)
 {
-	struct candidates found = { .node = sc->nid, .choosing = choosing };
+	struct candidates found = { sc->nid, need, choosing, .best_heat = U64_MAX };
 	unsigned long all = ULONG_MAX;
 
 	list_lru_walk_one(&anchors, sc->nid, sc->memcg, visit_anchor, &found, &all);
 	return found;
 }
 
+/*
+ * Whether pages that were in use are being read back, at a batch a second or more. A module
+ * cannot see this for one cgroup, nor how much page cache that has. Races only blur the hint.
+ */
+static bool is_thrashing(void)
+{
+	static unsigned long looked_at, restored;
+	unsigned long now, span = jiffies - READ_ONCE(looked_at);
+	static bool thrashing;
+
+	if (span >= FRESH) {
+		now = global_node_page_state(WORKINGSET_RESTORE_FILE) +
+		      global_node_page_state(WORKINGSET_RESTORE_ANON);
+		WRITE_ONCE(thrashing,
+			   span < 2 * HZ && now - READ_ONCE(restored) > BATCH_PAGES * span / HZ);
+		WRITE_ONCE(restored, now);
+		WRITE_ONCE(looked_at, jiffies);
+	}
+	return READ_ONCE(thrashing);
+}
+
+static enum need need_of(const struct shrink_control *sc)
+{
+	if (!current->reclaim_state)
+		return NEED_DROP;
+	if (klfu_memcg_room(sc->memcg) < CGROUP_MARGIN)
+		return is_thrashing() ? NEED_CGROUP : NEED_NONE;
+	return klfu_host_room() < 0 ? NEED_HOST : NEED_NONE;
+}
+
 static unsigned long count_pages(struct shrinker *unused, struct shrink_control *sc)
 {
+	struct candidates found;
+
 	/* 6.1 can call this before the list is made. Pairs with klfu_shrinker_init(). */
 	if (!smp_load_acquire(&shrinker))
 		return 0;
 	if (!list_lru_shrink_count(&anchors, sc))
 		return SHRINK_EMPTY;
-	return find_candidates(sc, false).total >> PAGE_SHIFT;
+	found = find_candidates(sc, need_of(sc), false);
+	if (found.total >= BATCH_BYTES || found.need == NEED_DROP)
+		return DIV_ROUND_UP(found.total, PAGE_SIZE);
+	return !!found.all;
 }
 
 /*
- * A cgroup's reclaim does not count what shrinkers free, and so would go on until the caches
- * are empty. So once the cgroup has @room, a task is refused while its uncounted pages exceed
- * a share of that room or of the caches' @total. The host's reclaim counts after each pass.
+ * A cgroup's reclaim does not count what shrinkers free, and the host's only after a pass, so
+ * either could go on until the caches are empty. A task that has had its share is refused.
  */
-static bool is_satisfied(long room, unsigned long total)
+static bool has_had_enough(const struct candidates *found, unsigned long short_by)
 {
-	if (room < 0 || current_is_kswapd())
+	if (short_by || found->need == NEED_DROP || current_is_kswapd())
 		return false;
 	return klfu_uncounted_pages() << PAGE_SHIFT >
-	       min_t(unsigned long, room / ROOM_SHARE, total / LEAVING_SHARE);
+	       (found->need == NEED_HOST ? found->total / LEAVING_SHARE : 0);
 }
 
 /* How much to have on its way out before waiting for it. */
-static unsigned long stride_for(struct klfu_cache *cache, unsigned long footprint,
+static unsigned long stride_for(struct klfu_cache *cache, unsigned long offer,
 				unsigned long short_by)
 {
 	/* Twice as much for each wait in a row, so that light pressure takes little. */
 	if (time_after(jiffies, READ_ONCE(cache->os->reclaimed_at) + HZ / 20))
 		WRITE_ONCE(cache->os->reclaim_stride, 0);
-	return min(max_t(unsigned long, footprint / LEAVING_SHARE, LEAVING_BYTES),
+	return min(max_t(unsigned long, offer / LEAVING_SHARE, LEAVING_BYTES),
 		   short_by ?: READ_ONCE(cache->os->reclaim_stride));
 }
 
-/* Returns the pages given up, or SHRINK_STOP if no cache is likely to give any. */
-static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_control *sc,
-				  unsigned long short_by)
+/* Tell reclaim of the @bytes that it has had, in a way that it will count. */
+static void report(const struct shrink_control *sc, long room, unsigned long bytes)
 {
-	unsigned long wanted = sc->nr_to_scan << PAGE_SHIFT, freed = 0, enough, returned;
-	unsigned long before = atomic_long_read(&cache->freeing.freed);
-	bool last_resort = made_no_progress(cache);
+	unsigned long pages = DIV_ROUND_UP(bytes, PAGE_SIZE);
 
-	enough = max(stride_for(cache, klfu_cache_usage(cache).bytes, short_by), wanted);
+	/* The one page is for has_had_enough(). */
+	if (pages && room > CGROUP_ROOMY && sc->memcg && parent_mem_cgroup(sc->memcg) &&
+	    current->reclaim_state && !current_is_kswapd() && klfu_host_room() > 0)
+		pages = klfu_leave_receipts(sc->memcg, pages) ?: 1;
+	mm_account_reclaimed_pages(pages);
+}
+
+/* Returns the pages given up, or SHRINK_STOP if no cache is likely to give any. */
+static unsigned long shrink_best(const struct candidates *found, const struct shrink_control *sc,
+				 long room)
+{
+	struct klfu_cache *cache = found->best;
+	unsigned long short_by = max(-room, 0L), freed = 0, wanted, enough, returned;
+	unsigned long before = atomic_long_read(&cache->freeing.freed);
+	bool hopeless = made_no_progress(cache);
+	bool lasting = found->need >= NEED_HOST && (short_by || klfu_host_room() < 0);
+
+	/* As a last resort, one call has to do: a cgroup's reclaim gives up after a few. */
+	wanted = max_t(unsigned long, BATCH_BYTES, found->need == NEED_LAST_RESORT ? short_by : 0);
+	enough = max(stride_for(cache, found->best_offer, short_by), wanted);
 	if (leaving(cache) < enough)
-		freed = klfu_cache_reclaim(cache, wanted, nr_node_ids > 1 ? sc->nid : NUMA_NO_NODE,
-					   short_by ? KLFU_LIMIT_CGROUP : KLFU_LIMIT_HOST);
+		freed = klfu_cache_reclaim(cache, min(wanted, found->best_offer),
+					   nr_node_ids > 1 ? sc->nid : NUMA_NO_NODE,
+					   short_by ? KLFU_LIMIT_CGROUP : KLFU_LIMIT_HOST, lasting);
 	/* Without the wait, reclaim would see no page come, and empty the cache or kill. */
 	if (leaving(cache) >= (freed < wanted ? 1 : enough)) {
 		klfu_free_wait(cache);
@@ -160,29 +264,61 @@ static unsigned long shrink_cache(struct klfu_cache *cache, const struct shrink_
 	}
 	WRITE_ONCE(cache->os->reclaimed_at, jiffies);
 	returned = atomic_long_read(&cache->freeing.freed) - before;
-	/* All who waited together at a limit have had those pages; see is_satisfied(). */
-	mm_account_reclaimed_pages(max(freed, short_by ? returned : 0) >> PAGE_SHIFT);
-	if (freed || returned) {
-		WRITE_ONCE(cache->os->no_progress, 0);
-		return DIV_ROUND_UP(freed, PAGE_SIZE);
+	/* All who waited together at a limit have had those pages. */
+	report(sc, room, max(freed, short_by ? returned : 0));
+	if (!freed && !returned) {
+		WRITE_ONCE(cache->os->no_progress, READ_ONCE(cache->os->no_progress) + 1);
+		return hopeless ? SHRINK_STOP : 0;
 	}
-	WRITE_ONCE(cache->os->no_progress, READ_ONCE(cache->os->no_progress) + 1);
-	return last_resort ? SHRINK_STOP : 0;
+	WRITE_ONCE(cache->os->no_progress, 0);
+	atomic_long_add(freed, &given);
+	WRITE_ONCE(given_at, jiffies);
+	return DIV_ROUND_UP(freed, PAGE_SIZE);
 }
 
 static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
 {
-	struct candidates found = find_candidates(sc, true);
+	long room = klfu_memcg_room(sc->memcg) - CGROUP_MARGIN;
 	unsigned long pages = SHRINK_STOP;
-	long room = klfu_memcg_room(sc->memcg) - 2 * MEMCG_CHARGE_BATCH * (long)PAGE_SIZE;
+	enum need need = need_of(sc);
+	struct candidates found;
 
+	/* So few are asked for only if count_pages() has offered its one page. */
+	if (sc->nr_to_scan < BATCH_PAGES && need != NEED_DROP && need != NEED_HOST) {
+		if (current_is_kswapd())
+			return SHRINK_STOP;
+		need = NEED_LAST_RESORT;
+	}
+	found = find_candidates(sc, need, true);
 	if (!found.best)
 		return SHRINK_STOP;
-	if (!is_satisfied(room, found.total))
-		pages = shrink_cache(found.best, sc, max(-room, 0L));
+	if (!has_had_enough(&found, max(-room, 0L)))
+		pages = shrink_best(&found, sc, room);
 	klfu_cache_put_later(found.best);
 	return pages;
 }
+
+/*
+ * The caches' pages arrive a grace period after reclaim has asked, and other tasks may take them
+ * first. The allocator then sees no progress, and would kill. So this claims progress while the
+ * caches are giving, but for no more than they held at the start: a writer may be refilling them.
+ * The OOM killer's lock protects the variables.
+ */
+static int defer_oom_kill(struct notifier_block *block, unsigned long unused, void *freed)
+{
+	static unsigned long called_at, given_by_the_end;
+
+	if (jiffies - called_at > HZ)
+		given_by_the_end = atomic_long_read(&given) +
+				   global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE) * PAGE_SIZE;
+	called_at = jiffies;
+	if (jiffies - READ_ONCE(given_at) <= HZ &&
+	    (long)(given_by_the_end - atomic_long_read(&given)) > 0)
+		++*(unsigned long *)freed;
+	return NOTIFY_OK;
+}
+
+static struct notifier_block oom_notifier = { .notifier_call = defer_oom_kill };
 
 static int add_anchor(struct klfu_os *os, struct klfu_anchor *anchor)
 {
@@ -227,26 +363,31 @@ int __init klfu_shrinker_init(void)
 	static const struct shrinker model __initconst = {
 		.count_objects = count_pages,
 		.scan_objects = scan_pages,
-		.batch = SCAN_BATCH_PAGES,
+		.batch = BATCH_PAGES,
 		.seeks = 2 * DEFAULT_SEEKS, /* the same pressure as on the page cache */
 		.flags = SHRINKER_MEMCG_AWARE | SHRINKER_NUMA_AWARE,
 	};
+	int err = klfu_receipts_init();
 
+	if (err)
+		return err;
 	anchor_slab = KMEM_CACHE(klfu_anchor, 0);
-	if (!anchor_slab)
-		return -ENOMEM;
 	/* Pairs with count_pages(). */
-	smp_store_release(&shrinker, klfu_shrinker_start(&model, &anchors));
+	if (anchor_slab)
+		smp_store_release(&shrinker, klfu_shrinker_start(&model, &anchors));
 	if (shrinker)
-		return 0;
+		return register_oom_notifier(&oom_notifier);
 	kmem_cache_destroy(anchor_slab);
+	klfu_receipts_exit();
 	return -ENOMEM;
 }
 
 void klfu_shrinker_exit(void)
 {
+	unregister_oom_notifier(&oom_notifier);
 	shrinker_free(shrinker);
 	klfu_workqueues_flush();
 	list_lru_destroy(&anchors);
 	kmem_cache_destroy(anchor_slab);
+	klfu_receipts_exit();
 }

@@ -63,6 +63,8 @@ typedef struct {
 #define atomic_long_set atomic_set
 #define atomic_long_add atomic_add
 #define atomic_long_sub atomic_sub
+#define atomic_long_inc atomic_inc
+#define atomic_long_xchg atomic_xchg
 #define atomic_long_try_cmpxchg atomic_try_cmpxchg
 
 #define refcount_read atomic_read

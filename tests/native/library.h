@@ -42,6 +42,7 @@ typedef __s64 s64;
 #define SZ_128K 0x20000
 #define SZ_256K 0x40000
 #define SZ_1M 0x100000
+#define SZ_4M 0x400000
 #define SZ_8M 0x800000
 #define SZ_4G 0x100000000ULL
 #define SMP_CACHE_BYTES 64

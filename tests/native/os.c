@@ -374,5 +374,5 @@ void native_stop(void)
 
 unsigned long native_reclaim(struct klfu *klfu, unsigned long bytes)
 {
-	return klfu_cache_reclaim(klfu->cache, bytes, NUMA_NO_NODE, KLFU_LIMIT_HOST);
+	return klfu_cache_reclaim(klfu->cache, bytes, NUMA_NO_NODE, KLFU_LIMIT_HOST, true);
 }
