@@ -9,6 +9,7 @@
 #include <linux/userfaultfd.h>
 
 #include "lib/cache.h"
+#include "lib/cgroup.h"
 
 #define LARGE (8 * MIB)
 
@@ -18,7 +19,7 @@ TEST(shrinker_takes_back_what_a_hint_reserved)
 {
 	cache = CACHE(ROOMY, .expected_entries = 1000000000);
 	CHECK_GE(settled(cache).bytes, 4 * MIB);
-	EVENTUALLY(!write_text("/proc/sys/vm/drop_caches", "2") && stats(cache).bytes < MIB);
+	EVENTUALLY((ask_for_memory(4 * MIB), stats(cache).bytes < MIB));
 	set(cache, "key", "value");
 	CHECK(holds(cache, "key", "value"));
 }
@@ -103,7 +104,7 @@ TEST(cache_whose_pages_are_pinned_shields_no_other_from_reclaim)
 	for (pinned_key = 0; pinned_key < 1000; pinned_key += 10)
 		stall(get_number_into);
 	put_range(smaller, 0, 100, 16000, 0);
-	EVENTUALLY(!write_text("/proc/sys/vm/drop_caches", "2") && !stats(smaller).entries);
+	EVENTUALLY((ask_for_memory(4 * MIB), !stats(smaller).entries));
 	CHECK_GE(stats(cache).bytes, 2 * MIB);
 }
 

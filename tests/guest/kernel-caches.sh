@@ -24,6 +24,14 @@ a_private_cache_shows_only_its_statistics() {
 	prints '' klfu list --names
 }
 
+drop_caches_empties_it() {
+	insmod /modules/klfu_hello.ko
+	prints 1 klfu stats hello entries
+	echo 2 >/proc/sys/vm/drop_caches
+	prints 0 klfu stats hello entries
+	rmmod klfu_hello
+}
+
 a_mode_shares_the_contents_and_no_more() {
 	insmod /modules/klfu_hello.ko
 	chmod 666 /dev/klfu
@@ -55,4 +63,4 @@ a_taken_name_keeps_the_module_out() {
 }
 
 run a_private_cache_shows_only_its_statistics a_mode_shares_the_contents_and_no_more \
-	the_owner_unloads_under_a_listener a_taken_name_keeps_the_module_out
+	drop_caches_empties_it the_owner_unloads_under_a_listener a_taken_name_keeps_the_module_out

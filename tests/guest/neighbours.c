@@ -114,8 +114,8 @@ static int64_t reclaim_from(struct klfu *one, struct klfu *other, long long byte
 	long long goal = stats(one).bytes + stats(other).bytes - bytes;
 	int64_t start = now();
 
-	EVENTUALLY(!write_text("/proc/sys/vm/drop_caches", "2") &&
-		   (long long)(stats(one).bytes + stats(other).bytes) <= goal);
+	EVENTUALLY((ask_for_memory(bytes),
+		    (long long)(stats(one).bytes + stats(other).bytes) <= goal));
 	return now() - start;
 }
 
@@ -486,6 +486,6 @@ TEST(touches_and_reclaim_force_few_grace_periods)
 	klfu_close(cache);
 
 	cache = create_full(CGROUPS, 64 * MIB);
-	EVENTUALLY(!write_text("/proc/sys/vm/drop_caches", "2") && stats(cache).bytes < 4 * MIB);
+	EVENTUALLY((ask_for_memory(64 * MIB), stats(cache).bytes < 4 * MIB));
 	CHECK_LE(expedited_grace_periods() - before, 6);
 }

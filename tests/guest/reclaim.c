@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* test-kernels: 6.12 6.1 latest */
-/* A cgroup that is short of memory takes what it lacks from its cache, and leaves the rest. */
+/* Reclaim takes from a cache what is lacking or was asked for, and leaves the rest. */
+#include "lib/table.h"
 #include "lib/tenant.h"
 
 #define FULL (48 * MIB)
@@ -116,11 +117,133 @@ TEST(writers_at_the_limit_keep_their_cache)
 	crew_stop();
 }
 
-TEST(memory_reclaim_takes_a_part_each_time)
+TEST(memory_reclaim_takes_about_what_it_asks_for)
 {
 	fill_tenant();
-	/* The write fails if the kernel does not count what it was given. It tries 17 times. */
-	write_text(TENANT "/memory.reclaim", "1M");
-	CHECK_GE(settled(cache).bytes, FULL / 6);
-	EVENTUALLY((write_text(TENANT "/memory.reclaim", "1G"), stats(cache).bytes < MIB));
+	for (int request = 0; request < 5; request++)
+		OK(write_text(TENANT "/memory.reclaim", "%ld", PAGE));
+	CHECK_GE(settled(cache).bytes, FULL - 6 * MIB);
+	OK(write_text(TENANT "/memory.reclaim", "16M"));
+	CHECK_LE(settled(cache).bytes, FULL - 15 * MIB);
+	CHECK_GE(stats(cache).bytes, FULL - 26 * MIB);
+	CHECK_EQ(write_text(TENANT "/memory.reclaim", "1G"), -EAGAIN);
+	EVENTUALLY(read_number(TENANT "/memory.current") < 2 * MIB);
+	/* No shortage remains, so the cache may have it all again. */
+	put_range(cache, 0, FULL / 16000, 16000, 0);
+	CHECK_GE(settled(cache).bytes, FULL / 10 * 9);
+}
+
+TEST(drop_caches_leaves_a_users_cache_alone)
+{
+	uint64_t before;
+
+	cache = create_full(CGROUPS, 16 * MIB);
+	before = stats(cache).entries;
+	tune_module("idle_seconds", 0);
+	OK(write_text("/proc/sys/vm/drop_caches", "3"));
+	CHECK_EQ(settled(cache).entries, before);
+}
+
+TEST(memory_high_binds_a_writer_from_another_cgroup)
+{
+	static const size_t lengths[] = { 2000, 16000, 120000 };
+
+	make_cgroup(TENANT);
+	enter_cgroup(TENANT);
+	cache = CACHE(ROOMY);
+	enter_cgroup(CGROUPS);
+	OK(write_text(TENANT "/memory.high", "12M"));
+	for (size_t i = 0; i < ARRAY_SIZE(lengths); i++) {
+		for (size_t written = 0; written < 32 * MIB; written += MIB) {
+			put_range(cache, rnd() / 2, MIB / lengths[i], lengths[i], 0);
+			CHECK_LE(read_number(TENANT "/memory.current"), 15 * MIB);
+		}
+		CHECK_GE(settled(cache).bytes, 6 * MIB);
+	}
+}
+
+TEST(memory_of_a_cache_counts_as_available)
+{
+	const char *figure = "nr_kernel_misc_reclaimable";
+	long long before;
+
+	EVENTUALLY(read_field("/proc/vmstat", figure) * PAGE < 2 * MIB);
+	before = read_field("/proc/meminfo", "MemAvailable") * KIB;
+	cache = create_full(CGROUPS, FULL);
+	EVENTUALLY(read_field("/proc/meminfo", "MemAvailable") * KIB >= before - FULL / 2);
+	CHECK_LE(read_field("/proc/vmstat", figure) * PAGE, FULL + 4 * MIB);
+	klfu_close(cache);
+	EVENTUALLY(read_field("/proc/vmstat", figure) * PAGE < 2 * MIB);
+}
+
+static void overwrite(long unused UNUSED)
+{
+	for (; running(); ++*progress)
+		put(cache, 0, 100, NULL);
+}
+
+static void take_memory(long bytes)
+{
+	enter_cgroup(TENANT);
+	memset(cliff(bytes) - bytes, 1, bytes);
+}
+
+/* Whoever is writing notices is mostly off the CPU, and evicted entries wait for it. */
+TEST(program_gets_the_memory_of_a_cache_with_a_listener_and_busy_writers)
+{
+	const struct klfu_record *record;
+	struct klfu_watch *watch;
+	uint64_t heard = 0, evicted;
+
+	make_cgroup(TENANT);
+	cache = create_full(TENANT, 24 * MIB);
+	progress = shared(sizeof(*progress));
+	OK(write_text(TENANT "/memory.max", "32M"));
+	evicted = stats(cache).keys_evicted;
+	OK(klfu_watch_open(cache, 0, 1 << KLFU_CAUSE_EVICTED | 1 << KLFU_CAUSE_REJECTED, 0,
+			   &watch));
+	crew_add(overwrite, 16);
+	EVENTUALLY(*progress > 1000);
+	in_child(take_memory, 20 * MIB);
+	crew_stop();
+	/* Each eviction is either told of, or counted as lost. */
+	evicted = settled(cache).keys_evicted - evicted;
+	while (heard < evicted) {
+		OK(klfu_watch_next(watch, &record));
+		heard += record->cause == KLFU_CAUSE_LOST ? record->version : 1;
+	}
+	CHECK_EQ(heard, evicted);
+}
+
+static void hold_a_mapping(long unused UNUSED)
+{
+	struct store store = map_store(cache);
+
+	for (uint32_t partition = 0; partition < store.args.nr_partitions; partition++) {
+		struct heap heap = map_heap(&store, partition);
+
+		for (size_t at = 0; at < heap.len; at += 64 * KIB)
+			(void)*(volatile char *)&heap.bytes[at];
+	}
+	++*progress;
+	while (running())
+		nap(200 * MSEC);
+}
+
+TEST(pages_that_wait_to_be_unmapped_are_bounded)
+{
+	const long long bytes = 32 * MIB, clients = 40;
+
+	make_cgroup(TENANT);
+	cache = create_full(TENANT, bytes);
+	progress = shared(sizeof(*progress));
+	crew_add(hold_a_mapping, clients);
+	EVENTUALLY(*progress == clients);
+	for (long long written = 0; written < 4 * bytes; written += 256 * KIB) {
+		size_t len = written / bytes % 2 ? 4000 : 64 * KIB;
+
+		put_range(cache, rnd() / 2, 256 * KIB / len, len, 0);
+		CHECK_LE(read_number(TENANT "/memory.current"), bytes + bytes / 32 + 12 * MIB);
+	}
+	crew_stop();
 }

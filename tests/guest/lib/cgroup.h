@@ -29,4 +29,12 @@ static inline void enter_cgroup(const char *path)
 	OK(write_text(procs, "0"));
 }
 
+/* Have the host reclaim this much, or as much of it as there is. */
+static inline void ask_for_memory(long long bytes)
+{
+	int result = write_text(CGROUPS "memory.reclaim", "%lld", bytes);
+
+	CHECK(!result || result == -EAGAIN);
+}
+
 #endif

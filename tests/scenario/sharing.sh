@@ -1,0 +1,13 @@
+#!/bin/sh
+# SPDX-License-Identifier: MIT
+#
+# usage: tests/scenario/sharing.sh [KERNEL [TEST]...]
+#
+# Caches beside a backup, and beside processes that need their memory. Each kernel reclaims in
+# its own way. Two tests end in a kill, and any other fails if one of its processes is killed.
+kernels=${1:-6.1 6.12 latest}
+[ $# -eq 0 ] || shift
+for kernel in $kernels; do
+	tests/vm/run --kernel "$kernel" --mem 400 --modprobe loop --modprobe zram --allow . \
+		--bin build/tests/scenario/programs/sharing -- sharing "$@" || exit
+done
