@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The shrinker's objects are pages' worth of entries. It offers the cold part of each cache,
+ * The shrinker's objects are 256 bytes of entries each. It offers the cold part of each cache,
  * which thus competes with the page cache, and all of it while memory is short. Otherwise it
- * offers one page, for which reclaim asks only when it has found nothing anywhere else.
+ * offers one object, for which reclaim asks only when it has found nothing anywhere else.
  *
  * Each cache has an anchor for each node on a list_lru, where it is never reclaimed. So
  * reclaim finds just the caches of the cgroup that it has chosen, and passes over those
@@ -21,7 +21,13 @@
 #include "work.h"
 
 #define BATCH_BYTES SZ_1M
-#define BATCH_PAGES (BATCH_BYTES / PAGE_SIZE)
+/*
+ * Reclaim mostly asks for a 4096th of what is offered, and for nothing if that is less than it
+ * is told to scan at once. So it scans a few small objects, and the requests add up to batches.
+ */
+#define OBJECT_BYTES SZ_256
+#define OBJECTS_PER_SCAN 4
+#define SCANS_PER_BATCH (BATCH_BYTES / OBJECT_BYTES / OBJECTS_PER_SCAN)
 /* The most that reclaim evicts ahead of a grace period: this part of a cache, or this much. */
 #define LEAVING_SHARE 64
 #define LEAVING_BYTES SZ_4M
@@ -46,6 +52,7 @@ struct klfu_anchor {
 static struct shrinker *shrinker;
 static struct kmem_cache *anchor_slab;
 static struct list_lru anchors;
+static DEFINE_PER_CPU(unsigned int, scans);
 
 /* The bytes that the caches have ever given to reclaim, and when they last did. */
 static atomic_long_t given;
@@ -158,23 +165,53 @@ static struct candidates find_candidates(struct shrink_control *sc, enum need ne
 	return found;
 }
 
+struct paging {
+	unsigned long restored; /* pages that had been active, and were soon read back */
+	unsigned long refaulted; /* any that were read back */
+	unsigned long major_faults;
+};
+
+static struct paging count_paging(void)
+{
+	struct paging sum = {
+		.restored = global_node_page_state(WORKINGSET_RESTORE_FILE) +
+			    global_node_page_state(WORKINGSET_RESTORE_ANON),
+		.refaulted = global_node_page_state(WORKINGSET_REFAULT_FILE) +
+			     global_node_page_state(WORKINGSET_REFAULT_ANON),
+	};
+#ifdef CONFIG_VM_EVENT_COUNTERS
+	int cpu;
+
+	for_each_online_cpu(cpu)
+		sum.major_faults += klfu_estimate(per_cpu(vm_event_states, cpu).event[PGMAJFAULT]);
+#endif
+	return sum;
+}
+
 /*
- * Whether pages that were in use are being read back, at a batch a second or more. A module
- * cannot see this for one cgroup, nor how much page cache that has. Races only blur the hint.
+ * Whether pages that are in use are being read back, at a batch a second or more. A backup that
+ * is repeated reads pages back too, but does not fault on them. A module cannot see any of this
+ * for one cgroup, nor how much page cache that has.
  */
 static bool is_thrashing(void)
 {
-	static unsigned long looked_at, restored;
-	unsigned long now, span = jiffies - READ_ONCE(looked_at);
+	static DEFINE_SPINLOCK(lock); /* only ever tried */
+	static unsigned long looked_at;
+	static struct paging last;
 	static bool thrashing;
+	unsigned long span, pages;
+	struct paging now;
 
-	if (span >= FRESH) {
-		now = global_node_page_state(WORKINGSET_RESTORE_FILE) +
-		      global_node_page_state(WORKINGSET_RESTORE_ANON);
-		WRITE_ONCE(thrashing,
-			   span < 2 * HZ && now - READ_ONCE(restored) > BATCH_PAGES * span / HZ);
-		WRITE_ONCE(restored, now);
+	if (jiffies - READ_ONCE(looked_at) >= FRESH && spin_trylock(&lock)) {
+		span = jiffies - looked_at;
+		pages = BATCH_BYTES / PAGE_SIZE * max_t(unsigned long, span, FRESH) / HZ;
+		now = count_paging();
+		WRITE_ONCE(thrashing, span < 2 * HZ && (now.restored - last.restored > pages ||
+							(now.refaulted - last.refaulted > pages &&
+							 now.major_faults != last.major_faults)));
+		last = now;
 		WRITE_ONCE(looked_at, jiffies);
+		spin_unlock(&lock);
 	}
 	return READ_ONCE(thrashing);
 }
@@ -188,7 +225,7 @@ static enum need need_of(const struct shrink_control *sc)
 	return klfu_host_room() < 0 ? NEED_HOST : NEED_NONE;
 }
 
-static unsigned long count_pages(struct shrinker *unused, struct shrink_control *sc)
+static unsigned long count_objects(struct shrinker *unused, struct shrink_control *sc)
 {
 	struct candidates found;
 
@@ -199,7 +236,7 @@ static unsigned long count_pages(struct shrinker *unused, struct shrink_control 
 		return SHRINK_EMPTY;
 	found = find_candidates(sc, need_of(sc), false);
 	if (found.total >= BATCH_BYTES || found.need == NEED_DROP)
-		return DIV_ROUND_UP(found.total, PAGE_SIZE);
+		return DIV_ROUND_UP(found.total, OBJECT_BYTES);
 	return !!found.all;
 }
 
@@ -238,7 +275,7 @@ static void report(const struct shrink_control *sc, long room, unsigned long byt
 	mm_account_reclaimed_pages(pages);
 }
 
-/* Returns the pages given up, or SHRINK_STOP if no cache is likely to give any. */
+/* Returns the objects given up, or SHRINK_STOP if no cache is likely to give any. */
 static unsigned long shrink_best(const struct candidates *found, const struct shrink_control *sc,
 				 long room)
 {
@@ -273,18 +310,22 @@ static unsigned long shrink_best(const struct candidates *found, const struct sh
 	WRITE_ONCE(cache->os->no_progress, 0);
 	atomic_long_add(freed, &given);
 	WRITE_ONCE(given_at, jiffies);
-	return DIV_ROUND_UP(freed, PAGE_SIZE);
+	return DIV_ROUND_UP(freed, OBJECT_BYTES);
 }
 
-static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
+static unsigned long scan_objects(struct shrinker *unused, struct shrink_control *sc)
 {
-	long room = klfu_memcg_room(sc->memcg) - CGROUP_MARGIN;
-	unsigned long pages = SHRINK_STOP;
-	enum need need = need_of(sc);
+	/* So few are asked for only if count_objects() has offered its one. */
+	bool last_resort = sc->nr_to_scan < OBJECTS_PER_SCAN;
+	unsigned long objects = SHRINK_STOP;
 	struct candidates found;
+	enum need need;
+	long room;
 
-	/* So few are asked for only if count_pages() has offered its one page. */
-	if (sc->nr_to_scan < BATCH_PAGES && need != NEED_DROP && need != NEED_HOST) {
+	if (!last_resort && current->reclaim_state && this_cpu_inc_return(scans) % SCANS_PER_BATCH)
+		return 0;
+	need = need_of(sc);
+	if (last_resort && need != NEED_DROP && need != NEED_HOST) {
 		if (current_is_kswapd())
 			return SHRINK_STOP;
 		need = NEED_LAST_RESORT;
@@ -292,10 +333,11 @@ static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *
 	found = find_candidates(sc, need, true);
 	if (!found.best)
 		return SHRINK_STOP;
+	room = klfu_memcg_room(sc->memcg) - CGROUP_MARGIN;
 	if (!has_had_enough(&found, max(-room, 0L)))
-		pages = shrink_best(&found, sc, room);
+		objects = shrink_best(&found, sc, room);
 	klfu_cache_put_later(found.best);
-	return pages;
+	return objects;
 }
 
 /*
@@ -361,9 +403,9 @@ void klfu_shrinker_remove(struct klfu_os *os)
 int __init klfu_shrinker_init(void)
 {
 	static const struct shrinker model __initconst = {
-		.count_objects = count_pages,
-		.scan_objects = scan_pages,
-		.batch = BATCH_PAGES,
+		.count_objects = count_objects,
+		.scan_objects = scan_objects,
+		.batch = OBJECTS_PER_SCAN,
 		.seeks = 2 * DEFAULT_SEEKS, /* the same pressure as on the page cache */
 		.flags = SHRINKER_MEMCG_AWARE | SHRINKER_NUMA_AWARE,
 	};
@@ -372,7 +414,7 @@ int __init klfu_shrinker_init(void)
 	if (err)
 		return err;
 	anchor_slab = KMEM_CACHE(klfu_anchor, 0);
-	/* Pairs with count_pages(). */
+	/* Pairs with count_objects(). */
 	if (anchor_slab)
 		smp_store_release(&shrinker, klfu_shrinker_start(&model, &anchors));
 	if (shrinker)

@@ -8,6 +8,9 @@
 kernels=${1:-6.1 6.12 latest}
 [ $# -eq 0 ] || shift
 for kernel in $kernels; do
-	tests/vm/run --kernel "$kernel" --mem 400 --modprobe loop --modprobe zram --allow . \
+	modules="--modprobe loop --modprobe zram"
+	[ "$kernel" != 6.1 ] || modules="--modprobe lzo-rle $modules"
+	# shellcheck disable=SC2086
+	tests/vm/run --kernel "$kernel" --mem 400 $modules --allow . \
 		--bin build/tests/scenario/programs/sharing -- sharing "$@" || exit
 done
