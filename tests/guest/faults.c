@@ -229,6 +229,7 @@ static struct exception {
 	{ "^klfu_op_single$", "kmalloc", "a long key's copy is __GFP_NOFAIL", 0 },
 	{ "^klfu_op_batch$", "kmalloc", "a long key's copy is __GFP_NOFAIL", 0 },
 	{ "^klfu_cache_create$|^alloc_cache", "^pcpu_alloc", "it has a test of its own", 0 },
+	{ "^klfu_leave_receipts$", "^folio_alloc", "it fails whenever no memory is free", 0 },
 	{ "^ensure_queue|^ensure_pair|^klfu_work_init$", WORKQUEUE, "it has a test of its own", 0 },
 };
 
@@ -371,7 +372,7 @@ SITE_TEST(create_fails_cleanly_without_per_cpu_memory)
 	tally("per-CPU allocation sites made to fail", 1);
 }
 
-/* The load makes the first team's, and the first cache that is too many for it the second's. */
+/* The load makes the first pair, and the first cache that is too many for that the second. */
 SITE_TEST(load_and_create_fail_cleanly_without_a_workqueue)
 {
 	static struct site sites[256];
@@ -385,7 +386,7 @@ SITE_TEST(load_and_create_fail_cleanly_without_a_workqueue)
 	nr_sites = find_sites(&image, sites, ARRAY_SIZE(sites));
 	while (!matches(site->callee, WORKQUEUE))
 		CHECK(++site < sites + nr_sites);
-	CHECK(fail_site_of_init("the first team", site) || fail_site_of_init("once more", site));
+	CHECK(fail_site_of_init("the first pair", site) || fail_site_of_init("once more", site));
 	aim = both_at(range_of_call(site));
 	take_aim(&aim);
 	arm(MANY);

@@ -404,7 +404,7 @@ static void map_and_fault(void)
 	CHECK_EQ(first_touch(fd, PAGE, heap_offset(0) + 64 * MIB), 0);
 }
 
-/* A writer that cannot sleep has the provisioner keep a reserve. */
+/* A writer that cannot sleep has a work item keep a spare chunk. */
 static void write_from_a_module(void)
 {
 	uint64_t kept = 0;
