@@ -8,6 +8,8 @@
 #define FIT_TRIES 4
 /* The sparsest of so many chunks is sparse enough. */
 #define SAMPLE 64
+/* So many chunks of other nodes are passed over in the place of one of those. */
+#define OTHER_NODES_PER_CHUNK 32
 
 /* A hole's first granule. Its last repeats @granules, for the block that follows. */
 struct hole {
@@ -222,13 +224,17 @@ struct klfu_chunk *klfu_heap_sparsest(struct klfu_heap *heap, int node, u32 hole
 
 	klfu_heap_assert_locked(heap);
 	list_for_each_entry(chunk, &heap->live, link) {
-		if (count++ == SAMPLE || (sparsest && !sparsest->used)) {
+		if (count >= SAMPLE * OTHER_NODES_PER_CHUNK || (sparsest && !sparsest->used)) {
 			list_rotate_to_front(&chunk->link, &heap->live);
 			break;
 		}
+		if (node != NUMA_NO_NODE && chunk->node != node) {
+			count++;
+			continue;
+		}
+		count += OTHER_NODES_PER_CHUNK;
 		chunk->skips = chunk->used && chunk->skips ? chunk->skips - 1 : 0;
-		if ((node == NUMA_NO_NODE || chunk->node == node) && chunk->size >= hole &&
-		    is_sparser(chunk, sparsest, hole))
+		if (chunk->size >= hole && is_sparser(chunk, sparsest, hole))
 			sparsest = chunk;
 	}
 	return sparsest;

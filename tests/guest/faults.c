@@ -311,10 +311,11 @@ static void fail_throughout(const char *who, const char *function)
 	tally(who, met);
 }
 
-SITE_TEST(provisioner_is_refused_memory)
+SITE_TEST(work_item_is_refused_memory)
 {
 	prepare_sites_and_scenes();
-	fail_throughout("faults injected in the provisioner", "provision");
+	fail_throughout("faults injected in the work item that allocates",
+			"klfu_alloc_spare_chunk");
 }
 
 SITE_TEST(drainers_are_refused_memory)

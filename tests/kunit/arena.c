@@ -29,7 +29,7 @@ int klfu_os_node(const void *memory)
 
 void arena_reap(struct arena *arena)
 {
-	klfu_chunks_kill(&arena->heap.chunks);
+	klfu_chunks_kill(&arena->heap.chunks, &(long){ LONG_MAX });
 	while (klfu_chunks_free_one(&arena->heap.chunks))
 		;
 }
