@@ -50,7 +50,9 @@ long klfu_memcg_room(struct mem_cgroup *memcg)
 	for (; memcg && parent_mem_cgroup(memcg); memcg = parent_mem_cgroup(memcg)) {
 		long limit = min(READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high));
 
-		least = min_t(long, least, limit - page_counter_read(&memcg->memory));
+		/* A removed cgroup's count stands still, as its parent has taken the charge over. */
+		if (mem_cgroup_online(memcg))
+			least = min_t(long, least, limit - page_counter_read(&memcg->memory));
 	}
 #endif
 	return least * (long)PAGE_SIZE;
@@ -174,7 +176,7 @@ static void enforce_high(struct mem_cgroup *memcg, gfp_t gfp)
 	unsigned long pages, before;
 
 	for (; memcg; memcg = parent_mem_cgroup(memcg)) {
-		before = ULONG_MAX;
+		before = mem_cgroup_online(memcg) ? ULONG_MAX : 0;
 		while ((pages = page_counter_read(&memcg->memory)) >
 			       READ_ONCE(memcg->memory.high) &&
 		       pages < before) {

@@ -139,9 +139,11 @@ static enum lru_status count_cache(struct list_head *link, struct candidates *fo
 		offer = made_no_progress(cache) ? 0 : on_node(cache, found->node, temperature.cold);
 	found->total += offer;
 
-	/* One whose pages are pinned shields no other. Of equally cold ones, the larger gives. */
+	/* One that is pinned, or too small to help, shields no other. Of equals, the larger gives. */
 	if (made_no_progress(cache))
 		temperature.heat = U64_MAX;
+	else if (offer < BATCH_BYTES)
+		temperature.heat = U64_MAX - 1;
 	if (!found->choosing || !offer || temperature.heat > found->best_heat ||
 	    (temperature.heat == found->best_heat && offer <= found->best_offer) ||
 	    !refcount_inc_not_zero(&cache->refs))
