@@ -93,11 +93,10 @@ static long attainable(const struct klfu_budget *budget, long room)
 	       min(room, LONG_MAX / 2);
 }
 
-/* A blob is allocated before its victims are freed, so the margin holds one, within reason. */
+/* A blob is allocated before its victims are freed, so the margin holds one. */
 static unsigned long less_margin(long total, long blob)
 {
-	total = max(total, 0L);
-	return total - clamp(blob, total / MARGIN_SHARE, total / MAX_MARGIN_SHARE);
+	return max(total - max(total / MARGIN_SHARE, blob), 0L);
 }
 
 /*
@@ -115,8 +114,13 @@ long klfu_budget_refused(struct klfu_budget *budget, size_t size, gfp_t gfp)
 	if (room >= need + 2 * (long)PAGE_SIZE || total < need ||
 	    (cause != KLFU_LIMIT_QUOTA && !gfpflags_allow_blocking(gfp)))
 		return -1;
-	lower(budget, less_margin(total, need), cause, need);
-	return total - need;
+	if (need <= total / MAX_MARGIN_SHARE) {
+		lower(budget, less_margin(total, need), cause, need);
+		return total - need;
+	}
+	/* No margin holds this one. Its victims go first, so it has to fit without more. */
+	lower(budget, max_t(long, less_margin(total, 0), need), cause, 0);
+	return max_t(long, READ_ONCE(budget->target) - need - MIN_PROBE, 0);
 }
 
 void __klfu_budget_recover(struct klfu_budget *budget)

@@ -246,6 +246,19 @@ TEST(root_can_give_a_user_a_cache_above_their_quota)
 	CHECK_EQ(count_range(cache, 0, 100), 100);
 }
 
+TEST(writes_that_a_seal_refuses_evict_nothing)
+{
+	struct klfu *full = NAMED("full", BYTES(MIB));
+	uint64_t before;
+
+	put_range(full, 0, 4000, 400, 0);
+	before = settled(full).entries;
+	OK(ALTER(full, SEAL));
+	for (size_t len = 300; len < 100000; len *= 2)
+		CHECK_EQ(put(full, len, len, NULL), -EROFS);
+	CHECK_EQ(settled(full).entries, before);
+}
+
 TEST(seal_refuses_every_write_and_allows_reads)
 {
 	static const enum klfu_opcode writes[] = { KLFU_OP_SET,	  KLFU_OP_ADD,	  KLFU_OP_REPLACE,

@@ -70,4 +70,8 @@ $(B)/fuzz/engine: $(B)/obj/native-checked/tests/fuzz/engine.o $(CHECKED_MODEL) \
 	@mkdir -p $(@D)
 	$(NATIVE_FUZZED_CC) -fsanitize=fuzzer -o $@ $^
 
-TEST_PROGS += $(B)/tests/host/engine-model
+$(B)/tests/host/engine-hits: $(B)/obj/native/tests/native/hits.o $(B)/native/libengine.a
+	@mkdir -p $(@D)
+	$(NATIVE_CC) -o $@ $^ -lm
+
+TEST_PROGS += $(B)/tests/host/engine-model $(B)/tests/host/engine-hits
