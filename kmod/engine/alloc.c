@@ -107,9 +107,9 @@ static long overdraft(const struct klfu_cache *cache, u32 need)
 {
 	long limit = READ_ONCE(cache->budget.limit);
 	long over = max(atomic_long_read(&cache->budget.charged) - limit, 0L);
+	long blocks = OVERDRAFT_BLOCKS * need + SZ_4K;
 
-	return max_t(long, OVERDRAFT_BLOCKS *need + SZ_4K,
-		     (limit >> (KLFU_SLACK_SHIFT + 1)) - over);
+	return max(blocks, (limit >> (KLFU_SLACK_SHIFT + 1)) - over);
 }
 
 int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, u32 need, bool many,

@@ -63,7 +63,7 @@ void klfu_heat_note_writes(struct klfu_cache *cache)
 /* What a counter has gained in @span, at the same rate for the whole horizon. */
 static u64 project(s64 gain, unsigned long span)
 {
-	return div64_u64(clamp_t(s64, gain, 0, MAX_USES) * HORIZON, clamp(span, 1UL, HORIZON));
+	return div64_u64(clamp_t(s64, gain, 0, MAX_USES) * HORIZON, span ?: 1);
 }
 
 static void look(struct klfu_cache *cache)
@@ -71,20 +71,23 @@ static void look(struct klfu_cache *cache)
 	unsigned long recent = min(READ_ONCE(klfu_idle_seconds), INT_MAX / (unsigned int)HZ) * HZ;
 	struct klfu_sample now = { jiffies, count_hits(cache), count_writes(cache) };
 	struct klfu_heat *heat = &cache->heat;
-	u64 hits, writes;
+	unsigned long span;
+	s64 hits, writes;
 
 	lockdep_assert_held(&heat->lock);
 	if (now.at - heat->newer.at >= recent) {
 		heat->older = heat->newer;
 		heat->newer = now;
 	}
-	hits = project(now.hits - heat->older.hits, now.at - heat->older.at);
-	writes = project(now.writes - heat->older.writes, now.at - heat->older.at);
+	span = now.at - heat->older.at;
+	hits = now.hits - heat->older.hits;
+	writes = now.writes - heat->older.writes;
 	if (now.writes == READ_ONCE(heat->noted_writes) &&
 	    now.at - READ_ONCE(heat->written_at) >= recent)
 		writes = 0;
-	WRITE_ONCE(heat->hits, hits);
-	WRITE_ONCE(heat->uses, hits + writes);
+	WRITE_ONCE(heat->hits, project(hits, span));
+	/* All of a long span's may have come at its end. */
+	WRITE_ONCE(heat->uses, project(hits + writes, min(span, HORIZON)));
 	WRITE_ONCE(heat->looked_at, now.at);
 }
 
@@ -101,8 +104,7 @@ struct klfu_temperature klfu_temperature_of(struct klfu_cache *cache)
 		spin_unlock(&heat->lock);
 	}
 	in_use = min_t(u64, READ_ONCE(heat->uses), usage.entries);
-	temperature.bytes =
-		usage.bytes + usage.unannounced + atomic_long_read(&cache->budget.leaving);
+	temperature.bytes = usage.bytes + usage.backlog + atomic_long_read(&cache->budget.leaving);
 	temperature.cold =
 		usage.bytes - mul_u64_u64_div_u64(usage.bytes, in_use, usage.entries ?: 1);
 	temperature.heat = div64_u64(READ_ONCE(heat->hits), usage.bytes / SZ_1M + 1);

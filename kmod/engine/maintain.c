@@ -206,12 +206,12 @@ int klfu_await_backlog(struct klfu_partition *partition)
 	return -EBUSY;
 }
 
-/* What a cache has that reclaim could get, by evicting and announcing. */
+/* What a cache has that reclaim could get, by evicting and telling of it. */
 static unsigned long reclaimable(struct klfu_cache *cache)
 {
 	struct klfu_usage usage = klfu_cache_usage(cache);
 
-	return usage.bytes + usage.unannounced;
+	return usage.bytes + usage.backlog;
 }
 
 /* Have no more than @most bytes wait for the listeners, whoever holds their lock. */
@@ -253,9 +253,13 @@ unsigned long klfu_cache_reclaim(struct klfu_cache *cache, unsigned long bytes, 
 	if (lasting)
 		klfu_budget_lower(&cache->budget, shrink.limit, cause);
 	klfu_shrink(cache, &shrink);
-	/* Those entries leave their holes only once they are announced. */
-	if (klfu_cache_usage(cache).unannounced > bytes / 4) {
+	/* Those entries leave their holes only once listeners and callbacks have had them. */
+	if (klfu_cache_usage(cache).backlog > bytes / 4) {
 		flush_notices(cache, bytes / 4);
+		if (cache->notifier.calls_back)
+			wait_event_killable_timeout(cache->progress,
+						    klfu_cache_usage(cache).backlog <= bytes / 4,
+						    NOTICE_TIMEOUT);
 		klfu_shrink(cache, &shrink);
 	}
 	if (!klfu_cache_usage(cache).entries) {

@@ -51,6 +51,7 @@ struct klfu_usage klfu_cache_usage(struct klfu_cache *cache)
 		sum.metadata += metadata;
 		sum.promised += max(klfu_estimate(partition->metadata.charge), metadata) - metadata;
 		sum.unlisted += max(klfu_estimate(klfu_unlisted_bytes(partition)), 0L);
+		sum.backlog += klfu_estimate(partition->backlog);
 		sum.unannounced += klfu_estimate(partition->removed.bytes);
 	}
 	while ((long)sum.entries > peak &&

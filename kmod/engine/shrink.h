@@ -18,7 +18,8 @@ struct klfu_usage {
 	unsigned long metadata; /* the part of @bytes that is the policy's */
 	unsigned long promised; /* to metadata that has yet to come, and so not in @bytes */
 	unsigned long unlisted; /* the bytes of the blocks that @bytes leaves out */
-	unsigned long unannounced; /* the bytes of removed entries that wait for the listeners */
+	unsigned long backlog; /* the bytes of removed entries that others have yet to hear of */
+	unsigned long unannounced; /* the part of that which waits for the listeners */
 };
 
 /* This takes no lock. */

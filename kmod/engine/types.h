@@ -130,6 +130,7 @@ struct klfu_partition {
 struct klfu_cpu {
 	u64 gets[2]; /* hits, and misses */
 	u32 gets_at_request; /* their sum when this CPU last asked for a drainer */
+	u32 gets_spent; /* the part of that sum which has paid for drains by readers */
 	bool wants_drain;
 };
 

@@ -41,21 +41,37 @@ unsigned long klfu_os_max_ceiling(struct klfu_os *os)
 	return min_t(unsigned long, quota, LONG_MAX / 4);
 }
 
-/* The bytes that the cgroup has left under its limits and its ancestors', or lacks. */
-long klfu_memcg_room(struct mem_cgroup *memcg)
+/* The bytes that a cgroup has left under its own limits, or lacks. */
+static long own_room(struct mem_cgroup *memcg)
 {
-	long least = LONG_MAX / PAGE_SIZE;
+	long pages = LONG_MAX / PAGE_SIZE;
 
 #ifdef CONFIG_MEMCG
-	for (; memcg && parent_mem_cgroup(memcg); memcg = parent_mem_cgroup(memcg)) {
-		long limit = min(READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high));
-
-		/* A removed cgroup's count stands still, as its parent has taken the charge over. */
-		if (mem_cgroup_online(memcg))
-			least = min_t(long, least, limit - page_counter_read(&memcg->memory));
-	}
+	/* A removed cgroup's count stands still, as its parent has taken the charge over. */
+	if (parent_mem_cgroup(memcg) && mem_cgroup_online(memcg))
+		pages = min_t(long, pages,
+			      min(READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high)) -
+				      page_counter_read(&memcg->memory));
 #endif
-	return least * (long)PAGE_SIZE;
+	return pages * (long)PAGE_SIZE;
+}
+
+/* The same under its ancestors' limits too. */
+long klfu_memcg_room(struct mem_cgroup *memcg)
+{
+	long least = LONG_MAX / 2;
+
+	for (; memcg; memcg = parent_mem_cgroup(memcg))
+		least = min(least, own_room(memcg));
+	return least;
+}
+
+/* The nearest of the cgroup and its ancestors that has less room than @margin, or NULL. */
+struct mem_cgroup *klfu_memcg_at_limit(struct mem_cgroup *memcg, long margin)
+{
+	while (memcg && own_room(memcg) >= margin)
+		memcg = parent_mem_cgroup(memcg);
+	return memcg;
 }
 
 /* The bytes that the host could still give to caches without being short, or that it lacks. */
@@ -181,7 +197,10 @@ static void enforce_high(struct mem_cgroup *memcg, gfp_t gfp)
 			       READ_ONCE(memcg->memory.high) &&
 		       pages < before) {
 			schedule_work(&memcg->high_work);
-			if (!(current_gfp_context(gfp) & __GFP_FS) || fatal_signal_pending(current))
+			/* Reclaim may be waiting for such a caller. */
+			if (!(current_gfp_context(gfp) & __GFP_FS) ||
+			    fatal_signal_pending(current) ||
+			    current->flags & (PF_MEMALLOC | PF_WQ_WORKER))
 				return;
 			flush_work(&memcg->high_work);
 			before = pages;

@@ -12,5 +12,6 @@ void *klfu_vmalloc(size_t size, gfp_t gfp);
 struct page *klfu_page_of(const void *address);
 long klfu_host_room(void);
 long klfu_memcg_room(struct mem_cgroup *memcg);
+struct mem_cgroup *klfu_memcg_at_limit(struct mem_cgroup *memcg, long margin);
 
 #endif /* _KLFU_MEMORY_H */

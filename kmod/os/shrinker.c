@@ -11,6 +11,7 @@
 #include <linux/memcontrol.h>
 #include <linux/module.h>
 #include <linux/oom.h>
+#include <linux/sched/signal.h>
 
 #include "../engine/free.h"
 #include "../engine/heat.h"
@@ -37,6 +38,10 @@
 #define CGROUP_ROOMY SZ_4M
 /* How long a cache that gave nothing comes after all others. */
 #define NO_PROGRESS_FOR HZ
+/* A kill is put off for so long after the caches have last become smaller than before. */
+#define OOM_GRACE (2 * HZ)
+/* A shortage is a new one after so long without a call for a kill. */
+#define OOM_QUIET (3 * HZ)
 /* How long an observation of the system holds. */
 #define FRESH (HZ / 4)
 
@@ -54,9 +59,20 @@ static struct kmem_cache *anchor_slab;
 static struct list_lru anchors;
 static DEFINE_PER_CPU(unsigned int, scans);
 
-/* The bytes that the caches have ever given to reclaim, and when they last did. */
-static atomic_long_t given;
+/* When a cache last gave memory to reclaim. */
 static unsigned long given_at;
+
+/*
+ * The coldest cache that reclaim has lately met. It goes through the cgroups one by one, so this
+ * is all that can be known of the others. The pointers are only compared, and races only blur it.
+ */
+static struct {
+	const struct klfu_cache *cache; /* NULL for none */
+	const struct mem_cgroup *at_limit;
+	int node;
+	u64 heat;
+	unsigned long met_at;
+} coldest;
 
 /* Why reclaim is running, which decides what it is offered. */
 enum need {
@@ -71,6 +87,7 @@ struct candidates {
 	int node;
 	enum need need;
 	bool choosing;
+	const struct mem_cgroup *at_limit; /* NULL if the reclaim is the host's, or on request */
 	unsigned long total; /* of the bytes on offer */
 	unsigned long all; /* and of those that are held back too */
 	u64 best_heat;
@@ -98,25 +115,33 @@ static bool made_no_progress(const struct klfu_cache *cache)
 	       jiffies - READ_ONCE(cache->os->reclaimed_at) < NO_PROGRESS_FOR;
 }
 
-/*
- * Whether the host's reclaim has lately met a cache that is much colder. It goes through the
- * cgroups one by one, so this is all that can be known of the others. Races only blur the hint.
- */
-static bool colder_is_giving(const struct klfu_cache *cache, int node, u64 heat,
-			     unsigned long bytes)
+static void forget_if_coldest(const struct klfu_cache *cache)
 {
-	static unsigned long met_at;
-	static u64 least_heat;
-	static int least_node;
+	if (READ_ONCE(coldest.cache) == cache)
+		WRITE_ONCE(coldest.cache, NULL);
+}
 
-	if (jiffies - READ_ONCE(met_at) < FRESH && READ_ONCE(least_node) == node &&
-	    heat > READ_ONCE(least_heat))
-		return heat / 2 > READ_ONCE(least_heat);
-	if (bytes >= BATCH_BYTES && !made_no_progress(cache)) {
-		WRITE_ONCE(least_heat, heat);
-		WRITE_ONCE(least_node, node);
-		WRITE_ONCE(met_at, jiffies);
+/* Whether a much colder cache is there to meet the same shortage. If not, this may be the one. */
+static bool colder_is_giving(const struct klfu_cache *cache, const struct candidates *found,
+			     u64 heat, unsigned long bytes)
+{
+	const struct klfu_cache *other = READ_ONCE(coldest.cache);
+
+	if (!found->at_limit && found->need != NEED_HOST)
+		return false;
+	if (other && other != cache && jiffies - READ_ONCE(coldest.met_at) < FRESH &&
+	    READ_ONCE(coldest.at_limit) == found->at_limit &&
+	    READ_ONCE(coldest.node) == found->node && heat > READ_ONCE(coldest.heat))
+		return heat / 2 > READ_ONCE(coldest.heat);
+	if (bytes < BATCH_BYTES || READ_ONCE(cache->os->no_progress)) {
+		forget_if_coldest(cache);
+		return false;
 	}
+	WRITE_ONCE(coldest.at_limit, found->at_limit);
+	WRITE_ONCE(coldest.node, found->node);
+	WRITE_ONCE(coldest.heat, heat);
+	WRITE_ONCE(coldest.met_at, jiffies);
+	WRITE_ONCE(coldest.cache, cache);
 	return false;
 }
 
@@ -128,14 +153,14 @@ static enum lru_status count_cache(struct list_head *link, struct candidates *fo
 	unsigned long offer;
 
 	/* Evicting frees nothing while one of its clients holds up the unmapping. */
-	if (klfu_free_stalled(cache) || (found->need == NEED_DROP && !cache->identity.kernel))
+	if (klfu_free_stalled(cache) || (found->need == NEED_DROP && !cache->identity.kernel)) {
+		forget_if_coldest(cache);
 		return LRU_SKIP;
+	}
 	temperature = klfu_temperature_of(cache);
 	offer = on_node(cache, found->node, temperature.bytes);
 	found->all += offer;
-	if (found->need == NEED_NONE ||
-	    (found->need == NEED_HOST &&
-	     colder_is_giving(cache, found->node, temperature.heat, offer)))
+	if (colder_is_giving(cache, found, temperature.heat, offer) || found->need == NEED_NONE)
 		offer = made_no_progress(cache) ? 0 : on_node(cache, found->node, temperature.cold);
 	found->total += offer;
 
@@ -163,6 +188,7 @@ static struct candidates find_candidates(struct shrink_control *sc, enum need ne
 	struct candidates found = { sc->nid, need, choosing, .best_heat = U64_MAX };
 	unsigned long all = ULONG_MAX;
 
+	found.at_limit = klfu_memcg_at_limit(sc->memcg, CGROUP_MARGIN);
 	list_lru_walk_one(&anchors, sc->nid, sc->memcg, visit_anchor, &found, &all);
 	return found;
 }
@@ -222,7 +248,7 @@ static enum need need_of(const struct shrink_control *sc)
 {
 	if (!current->reclaim_state)
 		return NEED_DROP;
-	if (klfu_memcg_room(sc->memcg) < CGROUP_MARGIN)
+	if (klfu_memcg_at_limit(sc->memcg, CGROUP_MARGIN))
 		return is_thrashing() ? NEED_CGROUP : NEED_NONE;
 	return klfu_host_room() < 0 ? NEED_HOST : NEED_NONE;
 }
@@ -306,11 +332,14 @@ static unsigned long shrink_best(const struct candidates *found, const struct sh
 	/* All who waited together at a limit have had those pages. */
 	report(sc, room, max(freed, short_by ? returned : 0));
 	if (!freed && !returned) {
+		/* A task that is being killed has not waited for anything. */
+		if (fatal_signal_pending(current))
+			return SHRINK_STOP;
+		forget_if_coldest(cache);
 		WRITE_ONCE(cache->os->no_progress, READ_ONCE(cache->os->no_progress) + 1);
 		return hopeless ? SHRINK_STOP : 0;
 	}
 	WRITE_ONCE(cache->os->no_progress, 0);
-	atomic_long_add(freed, &given);
 	WRITE_ONCE(given_at, jiffies);
 	return DIV_ROUND_UP(freed, OBJECT_BYTES);
 }
@@ -345,19 +374,20 @@ static unsigned long scan_objects(struct shrinker *unused, struct shrink_control
 /*
  * The caches' pages arrive a grace period after reclaim has asked, and other tasks may take them
  * first. The allocator then sees no progress, and would kill. So this claims progress while the
- * caches are giving, but for no more than they held at the start: a writer may be refilling them.
+ * caches are giving, and as long as that makes them smaller: a writer may be refilling them.
  * The OOM killer's lock protects the variables.
  */
 static int defer_oom_kill(struct notifier_block *block, unsigned long unused, void *freed)
 {
-	static unsigned long called_at, given_by_the_end;
+	unsigned long pages = global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE);
+	static unsigned long called_at, fewest_pages, fewest_at;
 
-	if (jiffies - called_at > HZ)
-		given_by_the_end = atomic_long_read(&given) +
-				   global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE) * PAGE_SIZE;
+	if (jiffies - called_at > OOM_QUIET || pages + BATCH_BYTES / PAGE_SIZE <= fewest_pages) {
+		fewest_pages = pages;
+		fewest_at = jiffies;
+	}
 	called_at = jiffies;
-	if (jiffies - READ_ONCE(given_at) <= HZ &&
-	    (long)(given_by_the_end - atomic_long_read(&given)) > 0)
+	if (jiffies - READ_ONCE(given_at) <= HZ && jiffies - fewest_at <= OOM_GRACE)
 		++*(unsigned long *)freed;
 	return NOTIFY_OK;
 }
@@ -400,6 +430,7 @@ void klfu_shrinker_remove(struct klfu_os *os)
 		list_lru_del_obj(&anchors, &anchor->link);
 		kmem_cache_free(anchor_slab, anchor);
 	}
+	forget_if_coldest(os->cache);
 }
 
 int __init klfu_shrinker_init(void)
@@ -416,9 +447,10 @@ int __init klfu_shrinker_init(void)
 	if (err)
 		return err;
 	anchor_slab = KMEM_CACHE(klfu_anchor, 0);
-	/* Pairs with count_objects(). */
-	if (anchor_slab)
+	if (anchor_slab) {
+		/* Pairs with count_objects(). */
 		smp_store_release(&shrinker, klfu_shrinker_start(&model, &anchors));
+	}
 	if (shrinker)
 		return register_oom_notifier(&oom_notifier);
 	kmem_cache_destroy(anchor_slab);

@@ -90,6 +90,28 @@ TEST(workers_that_reach_a_parents_limit_leave_the_rest)
 	CHECK_GE(left_after_workers(TENANT "/memory.max", LACKING), KEPT);
 }
 
+TEST(colder_of_two_siblings_gives_first)
+{
+	struct klfu *caches[2];
+
+	make_cgroup(TENANT);
+	OK(write_text(TENANT "/cgroup.subtree_control", "+memory"));
+	make_cgroup(TENANT "/0");
+	make_cgroup(TENANT "/1");
+	/* Reclaim comes to the two in an order of its own. */
+	for (int hot = 0; hot < 2; hot++) {
+		caches[0] = create_full(TENANT "/0", FULL / 2);
+		caches[1] = create_full(TENANT "/1", FULL / 2);
+		for (uint64_t key = 0; key < FULL / 2 / 16000; key++)
+			fetch(caches[hot], key);
+		lower_limit();
+		CHECK_GE(settled(caches[hot]).bytes, FULL / 2 - 2 * MIB);
+		klfu_close(caches[0]);
+		klfu_close(caches[1]);
+		OK(write_text(TENANT "/memory.max", "max"));
+	}
+}
+
 TEST(workers_that_need_most_of_the_cache_get_it)
 {
 	fill_tenant();
