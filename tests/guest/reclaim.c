@@ -184,15 +184,23 @@ TEST(memory_high_binds_a_writer_from_another_cgroup)
 	}
 }
 
+/* Free pages come and go on per-CPU lists, which neither figure counts. */
+static long long available_beyond_free(void)
+{
+	return (read_field("/proc/meminfo", "MemAvailable") -
+		read_field("/proc/meminfo", "MemFree")) *
+	       KIB;
+}
+
 TEST(memory_of_a_cache_counts_as_available)
 {
 	const char *figure = "nr_kernel_misc_reclaimable";
 	long long before;
 
 	EVENTUALLY(read_field("/proc/vmstat", figure) * PAGE < 2 * MIB);
-	before = read_field("/proc/meminfo", "MemAvailable") * KIB;
+	before = available_beyond_free();
 	cache = create_full(CGROUPS, FULL);
-	EVENTUALLY(read_field("/proc/meminfo", "MemAvailable") * KIB >= before - FULL / 2);
+	EVENTUALLY(available_beyond_free() >= before + FULL * 45 / 100);
 	CHECK_LE(read_field("/proc/vmstat", figure) * PAGE, FULL + 4 * MIB);
 	klfu_close(cache);
 	EVENTUALLY(read_field("/proc/vmstat", figure) * PAGE < 2 * MIB);
