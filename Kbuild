@@ -12,9 +12,9 @@ obj-m := klfu.o
 klfu-y := kmod/main.o $(klfu-engine-objs) $(klfu-policy-objs)
 klfu-y += $(addprefix kmod/dev/, alter.o api.o args.o bpf.o cache_file.o client.o device.o \
 	events.o holders.o map_file.o op.o registry.o rights.o scan.o uring.o \
-	watch_file.o)
+	wait_file.o watch_file.o)
 klfu-y += $(addprefix kmod/os/, cache.o drainer.o memory.o quota.o readers.o receipts.o shrinker.o \
-	trace.o work.o)
+	trace.o waiter.o work.o)
 klfu-$(CONFIG_PREEMPT_RT) += kmod/os/booster.o
 
 # The example, test and benchmark modules.

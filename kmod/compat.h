@@ -46,6 +46,9 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 	hrtimer_init(timer, clock, mode);
 	timer->function = function;
 }
+
+#define hrtimer_setup_on_stack(timer, callback, clock, mode) \
+	(hrtimer_init_on_stack(timer, clock, mode), (timer)->function = (callback))
 #endif
 
 #ifndef KLFU_HAVE_VM_FLAGS_MOD
@@ -203,7 +206,30 @@ static inline bool klfu_uring_slot_reused(struct io_uring_cmd *cmd)
 #define klfu_uring_done(cmd, result, issue_flags) io_uring_cmd_done(cmd, result, 0, issue_flags)
 #endif
 
-/* In task work: the ring or its task is going. 6.1 has no way to cancel a command. */
+#ifdef IORING_URING_CMD_CANCELABLE
+#define KLFU_URING_CANCEL IO_URING_F_CANCEL
+
+/*
+ * A ring that closes spins until no command is left to cancel, and meanwhile runs no deferred
+ * task work. So one that will end in task work has to leave the list first.
+ */
+static inline void klfu_uring_unmark_cancelable(struct io_uring_cmd *cmd)
+{
+	cmd->flags &= ~IORING_URING_CMD_CANCELABLE;
+	hlist_del_init(&cmd_to_io_kiocb(cmd)->hash_node);
+}
+#else
+#define KLFU_URING_CANCEL 0
+#define io_uring_cmd_mark_cancelable(...) ((void)0)
+#define klfu_uring_unmark_cancelable(...) ((void)0)
+#endif
+
+static inline bool klfu_uring_has_timeout(struct io_uring_cmd *cmd)
+{
+	return cmd_to_io_kiocb(cmd)->flags & (REQ_F_ARM_LTIMEOUT | REQ_F_LINK_TIMEOUT);
+}
+
+/* In task work: the ring or its task is going. */
 static inline bool klfu_uring_is_abandoned(struct io_uring_cmd *cmd)
 {
 	return (current->flags & (PF_EXITING | PF_KTHREAD)) || current->in_execve ||

@@ -314,8 +314,9 @@ typedef int (*klfu_load_fn)(void *arg, const void *key, size_t key_len, struct k
  * The loader gets its value even if a write to the key voided the load or the
  * cache had no room, and it is then not cached. An object that @load made is
  * always the cache's to release, also when this fails, which then runs the
- * callback itself. After a value that could not be stored, all who wait load
- * side by side. After 30 s another may load too, and the first to finish stores.
+ * callback itself. After a load that failed or could not be stored, all who wait
+ * load side by side. After 30 s another may load too, and the first to finish
+ * stores. At the limit on leases the value is loaded, and not cached.
  *
  * Context: sleeps, killably while it waits.
  * Return: a reference, or ERR_PTR() of @load's error, -EINPROGRESS if @wait_ns is

@@ -400,14 +400,15 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 		return entry;
 	}
 	entry = klfu_load_begin(klfu->cache, &hashed, &lease);
-	if (entry != ERR_PTR(-ENOENT))
+	/* At the limit on leases there is no token, so the value is loaded but not stored. */
+	if (entry != ERR_PTR(-ENOENT) && entry != ERR_PTR(-EDQUOT))
 		return entry;
 
 	write.version = lease.token;
 	err = load(arg, key, key_len, &value);
 	if (!err)
 		return fill(klfu, &write, &value);
-	klfu_load_abandon(klfu->cache, &hashed, lease.token, false);
+	klfu_load_abandon(klfu->cache, &hashed, lease.token, !fatal_signal_pending(current));
 	return ERR_PTR(err);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_or_load, KLFU);

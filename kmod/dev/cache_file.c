@@ -88,6 +88,7 @@ static const struct klfu_command commands[] = {
 	KLFU_PLAIN_COMMAND(KLFU_IOC_RESET_STATS, KLFU_RIGHT_WRITE, ioctl_reset_stats),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_KICK, KLFU_RIGHT_READ, ioctl_kick),
 	KLFU_PLAIN_COMMAND(KLFU_IOC_COOKIE, 0, ioctl_cookie),
+	KLFU_PLAIN_COMMAND(KLFU_IOC_OPEN_WAITS, 0, klfu_ioctl_open_waits),
 };
 
 static long cache_ioctl(struct file *file, unsigned int number, unsigned long arg)
@@ -97,7 +98,7 @@ static long cache_ioctl(struct file *file, unsigned int number, unsigned long ar
 	if (unlikely(!klfu_is_fast(number)))
 		return klfu_dispatch(commands, ARRAY_SIZE(commands), file->private_data, number,
 				     arg);
-	err = klfu_run_fast(file->private_data, number, arg, KLFU_WAIT_INTERRUPTIBLE);
+	err = klfu_run_fast(file->private_data, number, arg, NULL);
 	/* As with poll(), only a handler ends a wait. One that was stopped or frozen goes on. */
 	return unlikely(err == -EINTR) ? -ERESTARTNOHAND : err;
 }

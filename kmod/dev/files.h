@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The device hands out three kinds of descriptor: for a cache, its mapping and a listener. */
+/* The device hands out four kinds of descriptor: for a cache, its mapping, a listener and waits. */
 #ifndef _KLFU_FILES_H
 #define _KLFU_FILES_H
 
@@ -33,6 +33,7 @@ int klfu_ioctl_watch(struct klfu_call *call);
 int klfu_ioctl_events(struct klfu_call *call);
 void klfu_recording_end(struct klfu *klfu);
 int klfu_ioctl_holders(struct klfu_call *call);
+int klfu_ioctl_open_waits(struct klfu_call *call);
 int klfu_ioctl_map(struct klfu_call *call);
 
 #endif /* _KLFU_FILES_H */

@@ -22,11 +22,12 @@
 #define PREFAULT_MIN THREAD_SIZE
 
 #define GET_FLAGS (KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE)
+#define LEASE_FLAGS (GET_FLAGS | KLFU_F_REFRESH | KLFU_F_THIS_THREAD | KLFU_F_THEN_LOAD)
 #define TOUCH_FLAGS (KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL)
 #define STORE_FLAGS (TOUCH_FLAGS | KLFU_F_STALE)
 
 static const struct op_rule {
-	u8 flags;
+	u16 flags;
 	u8 rights;
 	u8 condition;
 } rules[] = {
@@ -39,7 +40,7 @@ static const struct op_rule {
 	[KLFU_OP_CAD] = { 0, KLFU_RIGHT_WRITE },
 	[KLFU_OP_TOUCH] = { TOUCH_FLAGS, KLFU_RIGHT_WRITE, KLFU_TO_TOUCH },
 	[KLFU_OP_INCR] = { KLFU_F_META | KLFU_F_TTL, KLFU_RIGHTS_RDWR, KLFU_TO_COUNT },
-	[KLFU_OP_LEASE] = { GET_FLAGS | KLFU_F_REFRESH | KLFU_F_THIS_THREAD, KLFU_RIGHTS_RDWR },
+	[KLFU_OP_LEASE] = { LEASE_FLAGS, KLFU_RIGHTS_RDWR },
 	[KLFU_OP_FILL] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_LEASED },
 	[KLFU_OP_ABANDON] = { KLFU_F_NO_VALUE, KLFU_RIGHT_WRITE },
 };
@@ -56,7 +57,7 @@ struct op_call {
 	struct klfu *klfu;
 	struct klfu_key key;
 	struct klfu_details details; /* with KLFU_F_META or KLFU_F_REFRESH */
-	enum klfu_lease_wait how;
+	struct klfu_wait *wait;
 	bool in_batch;
 	bool answered; /* the descriptor already holds the reply for success */
 };
@@ -250,7 +251,8 @@ static noinline int run_lease(struct op_call *call)
 		.loader.account = call->klfu->account,
 		.ttl_ns = op->ttl_ns,
 		.wait_ns = call->in_batch ? 0 : op->wait_ns,
-		.how = call->how,
+		.wait = call->wait,
+		.then_load = op->flags & KLFU_F_THEN_LOAD,
 		.gfp = GFP_KERNEL,
 		.peek = op->flags & KLFU_F_PEEK,
 	};
@@ -447,13 +449,13 @@ static __always_inline int handle_op(struct op_call *call, u32 stride)
 	return put_result(call->user, op->result, op->found_len);
 }
 
-int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, enum klfu_lease_wait how)
+int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, struct klfu_wait *wait)
 {
 	struct op_call call KLFU_UNINITIALIZED;
 
 	call.user = user;
 	call.klfu = klfu;
-	call.how = how;
+	call.wait = wait;
 	call.in_batch = false;
 	return handle_op(&call, 0) ?: call.op.result;
 }

@@ -6,7 +6,8 @@
 #include "../engine/lease.h"
 #include "client.h"
 
-int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, enum klfu_lease_wait how);
+/* Given @wait, an operation that would sleep for another's load returns -EAGAIN. */
+int klfu_op_single(struct klfu *klfu, struct klfu_op __user *user, struct klfu_wait *wait);
 int klfu_op_batch(struct klfu *klfu, struct klfu_batch_args __user *user);
 
 /* The commands whose speed matters, which are also those of io_uring. */
@@ -16,10 +17,10 @@ static inline bool klfu_is_fast(unsigned int number)
 }
 
 static __always_inline int klfu_run_fast(struct klfu *klfu, unsigned int number, unsigned long arg,
-					 enum klfu_lease_wait how)
+					 struct klfu_wait *wait)
 {
 	if (likely(number == KLFU_IOC_OP))
-		return klfu_op_single(klfu, (void __user *)arg, how);
+		return klfu_op_single(klfu, (void __user *)arg, wait);
 	if (number == KLFU_IOC_BATCH)
 		return klfu_op_batch(klfu, (void __user *)arg);
 	return arg ? -EINVAL : 0;

@@ -2,13 +2,16 @@
 /*
  * The io_uring front end. Everything completes inline, where a page fault or an
  * allocation may sleep briefly as in a system call. Only a wait for another's load
- * answers -EAGAIN, to be run again on an io-wq thread; a cancellation signals that
- * thread, which ends the wait. The result is never positive, which 6.1 mishandles.
+ * is parked, and the task that submitted it runs the command again when it is woken.
+ * The result is never positive, which 6.1 mishandles.
+ *
+ * A linked timeout does not reach a parked command, and on 6.1 no cancellation does.
+ * Such a wait sleeps on an io-wq thread instead, which a cancellation signals.
  */
 #include <linux/sched/signal.h>
-#include <linux/workqueue.h>
 
 #include "../compat.h"
+#include "../os/waiter.h"
 #include "files.h"
 #include "op.h"
 
@@ -17,17 +20,14 @@
 /* One of the rest: the command's argument is in the pdu. */
 #define ARG_SAVED BIT(24)
 
-#define PARKED_POLL_JIFFIES (HZ / 20)
+/* Where a ring cannot cancel a parked wait, that looks this often whether the ring has closed. */
+#define UNCANCELABLE_NS (NSEC_PER_SEC / 4)
 
-/*
- * To stop or freeze with its process, an io-wq thread has to return, and a module
- * cannot queue a command there again. So a wait that it was running is parked: the
- * task that submitted it looks at the key from time to time.
- */
 struct parked_wait {
-	struct delayed_work timer;
+	struct klfu_wait wait;
+	struct klfu_waiter waiter; /* runs while @wait has a lease */
 	struct io_uring_cmd *cmd;
-	u64 give_up;
+	bool canceled;
 };
 
 struct uring_pdu {
@@ -48,9 +48,9 @@ static unsigned int number_of(const struct io_uring_cmd *cmd)
 	return cmd->cmd_op;
 }
 
-static int run(struct io_uring_cmd *cmd, enum klfu_lease_wait how)
+static int run(struct io_uring_cmd *cmd, struct klfu_wait *wait)
 {
-	return klfu_run_fast(cmd->file->private_data, number_of(cmd), pdu_of(cmd)->arg, how);
+	return klfu_run_fast(cmd->file->private_data, number_of(cmd), pdu_of(cmd)->arg, wait);
 }
 
 /* The payload may be in the ring, where the client can write it. It is read once. */
@@ -69,49 +69,71 @@ static int save_arg(struct io_uring_cmd *cmd)
 	return 0;
 }
 
+static void retry_parked(struct io_uring_cmd *cmd, unsigned int issue_flags);
+
+KLFU_URING_TASK_WORK(retry_in_task, retry_parked)
+
+static void wake_parked(struct klfu_waiter *waiter)
+{
+	io_uring_cmd_complete_in_task(container_of(waiter, struct parked_wait, waiter)->cmd,
+				      retry_in_task);
+}
+
+/* This runs in the submitting task, and so not beside the retry or a cancellation. */
+static void start_waiter(struct parked_wait *parked, unsigned int issue_flags)
+{
+	u64 until = parked->wait.until;
+
+	if (!KLFU_URING_CANCEL)
+		until = min(until, ktime_get_boottime_ns() + UNCANCELABLE_NS);
+	io_uring_cmd_mark_cancelable(parked->cmd, issue_flags);
+	klfu_waiter_start(&parked->waiter, parked->wait.event, until, wake_parked);
+}
+
 static void retry_parked(struct io_uring_cmd *cmd, unsigned int issue_flags)
 {
 	struct parked_wait *parked = pdu_of(cmd)->parked;
-	bool late = ktime_get_boottime_ns() >= parked->give_up;
 	int err = -ECANCELED;
 
-	if (!klfu_uring_is_abandoned(cmd))
-		err = run(cmd, late ? KLFU_WAIT_NO_LONGER : KLFU_WAIT_ELSEWHERE);
+	if (parked->wait.lease)
+		klfu_waiter_stop(&parked->waiter);
+	if (!parked->canceled && !klfu_uring_is_abandoned(cmd))
+		err = run(cmd, &parked->wait);
 	if (err == -EAGAIN) {
-		schedule_delayed_work(&parked->timer, PARKED_POLL_JIFFIES);
+		start_waiter(parked, issue_flags);
 		return;
 	}
-	/* The command is what keeps the module, and so the timer's function, loaded. */
-	cancel_delayed_work_sync(&parked->timer);
+	klfu_wait_end(&parked->wait);
 	kfree(parked);
 	klfu_uring_done(cmd, err, issue_flags);
 }
 
-KLFU_URING_TASK_WORK(retry_in_task, retry_parked)
-
-static void wake_parked(struct work_struct *work)
+static int cancel_parked(struct io_uring_cmd *cmd)
 {
-	struct parked_wait *parked = container_of(work, struct parked_wait, timer.work);
+	struct parked_wait *parked = pdu_of(cmd)->parked;
 
-	io_uring_cmd_complete_in_task(parked->cmd, retry_in_task);
+	parked->canceled = true;
+	klfu_uring_unmark_cancelable(cmd);
+	klfu_waiter_fire(&parked->waiter);
+	return 0;
 }
 
-static int park(struct io_uring_cmd *cmd)
+/* Takes over @wait. One that has no lease yet starts with a retry. */
+static int park(struct io_uring_cmd *cmd, struct klfu_wait *wait, unsigned int issue_flags)
 {
-	struct klfu_op __user *op = u64_to_user_ptr(pdu_of(cmd)->arg);
-	struct parked_wait *parked;
-	s64 left_ns;
+	struct parked_wait *parked = kzalloc(sizeof(*parked), GFP_KERNEL_ACCOUNT);
 
-	if (get_user(left_ns, &op->wait_ns))
-		return -EFAULT;
-	parked = kmalloc(sizeof(*parked), GFP_KERNEL_ACCOUNT);
-	if (!parked)
+	if (!parked) {
+		klfu_wait_end(wait);
 		return -ENOMEM;
-	INIT_DELAYED_WORK(&parked->timer, wake_parked);
+	}
+	parked->wait = *wait;
 	parked->cmd = cmd;
-	parked->give_up = ktime_get_boottime_ns() + left_ns;
 	pdu_of(cmd)->parked = parked;
-	schedule_delayed_work(&parked->timer, PARKED_POLL_JIFFIES);
+	if (wait->lease)
+		start_waiter(parked, issue_flags);
+	else
+		wake_parked(&parked->waiter);
 	return -EIOCBQUEUED;
 }
 
@@ -123,15 +145,24 @@ static bool is_only_paused(void)
 
 int klfu_uring_run(struct io_uring_cmd *cmd, unsigned int issue_flags)
 {
+	struct klfu_wait wait = {};
 	int err;
 
+	if (issue_flags & KLFU_URING_CANCEL)
+		return cancel_parked(cmd);
 	if (!klfu_is_fast(number_of(cmd)))
 		return -ENOTTY;
 	err = cmd->flags & ARG_SAVED ? 0 : save_arg(cmd);
 	if (err)
 		return err;
-	if (issue_flags & IO_URING_F_NONBLOCK)
-		return run(cmd, KLFU_WAIT_ELSEWHERE);
-	err = run(cmd, KLFU_WAIT_INTERRUPTIBLE);
-	return err == -EINTR && is_only_paused() ? park(cmd) : err;
+	if (!(issue_flags & IO_URING_F_NONBLOCK)) {
+		err = run(cmd, NULL);
+		/* To stop or freeze with its process, the thread has to return. */
+		return err == -EINTR && is_only_paused() ? park(cmd, &wait, issue_flags) : err;
+	}
+	err = run(cmd, &wait);
+	if (err == -EAGAIN && KLFU_URING_CANCEL && !klfu_uring_has_timeout(cmd))
+		return park(cmd, &wait, issue_flags);
+	klfu_wait_end(&wait);
+	return err;
 }

@@ -19,24 +19,20 @@
 /* A write ends all of a key's at once. Past this, a new one displaces the newest. */
 #define LEASES_PER_KEY 64
 
-/* How many waiters are woken with interrupts off. Each of them wakes as many more. */
+/* How many waiters are woken with interrupts off. */
 #define WAKE_AT_ONCE 16
 
-/*
- * A descriptor that was inherited over fork outlives the loader, and a module
- * cannot ask to be told of an exit. So waiters look this often.
- */
-#define LIVENESS_POLL_NS (50 * NSEC_PER_MSEC)
+/* A longer circle of loaders that wait for each other is broken only by a lapse. */
+#define CIRCLE_MAX 16
 
 struct klfu_lease {
 	struct list_head all; /* under all_lock */
-	wait_queue_head_t waiters;
+	struct klfu_ending end; /* over once it is out of the tree */
 
 	/* The partition's lock protects these. */
 	struct rb_node link;
 	unsigned int refs; /* the tree's, and each waiter's */
-	bool over; /* out of the tree */
-	bool unstorable; /* over, and a further wait would be as vain */
+	bool declined; /* it ended with no value, and a further wait would be as vain */
 	struct klfu_entry *stored; /* the write that ended it, if anyone was waiting */
 
 	/* These are constant. */
@@ -52,6 +48,14 @@ struct klfu_lease {
 static DEFINE_SPINLOCK(all_lock);
 static LIST_HEAD(all_leases);
 static unsigned long nr_leases;
+static struct rb_root sleepers;
+
+/* A thread that sleeps for a lease, and so cannot finish the loads that it runs itself. */
+struct sleeper {
+	struct rb_node link; /* under all_lock */
+	const struct pid *thread;
+	const struct klfu_lease *lease;
+};
 
 static struct klfu_lease *lease_of(const struct rb_node *link)
 {
@@ -140,25 +144,64 @@ static void end_lease(struct klfu_lease *lease, struct klfu_entry *stored)
 
 	if (stored && lease->refs > 1)
 		lease->stored = klfu_entry_get(stored);
-	WRITE_ONCE(lease->over, true);
-	wake_up_nr(&lease->waiters, WAKE_AT_ONCE);
+	WRITE_ONCE(lease->end.over, true);
+	wake_up_nr(&lease->end.waiters, WAKE_AT_ONCE);
 	uncharge_lease(lease);
 	put_lease(lease);
 }
 
-/* Sleep in @state until the lease is over, or for @timeout. Returns 0 or -EINTR. */
-static int sleep_on_lease(struct klfu_lease *lease, unsigned int state, long timeout)
+static struct sleeper *sleeper_of(const struct rb_node *link)
 {
-	DEFINE_WAIT(wait);
+	return rb_entry_safe(link, struct sleeper, link);
+}
 
-	prepare_to_wait_exclusive(&lease->waiters, &wait, state);
-	if (!READ_ONCE(lease->over))
-		schedule_timeout(timeout);
-	finish_wait(&lease->waiters, &wait);
-	if (!READ_ONCE(lease->over))
-		return signal_pending_state(state, current) ? -EINTR : 0;
-	wake_up_nr(&lease->waiters, WAKE_AT_ONCE);
-	return 0;
+static int compare_thread(const void *thread, const struct rb_node *link)
+{
+	const void *other = sleeper_of(link)->thread;
+
+	return thread < other ? -1 : thread > other;
+}
+
+static bool sleeper_less(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_thread(sleeper_of(a)->thread, b) < 0;
+}
+
+/* Whether the loader of @lease sleeps, itself or through others, for a load of this thread's. */
+static bool waits_for_current(const struct klfu_lease *lease)
+{
+	struct sleeper *sleeper;
+	unsigned int i;
+
+	for (i = 0; i < CIRCLE_MAX && !READ_ONCE(lease->end.over); i++) {
+		if (lease->loader.thread == task_pid(current))
+			return true;
+		sleeper = sleeper_of(rb_find(lease->loader.thread, &sleepers, compare_thread));
+		if (!sleeper)
+			break;
+		lease = sleeper->lease;
+	}
+	return false;
+}
+
+/* Returns 0, -EINTR, or -ELOOP if this sleep would close a circle. */
+static int sleep_on_lease(const struct klfu_wait *wait, unsigned int state)
+{
+	struct sleeper self = { .thread = task_pid(current), .lease = wait->lease };
+	int err;
+
+	klfu_lock_irq(&all_lock);
+	err = waits_for_current(wait->lease) ? -ELOOP : 0;
+	if (!err)
+		rb_add(&self.link, &sleepers, sleeper_less);
+	spin_unlock_irq(&all_lock);
+	if (err)
+		return err;
+	err = klfu_os_sleep(wait->event, wait->until, state);
+	klfu_lock_irq(&all_lock);
+	rb_erase(&self.link, &sleepers);
+	spin_unlock_irq(&all_lock);
+	return err;
 }
 
 static bool is_orphan(const struct klfu_lease *lease)
@@ -312,7 +355,8 @@ static struct klfu_lease *alloc_lease(struct klfu_partition *partition, const st
 		return ERR_PTR(-ENOMEM);
 	}
 	lease->refs = 1;
-	init_waitqueue_head(&lease->waiters);
+	init_waitqueue_head(&lease->end.waiters);
+	lease->end.process = loader->process;
 	lease->partition = partition;
 	lease->loader = (struct klfu_loader){ loader->holder, get_pid(loader->process),
 					      get_pid(loader->thread),
@@ -370,10 +414,11 @@ static struct klfu_entry *handed_over(const struct klfu_lease *lease)
  * Look at the key under the lock, after any wait for *@awaited. Returns a reference to
  * its entry or ERR_PTR(-EIDRM); else NULL, with the lease that is in the way in *@awaited;
  * else, given *@mine, takes that over and returns ERR_PTR(-ENOENT); else ERR_PTR(-ENOLCK).
+ * With @beside, no lease is in the way.
  */
 static struct klfu_entry *try_lease(struct klfu_cache *cache, const struct klfu_key *key,
 				    struct klfu_lease_request *request, struct klfu_lease **awaited,
-				    struct klfu_lease **mine)
+				    struct klfu_lease **mine, bool beside)
 {
 	struct klfu_partition *partition = klfu_partition_of(cache, key);
 	struct klfu_lease *other = NULL;
@@ -383,7 +428,7 @@ static struct klfu_entry *try_lease(struct klfu_cache *cache, const struct klfu_
 	klfu_partition_lock(partition, flags);
 	entry = klfu_partition_find(partition, key, request->peek ? 0 : cache->idle_ns) ?:
 			handed_over(*awaited);
-	if (!entry && !(*awaited && (*awaited)->unstorable))
+	if (!entry && !beside && !(*awaited && (*awaited)->declined))
 		other = lease_in_force(partition, key);
 	if (entry) {
 		klfu_entry_get(entry);
@@ -405,28 +450,44 @@ static struct klfu_entry *try_lease(struct klfu_cache *cache, const struct klfu_
 }
 
 /* Wait a while for another's load. Returns 0 to look again. */
-static int await_lease(struct klfu_lease *lease, struct klfu_lease_request *request, u64 give_up)
+static int await_lease(struct klfu_wait *wait, struct klfu_lease_request *request)
 {
+	struct klfu_lease *lease = wait->lease;
 	u64 now = ktime_get_boottime_ns();
-	long timeout;
 
 	if (!request->wait_ns) {
 		request->token = lease->token;
 		request->left_ns = max_t(s64, lease->deadline - now, 1);
 		return -EINPROGRESS;
 	}
-	if (request->how == KLFU_WAIT_ELSEWHERE)
-		return -EAGAIN;
-	if (request->how == KLFU_WAIT_NO_LONGER || now >= give_up)
+	if (now >= wait->give_up)
 		return -ETIMEDOUT;
+	wait->event = &lease->end;
+	wait->until = min(wait->give_up, lease->deadline);
+	if (request->wait)
+		return -EAGAIN;
 	if (lease->loader.thread == task_pid(current))
 		return -EDEADLK;
-
-	timeout = 1 + nsecs_to_jiffies(clamp_t(s64, min(give_up, lease->deadline) - now, 0,
-					       LIVENESS_POLL_NS));
 	if (request->how == KLFU_WAIT_KILLABLE)
-		return sleep_on_lease(lease, TASK_KILLABLE, timeout);
-	return sleep_on_lease(lease, TASK_INTERRUPTIBLE | TASK_FREEZABLE, timeout);
+		return sleep_on_lease(wait, TASK_KILLABLE);
+	return sleep_on_lease(wait, TASK_INTERRUPTIBLE | TASK_FREEZABLE);
+}
+
+/* Whether a caller whose wait has ended in @err is to load beside the one that it waited for. */
+static bool loads_beside(const struct klfu_lease_request *request, int err)
+{
+	return err == -ELOOP || (request->then_load && err && err != -EAGAIN && err != -EINTR);
+}
+
+void __klfu_wait_end(struct klfu_wait *wait)
+{
+	struct klfu_partition *partition = wait->lease->partition;
+	unsigned long flags;
+
+	klfu_partition_lock(partition, flags);
+	put_lease(wait->lease);
+	klfu_unlock_and_run(partition, flags, KLFU_CLIENT);
+	wait->lease = NULL;
 }
 
 /*
@@ -437,33 +498,37 @@ struct klfu_entry *klfu_load_begin(struct klfu_cache *cache, const struct klfu_k
 				   struct klfu_lease_request *request)
 {
 	struct klfu_partition *partition = klfu_partition_of(cache, key);
-	u64 give_up = ktime_get_boottime_ns() + request->wait_ns;
-	struct klfu_lease *mine, *awaited = NULL;
+	struct klfu_wait own = {}, *wait = request->wait ?: &own;
 	struct klfu_entry *entry;
-	unsigned long flags;
+	struct klfu_lease *mine;
+	bool beside = false;
+	int err;
 
+	/* A client can change its key between two tries. */
+	if (wait->lease && compare_key(key, &wait->lease->link))
+		klfu_wait_end(wait);
+	if (!wait->give_up)
+		wait->give_up = ktime_get_boottime_ns() + request->wait_ns;
 	/* Most misses have no rival, and so take the lock once. The loop copes with a failure. */
 	mine = alloc_lease(partition, key, &request->loader, false, request->gfp);
 	do {
-		entry = try_lease(cache, key, request, &awaited, &mine);
+		entry = try_lease(cache, key, request, &wait->lease, &mine, beside);
 		/* One that lost the race is not kept over a wait: it counts toward a limit. */
 		discard_lease(mine);
 		mine = NULL;
 		if (!entry) {
-			entry = ERR_PTR(await_lease(awaited, request, give_up));
+			err = await_lease(wait, request);
+			beside = loads_beside(request, err);
+			entry = beside ? NULL : ERR_PTR(err);
 		} else if (entry == ERR_PTR(-ENOLCK)) {
 			mine = alloc_lease(partition, key, &request->loader, true, request->gfp);
 			entry = ERR_PTR(PTR_ERR_OR_ZERO(mine));
 		}
 	} while (!entry);
-	if (awaited) {
-		klfu_partition_lock(partition, flags);
-		put_lease(awaited);
-		klfu_unlock_and_run(partition, flags, KLFU_CLIENT);
-	}
+	klfu_wait_end(&own);
 
 	if (entry == ERR_PTR(-EINTR))
-		request->wait_ns = max_t(s64, give_up - ktime_get_boottime_ns(), 1);
+		request->wait_ns = max_t(s64, wait->give_up - ktime_get_boottime_ns(), 1);
 	else if (!request->peek && entry != ERR_PTR(-EAGAIN))
 		klfu_note_get(cache, key, IS_ERR(entry));
 	return entry;
@@ -504,9 +569,9 @@ s64 klfu_load_ahead(struct klfu_cache *cache, const struct klfu_key *key,
 	return result;
 }
 
-/* One waiter takes the lease over; or, if the value is @unstorable, each gets its own. */
+/* One waiter takes the lease over; or, if it is @declined, each gets its own. */
 int klfu_load_abandon(struct klfu_cache *cache, const struct klfu_key *key, u64 token,
-		      bool unstorable)
+		      bool declined)
 {
 	struct klfu_partition *partition = klfu_partition_of(cache, key);
 	struct klfu_lease *lease;
@@ -515,7 +580,7 @@ int klfu_load_abandon(struct klfu_cache *cache, const struct klfu_key *key, u64 
 	klfu_partition_lock(partition, flags);
 	lease = find_lease(partition, key, token);
 	if (lease) {
-		lease->unstorable = unstorable;
+		lease->declined = declined;
 		end_lease(lease, NULL);
 	}
 	klfu_partition_unlock(partition, flags);

@@ -10,8 +10,6 @@
 #ifndef _KLFU_LEASE_H
 #define _KLFU_LEASE_H
 
-#include <linux/wait.h>
-
 #include "types.h"
 
 /**
@@ -31,8 +29,20 @@ struct klfu_loader {
 enum klfu_lease_wait {
 	KLFU_WAIT_INTERRUPTIBLE,
 	KLFU_WAIT_KILLABLE,
-	KLFU_WAIT_ELSEWHERE, /* return -EAGAIN, having changed nothing */
-	KLFU_WAIT_NO_LONGER, /* the time has run out elsewhere */
+};
+
+/**
+ * struct klfu_wait - what a caller that does not sleep keeps between tries; zeroes at first
+ * @lease: the one in the way, which tells the next try how its load ended
+ * @event: reply with -EAGAIN: try again after this
+ * @until: reply with -EAGAIN: or at this time
+ * @give_up: the time at which the request's wait runs out
+ */
+struct klfu_wait {
+	struct klfu_lease *lease;
+	struct klfu_ending *event;
+	u64 until;
+	u64 give_up;
 };
 
 /**
@@ -41,6 +51,8 @@ enum klfu_lease_wait {
  * @ttl_ns: how long the load may take; 0 for the default
  * @wait_ns: how long to wait for another's; with -EINTR, replies with what is left
  * @how: and in what way
+ * @wait: if given, return -EAGAIN rather than sleep; klfu_wait_end() is due after the last try
+ * @then_load: when the wait is over or impossible, take a lease beside the other
  * @gfp: how to allocate; it must allow sleeping
  * @peek: leave the policy, the idle time and the statistics alone
  * @token: reply with -ENOENT: the caller is the loader; with -EINPROGRESS, another's
@@ -51,6 +63,8 @@ struct klfu_lease_request {
 	s64 ttl_ns;
 	s64 wait_ns;
 	enum klfu_lease_wait how;
+	struct klfu_wait *wait;
+	bool then_load;
 	gfp_t gfp;
 	bool peek;
 	u64 token;
@@ -68,9 +82,17 @@ struct klfu_entry *klfu_load_begin(struct klfu_cache *cache, const struct klfu_k
 s64 klfu_load_ahead(struct klfu_cache *cache, const struct klfu_key *key,
 		    const struct klfu_lease_request *request, s64 window_ns);
 int klfu_load_abandon(struct klfu_cache *cache, const struct klfu_key *key, u64 token,
-		      bool unstorable);
+		      bool declined);
+void __klfu_wait_end(struct klfu_wait *wait);
 void klfu_load_abandon_all(struct klfu_cache *cache, const void *holder);
 void klfu_lease_void_prefix(struct klfu_partition *partition, const struct klfu_key *prefix);
+
+/* The cache must still be alive. */
+static inline void klfu_wait_end(struct klfu_wait *wait)
+{
+	if (unlikely(wait->lease))
+		__klfu_wait_end(wait);
+}
 
 /* These need the partition's lock. */
 bool klfu_lease_is_held(struct klfu_partition *partition, const struct klfu_key *key, u64 token);

@@ -14,6 +14,7 @@
 #include <linux/percpu.h>
 #include <linux/rcupdate.h>
 #include <linux/spinlock.h>
+#include <linux/wait.h>
 #include <uapi/linux/klfu.h>
 
 struct klfu_cache;
@@ -103,6 +104,16 @@ bool klfu_os_in_work(struct klfu_os *os, enum klfu_work work);
 /* Take a range of the file that clients map out of their page tables. This sleeps. */
 void klfu_os_unmap(struct klfu_os *os, loff_t offset, size_t len);
 bool klfu_os_has_exited(struct pid *process);
+
+/* Something to wait for. Whoever sets @over wakes some of @waiters, and those wake the rest. */
+struct klfu_ending {
+	wait_queue_head_t waiters;
+	bool over;
+	struct pid *process; /* whose exit ends a wait too, or NULL */
+};
+
+/* Sleep in @state for @event, at most @until a time of CLOCK_BOOTTIME. Returns 0 or -EINTR. */
+int klfu_os_sleep(struct klfu_ending *event, u64 until, unsigned int state);
 
 /*
  * Readers without a lock are RCU's readers. A task that is throttled in any read-side section

@@ -308,7 +308,7 @@ TEST(each_operation_takes_only_its_own_flags)
 		[KLFU_OP_CAS] = write,
 		[KLFU_OP_TOUCH] = touch,
 		[KLFU_OP_INCR] = KLFU_F_META | KLFU_F_TTL,
-		[KLFU_OP_LEASE] = get | KLFU_F_REFRESH | KLFU_F_THIS_THREAD,
+		[KLFU_OP_LEASE] = get | KLFU_F_REFRESH | KLFU_F_THIS_THREAD | KLFU_F_THEN_LOAD,
 		[KLFU_OP_FILL] = write,
 		[KLFU_OP_ABANDON] = KLFU_F_NO_VALUE,
 	};

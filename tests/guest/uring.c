@@ -334,8 +334,10 @@ static long long module_users(void)
 	return read_number("/sys/module/klfu/refcnt");
 }
 
-static void wait_across_a_stop(long sequel)
+/* Each sequel comes twice: the second time, the wait starts on a worker. */
+static void wait_across_a_stop(long round)
 {
+	const enum sequel sequel = round % NR_SEQUELS;
 	static struct klfu_op wait;
 	static char buffer[8];
 	struct klfu *own = open_cache("waited", KLFU_OPEN_RDWR);
@@ -345,9 +347,9 @@ static void wait_across_a_stop(long sequel)
 	OK(io_uring_queue_init(4, &ring, 0));
 	fd = klfu_fd(own);
 	wait = waiting_lease(sequel == TIMED_OUT ? SEC : HOUR, VAR(buffer));
-	queue(&wait);
+	queue(&wait)->flags |= round < NR_SEQUELS ? 0 : IOSQE_ASYNC;
 	OK(io_uring_submit(&ring));
-	EVENTUALLY(count_tasks(getpid(), "iou-wrk"));
+	EVENTUALLY(round < NR_SEQUELS || count_tasks(getpid(), "iou-wrk"));
 	nap(100 * MSEC);
 	klfu_close(own);
 	SYS(kill(getpid(), SIGSTOP));
@@ -367,15 +369,15 @@ TEST(wait_goes_on_after_a_stop)
 {
 	EVENTUALLY(!module_users());
 	cache = NAMED("waited", ROOMY);
-	for (long sequel = 0; sequel < NR_SEQUELS; sequel++) {
+	for (long round = 0; round < 2L * NR_SEQUELS; round++) {
 		uint64_t token = take_lease(cache, "loading");
 		long long users = module_users();
-		pid_t waiter = spawn(wait_across_a_stop, sequel);
+		pid_t waiter = spawn(wait_across_a_stop, round);
 
-		context("sequel %ld", sequel);
+		context("round %ld", round);
 		SYS(waitpid(waiter, NULL, WUNTRACED));
 		SYS(kill(waiter, SIGCONT));
-		if (sequel == FILLED) {
+		if (round % NR_SEQUELS == FILLED) {
 			nap(200 * MSEC);
 			OK(klfu_fill(cache, STR("loading"), STR("loaded"), token, NULL));
 		}
@@ -436,9 +438,30 @@ TEST(many_waits_do_not_hold_up_the_fill_on_the_same_ring)
 	}
 	OK(io_uring_submit(&ring));
 	nap(50 * MSEC);
+	/* Only a kernel that can cancel a driver's command spares the workers. */
+	if (strcmp(getenv("KLFU_KERNEL"), "6.1") != 0)
+		CHECK_EQ(count_tasks(getpid(), "iou-wrk"), 0);
 	queue(&fill);
 	for (size_t i = 0; i <= ARRAY_SIZE(waits); i++)
 		CHECK_EQ(finish(), 0);
+}
+
+TEST(ring_that_defers_its_task_work_closes_over_a_woken_wait)
+{
+	struct klfu_op wait = waiting_lease(HOUR, NULL, 0);
+
+	for (int woken = 0; woken < 2; woken++) {
+		EVENTUALLY(!module_users());
+		set_up(IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN);
+		take_lease(cache, "loading");
+		queue(&wait);
+		OK(io_uring_submit(&ring));
+		if (woken)
+			set(cache, "loading", "");
+		io_uring_queue_exit(&ring);
+		klfu_close(cache);
+	}
+	EVENTUALLY(!module_users());
 }
 
 static void leave_a_wait_behind(long close_ring)

@@ -171,13 +171,9 @@ static void wait_for_the_herd(struct loader *loader, u32 key)
 static void join_the_herd(void *arg, unsigned int index)
 {
 	struct loader *loader = arg;
-	long n;
 
 	atomic_inc(&loader->arrived);
-	do {
-		n = fetch(loader, 1, HOUR_NS);
-	} while (n == -EIO);
-	KUNIT_EXPECT_EQ(loader->owner->test, n, 1 + loader->failures * OBJECT_KEYS);
+	KUNIT_EXPECT_EQ(loader->owner->test, fetch(loader, 1, HOUR_NS), 1);
 }
 
 static void a_herd_has_one_loader_at_a_time(struct kunit *test)
@@ -185,9 +181,8 @@ static void a_herd_has_one_loader_at_a_time(struct kunit *test)
 	struct loader *loader = test->priv;
 
 	loader->meanwhile = wait_for_the_herd;
-	loader->failures = 2;
 	run_threads(test, THREADS, join_the_herd, loader);
-	KUNIT_EXPECT_EQ(test, atomic_read(&loader->loads), loader->failures + 1);
+	KUNIT_EXPECT_EQ(test, atomic_read(&loader->loads), 1);
 }
 
 #define RACED_KEYS 200

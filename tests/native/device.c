@@ -149,6 +149,11 @@ int klfu_ioctl_watch(struct klfu_call *call)
 	return -EOPNOTSUPP;
 }
 
+int klfu_ioctl_open_waits(struct klfu_call *call)
+{
+	return -EOPNOTSUPP;
+}
+
 int klfu_ioctl_events(struct klfu_call *call)
 {
 	return -EOPNOTSUPP;

@@ -121,7 +121,6 @@ struct task_struct {
 extern __thread struct task_struct native_task;
 #define current (&native_task)
 #define fatal_signal_pending(task) READ_ONCE((task)->killed)
-#define signal_pending_state(state, task) fatal_signal_pending(task)
 #define task_pid(task) ((struct pid *)(task))
 #define task_tgid task_pid
 #define PF_IO_WORKER 1
@@ -243,10 +242,7 @@ typedef struct {
 #define TASK_INTERRUPTIBLE 0
 #define TASK_KILLABLE 0
 #define TASK_FREEZABLE 0
-#define DEFINE_WAIT(name) wait_queue_head_t name
 #define init_waitqueue_head(queue) ((void)(queue))
-#define prepare_to_wait_exclusive(queue, wait, state) ((void)(wait), native_prepare_to_sleep())
-#define finish_wait(queue, wait) ((void)0)
 #define fsleep(microseconds) sched_yield()
 #define wq_has_sleeper(queue) true
 #define wake_up_all(queue) native_wake()

@@ -256,5 +256,6 @@ void rb_erase(struct rb_node *node, struct rb_root *root);
 struct rb_node *rb_next(const struct rb_node *node);
 struct rb_node *rb_find_first(const void *key, const struct rb_root *root,
 			      int (*compare)(const void *key, const struct rb_node *node));
+#define rb_find rb_find_first
 
 #endif /* KLFU_NATIVE_LIBRARY_H */

@@ -171,6 +171,16 @@ bool klfu_os_has_exited(struct pid *process)
 	return false;
 }
 
+int klfu_os_sleep(struct klfu_ending *event, u64 until, unsigned int state)
+{
+	s64 left_ns = until - ktime_get_boottime_ns();
+
+	native_prepare_to_sleep();
+	if (!READ_ONCE(event->over) && !fatal_signal_pending(current))
+		schedule_timeout(1 + nsecs_to_jiffies(clamp_t(s64, left_ns, 0, NSEC_PER_SEC / 20)));
+	return !READ_ONCE(event->over) && fatal_signal_pending(current) ? -EINTR : 0;
+}
+
 void klfu_os_wait_for_readers(void)
 {
 	synchronize_rcu();

@@ -34,6 +34,7 @@
  *  EROFS         the cache is sealed
  *  EDEADLK       the caller would wait for a load that it is running itself
  *  EINPROGRESS   someone else is loading the key, and the caller would not wait
+ *  EAGAIN        someone else is loading the key, and a wait descriptor will tell
  *  ETIMEDOUT     someone else is loading the key, and the wait ran out
  *  EINTR         a signal ended the call
  *  EIDRM         the cache has been destroyed
@@ -94,6 +95,11 @@
 #define KLFU_IOC_COOKIE _IO(KLFU_IOC_MAGIC, 0x1e)
 #define KLFU_COOKIE_MIN (1 << 30)
 #define KLFU_IOC_EVENTS _IO(KLFU_IOC_MAGIC, 0x1f) /* struct klfu_events_args */
+/* Return a close-on-exec wait descriptor, which serves any cache. Any rights. */
+#define KLFU_IOC_OPEN_WAITS _IO(KLFU_IOC_MAGIC, 0x28)
+
+/* On a wait descriptor, as is KLFU_IOC_COOKIE. */
+#define KLFU_IOC_WAIT _IO(KLFU_IOC_MAGIC, 0x29) /* struct klfu_wait_args */
 
 /**
  * enum klfu_policy_kind - which entries a full cache keeps
@@ -359,12 +365,14 @@ struct klfu_stats {
  *	passes on when @ttl_ns (0: 30 s) is over, when the process that took it
  *	exits, and when its descriptor is closed. A loader that has only run out
  *	of time may still fill. Any write to the key but a touch voids all of its
- *	leases. Needs both rights. Flags as for GET, and REFRESH, THIS_THREAD.
+ *	leases. Needs both rights. Flags as for GET, and REFRESH, THIS_THREAD,
+ *	THEN_LOAD.
  * @KLFU_OP_FILL: store the value if @version is the token of a lease on the key,
  *	else ESTALE. Only a malformed fill leaves the lease held. If the value
  *	cannot be stored, all who wait become loaders at once. Flags as for SET.
  * @KLFU_OP_ABANDON: give up the lease whose token is @version, or ESTALE. One
- *	who waits becomes the loader, or with NO_VALUE all of them do.
+ *	who waits becomes the loader, or with NO_VALUE, which is for a load that
+ *	has failed, all of them do.
  */
 enum klfu_opcode {
 	KLFU_OP_GET = 1,
@@ -400,7 +408,10 @@ enum klfu_opcode {
  * its token in @version, and what is left of it in @ttl_ns.
  */
 #define KLFU_F_REFRESH (1 << 5)
-/* The calling thread runs the load, so its own wait for the key is EDEADLK. */
+/*
+ * The calling thread runs the load, so its own sleep for the key is EDEADLK. Of such threads
+ * that would sleep for each other's loads, the last becomes a second loader instead.
+ */
 #define KLFU_F_THIS_THREAD (1 << 6)
 /*
  * Give the value stored a version with %KLFU_VERSION_STALE, which no other has. The kernel
@@ -408,6 +419,8 @@ enum klfu_opcode {
  */
 #define KLFU_F_STALE (1 << 7)
 #define KLFU_VERSION_STALE 1
+/* In place of ETIMEDOUT, EINPROGRESS or EDEADLK, become a loader beside the other. */
+#define KLFU_F_THEN_LOAD (1 << 11)
 /*
  * For any operation outside a batch, with a cookie in @result; or for a whole batch, with
  * one in @done. Unless that is the descriptor's, do and write nothing: EBADF. A single
@@ -475,6 +488,26 @@ struct klfu_batch_args {
 	__u32 count;
 	__u32 done;
 	__u32 reserved;
+};
+
+/**
+ * struct klfu_wait_args - run an operation whose wait for a load takes no thread
+ * @size: sizeof(struct klfu_wait_args)
+ * @cache_fd: the cache descriptor to run it on
+ * @id: any number that tells this wait from the wait descriptor's others
+ * @op: address of a &struct klfu_op, or 0 to cancel the wait (ENOENT if there is none)
+ *
+ * This is %KLFU_IOC_OP, but where that would sleep it returns EAGAIN and keeps a wait. When
+ * the lease ends or lapses, its holder exits or the time is up, poll() finds the descriptor
+ * readable and read() gives @id, as a __u64. The caller then repeats the request, which
+ * ends the wait or gives EAGAIN again; the operation's wait_ns counts from the first time.
+ * No address is kept in between. A read never blocks: with no id to give, it is EAGAIN.
+ */
+struct klfu_wait_args {
+	__u32 size;
+	__s32 cache_fd;
+	__aligned_u64 id;
+	__aligned_u64 op;
 };
 
 /**
