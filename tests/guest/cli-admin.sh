@@ -119,8 +119,6 @@ quota_errors_name_the_limit() {
 	klfu create large --bytes 8M
 	refuses 'max_user_caches' klfu alter large --owner user1
 	refuses 'over max_user_bytes' klfu alter large --owner user2
-	lower max_user_leases 0
-	refuses 'max_user_leases \(0\)' as user1 memo c k -- true
 	refuses 'max_user_watches \(0\)' as user1 watch c
 }
 

@@ -71,6 +71,44 @@ waiters_run_side_by_side_after_output_that_is_too_large() {
 	done
 }
 
+waiters_run_side_by_side_after_a_failure() {
+	klfu create c --bytes 1M
+	mkfifo gate
+	klfu memo c k -- sh -c ': >started; cat gate; false' &
+	eventually test -e started
+	for waiter in 1 2; do
+		klfu memo c k -- sh -c ": >ran$waiter; until [ -e ran3 ]; do sleep 0.1; done; false" &
+		eventually sleeps_in $! 'klfu_|lease'
+	done
+	: >gate
+	eventually test -e ran1 -a -e ran2
+	: >ran3
+	wait
+}
+
+commands_that_need_each_others_keys_finish() {
+	klfu create c --bytes 1M
+	need='touch $0; until [ -e $1 ]; do sleep 0.1; done; klfu memo c $1 -- echo inner'
+	klfu memo c a -- sh -c "$need" a b >first &
+	prints inner klfu memo c b -- sh -c "$need" b a
+	wait
+	prints inner cat first
+}
+
+command_runs_at_the_limit_on_leases() {
+	klfu create c --bytes 1M
+	limit=/sys/module/klfu/parameters/max_leases
+	usual=$(cat $limit)
+	echo 0 >$limit
+	klfu memo c k -- echo alone >printed 2>warned
+	echo "$usual" >$limit
+	prints alone cat printed
+	grep -q 'max_leases (0); wait for other loads' warned
+	misses c k
+}
+
 run one_caller_refreshes_while_the_others_print failed_refresh_keeps_the_value_and_a_delete_wins \
 	first_result_is_stored_after_its_lease_lapsed command_does_not_wait_for_itself \
-	waiters_run_side_by_side_after_output_that_is_too_large
+	waiters_run_side_by_side_after_output_that_is_too_large \
+	waiters_run_side_by_side_after_a_failure commands_that_need_each_others_keys_finish \
+	command_runs_at_the_limit_on_leases

@@ -441,6 +441,83 @@ TEST(failed_load_stores_nothing_and_frees_the_lease)
 	take_lease(cache, "key");
 }
 
+static int fail_together(const void *key UNUSED, size_t key_len UNUSED,
+			 struct klfu_loaded *loaded UNUSED, void *context UNUSED)
+{
+	if (!state->loads++)
+		EVENTUALLY(state->may_finish);
+	else
+		EVENTUALLY(state->loads == 1 + CROWD);
+	return 42;
+}
+
+static void load_in_vain(long unused UNUSED)
+{
+	void *value;
+
+	CHECK_EQ(klfu_get_or_load(cache, STR("key"), fail_together, NULL,
+				  LOAD_OPTS(.lease_ns = HOUR), &value, NULL),
+		 42);
+}
+
+TEST(waiters_load_side_by_side_after_a_failure)
+{
+	pid_t crowd[1 + CROWD];
+
+	set_up();
+	crowd[0] = spawn(load_in_vain, 0);
+	EVENTUALLY(state->loads);
+	for (int i = 1; i <= CROWD; i++)
+		crowd[i] = spawn_waiter(load_in_vain, 0);
+	state->may_finish = true;
+	for (int i = 0; i <= CROWD; i++)
+		join(crowd[i]);
+}
+
+TEST(load_goes_ahead_without_a_lease_at_the_limit)
+{
+	set_up();
+	tune_module("max_leases", 0);
+	state->may_finish = true;
+	get_or_load(0);
+	CHECK(lacks(cache, "key"));
+}
+
+TEST(impatient_waiter_gets_a_lease_beside_the_other)
+{
+	uint64_t slow;
+
+	set_up();
+	slow = take_lease(cache, "key");
+	CHECK_EQ(lease("key", LOAD_OPTS(.wait_ns = MSEC, .flags = KLFU_LOAD_THEN_LOAD)), -ENOENT);
+	OK(fill("key", "quick", state->token));
+	CHECK_EQ(fill("key", "slow", slow), -ESTALE);
+}
+
+static void need_the_next_key(long place)
+{
+	static const char *const keys[] = { "a", "b", "c", "a" };
+	const struct klfu_load_opts opts = { .lease_ns = HOUR,
+					     .wait_ns = PATIENCE,
+					     .flags = KLFU_LOAD_THIS_THREAD };
+
+	CHECK_EQ(lease(keys[place], &opts), -ENOENT);
+	state->loading++;
+	EVENTUALLY(state->loading == 3);
+	CHECK_EQ(lease(keys[place + 1], &opts), -ENOENT);
+}
+
+TEST(circle_of_loaders_is_broken_at_once)
+{
+	pid_t circle[3];
+
+	set_up();
+	for (int i = 0; i < 3; i++)
+		circle[i] = spawn(need_the_next_key, i);
+	for (int i = 0; i < 3; i++)
+		join(circle[i]);
+}
+
 static int count_load(const void *key, size_t key_len UNUSED, struct klfu_loaded *loaded,
 		      void *loads)
 {

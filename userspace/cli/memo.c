@@ -16,6 +16,9 @@
 /* Commands are slow, and one that dies hands over at once whatever this is. */
 #define DEFAULT_LEASE_NS (3600 * KLFU_SEC)
 
+/* Two commands may each need the other's key. After this long, one runs that itself. */
+#define NESTED_WAIT_NS (10 * KLFU_SEC)
+
 /* Marks the loads that a process is part of, so that it does not wait for one of them. */
 #define LOADS_VARIABLE "KLFU_MEMO_LOADS"
 #define MARK_SIZE sizeof("[0123456789abcdef]")
@@ -29,7 +32,7 @@ static const char help[] =
 	"usage: klfu memo NAME KEY [OPTION]... -- COMMAND [ARGUMENT]...\n\n"
 	"Print a key's value. On a miss run COMMAND, print its standard output, and store\n"
 	"that if it exits with 0; otherwise exit as it did. Others who miss the key\n"
-	"meanwhile wait, and one of them takes over if COMMAND fails.\n\n" WRITE_HELP
+	"meanwhile wait. If COMMAND fails they all run theirs; if it is killed, one does.\n\n" WRITE_HELP
 	"  --wait D        exit with 1 after waiting this long; 0 does not wait at all\n"
 	"  --lease D       how long COMMAND has before another starts too; by default 1h\n"
 	"  --refresh D     when the value has at most this long to live, one caller runs\n"
@@ -71,7 +74,7 @@ static bool is_own_load(const struct request *request)
 	if (klfu_exec(request->cache, &op) == -ENOENT)
 		klfu_abandon(request->cache, request->key, request->key_len, op.version);
 	make_mark(mark, request, op.version);
-	return op.result == -EINPROGRESS && strstr(marks, mark);
+	return (op.result == -EINPROGRESS || op.result == -EDQUOT) && strstr(marks, mark);
 }
 
 /* Returns the pipe that holds the command's output. */
@@ -96,12 +99,13 @@ static int spawn(char **command, pid_t *pid)
 	return -error;
 }
 
-static int wait_for(pid_t pid)
+static int wait_for(pid_t pid, bool *killed)
 {
 	int status;
 
 	if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0)
 		return cli_error("cannot wait for the command: %s", strerror(errno));
+	*killed = WIFSIGNALED(status);
 	return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_SIGNALLED + WTERMSIG(status);
 }
 
@@ -130,14 +134,14 @@ static int load(struct request *request, uint64_t token, char **command,
 		const struct value *present)
 {
 	struct value output = { "", 0 };
-	bool whole = true;
+	bool whole = true, killed = false;
 	int status, ret, fd;
 	pid_t pid = 0;
 
 	ret = mark_environment(request, token);
 	fd = ret ? ret : spawn(command, &pid);
 	if (fd < 0) {
-		klfu_abandon(request->cache, request->key, request->key_len, token);
+		klfu_decline(request->cache, request->key, request->key_len, token);
 		cli_error("cannot run %s: %s", command[0], strerror(-fd));
 		return print_outcome(request, fd == -ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN,
 				     &output, present);
@@ -154,17 +158,22 @@ static int load(struct request *request, uint64_t token, char **command,
 		ret = read_value(fd, &output);
 	}
 	close(fd);
-	status = wait_for(pid);
+	status = wait_for(pid, &killed);
 	if (ret)
 		status = cli_error("cannot read the command's output: %s", strerror(-ret));
 
-	if (whole && !status) {
+	if (whole && !status && !token) {
+		cli_error("%s: warning: the output is not stored: %s", request->name,
+			  quota_explain(QUOTA_LEASES, geteuid(), 0));
+	} else if (whole && !status) {
 		ret = klfu_fill(request->cache, request->key, request->key_len, output.bytes,
 				output.len, token, &request->opts);
 		if (ret)
 			warn_not_stored(request, ret);
-	} else if (whole) {
+	} else if (whole && killed) {
 		klfu_abandon(request->cache, request->key, request->key_len, token);
+	} else if (whole) {
+		klfu_decline(request->cache, request->key, request->key_len, token);
 	}
 	status = print_outcome(request, status, &output, whole ? present : NULL);
 	free(output.bytes);
@@ -187,8 +196,7 @@ int cmd_memo(int argc, char **argv)
 		{ 0 },
 	};
 	struct klfu_load_opts times = { .lease_ns = DEFAULT_LEASE_NS };
-	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS,
-				   .spends = QUOTA_LEASES | QUOTA_BYTES };
+	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS };
 	char **operands;
 	int option, ret;
 	uint64_t token;
@@ -216,13 +224,17 @@ int cmd_memo(int argc, char **argv)
 	request_open(&request, operands[0], operands[1], KLFU_OPEN_RDWR);
 	if (!(times.flags & KLFU_LOAD_NO_WAIT) && is_own_load(&request))
 		return request_finish(&request, -EDEADLK);
+	if (getenv(LOADS_VARIABLE) && !times.flags && !times.wait_ns) {
+		times.wait_ns = NESTED_WAIT_NS;
+		times.flags = KLFU_LOAD_THEN_LOAD;
+	}
 
 	/* With no handler installed, EINTR only means that the process was stopped and continued. */
 	do {
 		ret = klfu_lease(request.cache, request.key, request.key_len, &times, &value, &len,
 				 &token);
 	} while (ret == -EINTR);
-	if (token) {
+	if (token || ret == -EDQUOT) {
 		ret = load(&request, token, operands + 2,
 			   ret ? NULL : &(struct value){ value, len });
 		free(value);

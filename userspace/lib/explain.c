@@ -48,6 +48,8 @@ static const struct {
 	{ ERANGE, KEY | CACHE, "the buffer is too small; try again with the length reported" },
 	{ ENOMEM, ANY,
 	  "out of memory, on the host or in the cgroup that created the cache; free some, or shrink the cache" },
+	{ EDQUOT, KEY,
+	  "a limit of this user or of the module is reached, on memory or on loads at once; 'klfu users' shows which, and /sys/module/klfu/parameters sets it" },
 	{ EDQUOT, KERNEL,
 	  "a limit of this user or of the module is reached; destroy or shrink a cache, or raise the limit in /sys/module/klfu/parameters" },
 	{ EBUSY, KERNEL, "the cache cannot take the write now; try again" },

@@ -42,6 +42,7 @@ extern "C" {
 
 struct klfu;
 struct klfu_iter;
+struct klfu_waits;
 struct klfu_watch;
 
 /* Opening and naming */
@@ -351,6 +352,8 @@ struct klfu_load_opts {
 /* The calling thread runs the load, as in klfu_get_or_load(): see KLFU_F_THIS_THREAD. */
 #define KLFU_LOAD_THIS_THREAD (1 << 1)
 #define KLFU_LOAD_PEEK (1 << 2) /* an earlier read has counted as this one's hit or miss */
+/* Load beside the other loader, in place of -ETIMEDOUT, -EINPROGRESS or -EDEADLK. */
+#define KLFU_LOAD_THEN_LOAD (1 << 3)
 
 /**
  * klfu_get_or_load() - get a value, or be the one caller on the host that loads it
@@ -363,9 +366,10 @@ struct klfu_load_opts {
  * @value: reply: as from klfu_get_alloc()
  * @value_len: reply: its length; may be NULL
  *
- * Others who miss the key meanwhile wait, and one of them takes over if this
- * loader fails, dies or runs out of time. What @load made is returned even if it
- * is not stored: because the key was written meanwhile, or for lack of room.
+ * Others who miss the key meanwhile wait. One of them takes over if this loader
+ * dies or runs out of time, and if it fails they all load, side by side. What @load
+ * made is returned even if it is not stored: because the key was written meanwhile,
+ * for lack of room, or because the limit on leases left it to load without one.
  * If a refresh fails, the present value is returned, and stays.
  *
  * Return: 0, what @load returned, -ETIMEDOUT, -EINPROGRESS, -EINTR, or -EDEADLK
@@ -406,6 +410,47 @@ int klfu_abandon(struct klfu *cache, const void *key, size_t key_len, uint64_t t
 
 /* End a lease whose value cannot be stored: all who wait load side by side. */
 int klfu_decline(struct klfu *cache, const void *key, size_t key_len, uint64_t token);
+
+/* Waits that take no thread */
+
+/**
+ * klfu_waits_open() - make a set of waits, with one descriptor to poll for them all
+ * @cache: any cache; the set serves others too
+ * @waits: reply: the set, or NULL. Any threads may share it, but not a child of fork().
+ *
+ * Return: 0, -EMFILE or -ENOMEM.
+ */
+int klfu_waits_open(struct klfu *cache, struct klfu_waits **waits);
+
+/**
+ * klfu_lease_polled() - klfu_lease() that never sleeps for another's load
+ * @cache: the cache, open to read and write
+ * @waits: the set that keeps the wait
+ * @id: any number that no other wait in the set has
+ * @key: the key
+ * @key_len: its length
+ * @opts: times, or NULL; the time to wait counts from the first call
+ * @value: reply: as from klfu_lease()
+ * @value_len: reply: likewise
+ * @token: reply: likewise
+ *
+ * After -EAGAIN, make the same call again once klfu_waits_next() has given @id, or else
+ * cancel the wait. It keeps no pointer of the caller's. Even a hit takes a system call.
+ *
+ * Return: -EAGAIN if the key is being loaded, or as from klfu_lease().
+ */
+int klfu_lease_polled(struct klfu *cache, struct klfu_waits *waits, uint64_t id, const void *key,
+		      size_t key_len, const struct klfu_load_opts *opts, void **value,
+		      size_t *value_len, uint64_t *token);
+
+/* The descriptor is readable while klfu_waits_next() has an id to give. */
+int klfu_waits_fd(const struct klfu_waits *waits);
+/* Returns 1 with the id of a wait that should ask again, or 0 if there is none. Never blocks. */
+int klfu_waits_next(struct klfu_waits *waits, uint64_t *id);
+/* Returns 0, or -ENOENT if there is no such wait. */
+int klfu_waits_cancel(struct klfu_waits *waits, uint64_t id);
+/* Cancels all of its waits. @waits may be NULL. */
+void klfu_waits_close(struct klfu_waits *waits);
 
 /* The whole cache */
 

@@ -3,7 +3,7 @@
 #include "lookup.h"
 
 #define GET_FLAGS (KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE)
-#define LEASE_FLAGS (GET_FLAGS | KLFU_F_REFRESH | KLFU_F_THIS_THREAD)
+#define LEASE_FLAGS (GET_FLAGS | KLFU_F_REFRESH | KLFU_F_THIS_THREAD | KLFU_F_THEN_LOAD)
 
 static bool is_duration(int64_t ns)
 {

@@ -4,6 +4,7 @@
 
 #include "descriptor.h"
 #include "lookup.h"
+#include "waits.h"
 
 /* A value up to this long takes one system call, even if its length is not known. */
 #define FIRST_TRY_LEN 8192
@@ -69,7 +70,7 @@ static int read_long(struct klfu *cache, struct klfu_op *op, klfu_room_fn room, 
 
 	if (!(op->flags & KLFU_F_REFRESH)) {
 		op->opcode = KLFU_OP_GET;
-		op->flags &= ~KLFU_F_THIS_THREAD;
+		op->flags &= ~(KLFU_F_THIS_THREAD | KLFU_F_THEN_LOAD);
 	}
 	op->flags |= KLFU_F_PEEK;
 	do {
@@ -208,13 +209,16 @@ static int apply_load_opts(struct klfu_op *op, const struct klfu_load_opts *opts
 	op->wait_ns = KLFU_DURATION_MAX;
 	if (!opts)
 		return 0;
-	if (opts->flags & ~(KLFU_LOAD_NO_WAIT | KLFU_LOAD_THIS_THREAD | KLFU_LOAD_PEEK) ||
+	if (opts->flags & ~(KLFU_LOAD_NO_WAIT | KLFU_LOAD_THIS_THREAD | KLFU_LOAD_PEEK |
+			    KLFU_LOAD_THEN_LOAD) ||
 	    opts->reserved[0])
 		return -EINVAL;
 	if (opts->flags & KLFU_LOAD_PEEK)
 		op->flags |= KLFU_F_PEEK;
 	if (opts->flags & KLFU_LOAD_THIS_THREAD)
 		op->flags |= KLFU_F_THIS_THREAD;
+	if (opts->flags & KLFU_LOAD_THEN_LOAD)
+		op->flags |= KLFU_F_THEN_LOAD;
 	if (opts->refresh_ns)
 		op->flags |= KLFU_F_REFRESH;
 	op->number = opts->refresh_ns;
@@ -250,8 +254,12 @@ int klfu_read_or_lease(struct klfu *cache, const void *key, size_t key_len,
 	return reply_meta(meta, &op, ret);
 }
 
-int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
-	       const struct klfu_load_opts *opts, void **value, size_t *value_len, uint64_t *token)
+/* Without @waits, a wait sleeps. */
+static inline __attribute__((always_inline)) int lease(struct klfu *cache, struct klfu_waits *waits,
+						       uint64_t id, const void *key, size_t key_len,
+						       const struct klfu_load_opts *opts,
+						       void **value, size_t *value_len,
+						       uint64_t *token)
 {
 	char first_try[FIRST_TRY_LEN];
 	struct klfu_op op;
@@ -262,9 +270,16 @@ int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
 		klfu_op_init(&op, KLFU_OP_LEASE, key, key_len, first_try, sizeof(first_try));
 		lease_ret = apply_load_opts(&op, opts);
 		if (!lease_ret)
-			lease_ret = run_read(cache, &op);
+			lease_ret = waits ? klfu__polled_op(cache, waits, id, &op) :
+					    run_read(cache, &op);
+		/* The fetch of a long value that is due for a refresh must not sleep either. */
+		if (waits) {
+			op.wait_ns = 0;
+			op.flags &= ~KLFU_F_THEN_LOAD;
+		}
 		ret = finish_read(cache, &op, lease_ret, first_try, value);
-	} while (op.opcode == KLFU_OP_GET && ret == -ENOENT);
+	} while ((op.opcode == KLFU_OP_GET && ret == -ENOENT) ||
+		 (waits && lease_ret == -ERANGE && ret == -EINPROGRESS));
 
 	*token = token_of(&op, ret);
 	/* There was no memory for the value that came with a lease. */
@@ -273,6 +288,19 @@ int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
 	if (value_len)
 		*value_len = ret ? 0 : op.found_len;
 	return ret;
+}
+
+int klfu_lease(struct klfu *cache, const void *key, size_t key_len,
+	       const struct klfu_load_opts *opts, void **value, size_t *value_len, uint64_t *token)
+{
+	return lease(cache, NULL, 0, key, key_len, opts, value, value_len, token);
+}
+
+int klfu_lease_polled(struct klfu *cache, struct klfu_waits *waits, uint64_t id, const void *key,
+		      size_t key_len, const struct klfu_load_opts *opts, void **value,
+		      size_t *value_len, uint64_t *token)
+{
+	return lease(cache, waits, id, key, key_len, opts, value, value_len, token);
 }
 
 /* The caller still gets its value when a fill fails, unless the loader's options were at fault. */
@@ -311,11 +339,12 @@ int klfu_get_or_load(struct klfu *cache, const void *key, size_t key_len, klfu_l
 
 	own.flags |= KLFU_LOAD_THIS_THREAD;
 	ret = klfu_lease(cache, key, key_len, &own, value, value_len, &token);
-	if (!token)
+	/* With no lease to be had, the token is 0, and so the fill stores nothing. */
+	if (!token && ret != -EDQUOT)
 		return ret;
 	ret = load_and_fill(cache, key, key_len, load, context, token, &loaded);
 	if (ret) {
-		klfu_abandon(cache, key, key_len, token);
+		klfu_decline(cache, key, key_len, token);
 		free(loaded.value);
 		return *value ? 0 : ret;
 	}

@@ -8,7 +8,7 @@
 /* A lease ends with its request or its process, so only a loader that hangs meets this. */
 #define LEASE_SECONDS 300
 
-/* Two loaders may each need the other's key. After this long, one loads that itself. */
+/* The kernel breaks a circle of loaders that it can see. This is for one through a pipe or a lock. */
 #define NESTED_WAIT_SECONDS 10
 
 /* Honour max_execution_time and signal handlers, as the engine does between opcodes. */
@@ -35,13 +35,15 @@ static int await_value_or_lease(zend_string *name, zval *value, uint64_t *token)
 
 	for (;;) {
 		ret = store_read_or_lease(name, &opts, value, token);
-		if (ret != -ETIMEDOUT && ret != -EINTR)
+		if (ret != -ETIMEDOUT && ret != -EINTR && ret != -EDEADLK)
 			return ret;
 		opts.flags |= KLFU_LOAD_PEEK;
 		take_interrupts();
 		seconds += ret == -ETIMEDOUT;
-		if (EG(exception) || (KLFU_G(leases) && seconds >= NESTED_WAIT_SECONDS))
+		if (EG(exception))
 			return ret;
+		if (ret == -EDEADLK || (KLFU_G(leases) && seconds >= NESTED_WAIT_SECONDS))
+			opts.flags |= KLFU_LOAD_NO_WAIT | KLFU_LOAD_THEN_LOAD;
 	}
 }
 
@@ -80,12 +82,6 @@ void load_once(zend_string *name, struct loader *loader, zval *result)
 		KLFU_G(leases)--;
 		return;
 	}
-	/*
-	 * There is no lease to be had. Only a token shows that nobody has deleted the key during
-	 * the load, so the result is stored with that of the load in the way, or not at all.
-	 */
-	if (ret == -EDEADLK || ret == -ETIMEDOUT)
-		token = store_token_in_force(name);
-	if (run(loader, name, result) && token)
-		store_end_lease(name, token, result, loader->ttl);
+	/* Only a lease shows that nobody has deleted the key during the load, so this is not kept. */
+	run(loader, name, result);
 }

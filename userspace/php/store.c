@@ -253,30 +253,14 @@ int store_read_or_lease(zend_string *name, const struct klfu_load_opts *opts, zv
 	return ret;
 }
 
-uint64_t store_token_in_force(zend_string *name)
-{
-	struct klfu_op op;
-	struct key key;
-	int ret;
-
-	key_init(&key, name);
-	klfu_op_init(&op, KLFU_OP_LEASE, key.bytes, key.len, NULL, 0);
-	op.flags = KLFU_F_META | KLFU_F_REFRESH | KLFU_F_PEEK | KLFU_F_NO_VALUE;
-	/* If that load has just ended, this grants a lease, which must hold up nobody. */
-	op.ttl_ns = 1;
-	ret = cache_call(klfu_exec, &op);
-	key_release(&key);
-	return ret == -EINPROGRESS || ret == -ENOENT ? op.version : 0;
-}
-
 void store_end_lease(zend_string *name, uint64_t token, zval *value, zend_long ttl)
 {
 	struct key key;
 
 	if (value && ttl >= 0 && write_new(KLFU_OP_FILL, token, name, value, ttl) != -EBADMSG)
 		return;
-	/* If a result cannot be kept, those who wait may as well all load at once. */
+	/* If there is no result to keep, those who wait may as well all load at once. */
 	key_init(&key, name);
-	cache_call((value ? klfu_decline : klfu_abandon), key.bytes, key.len, token);
+	cache_call(klfu_decline, key.bytes, key.len, token);
 	key_release(&key);
 }

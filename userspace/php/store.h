@@ -28,9 +28,6 @@ int store_swap(zend_string *name, zend_long expected, zend_long replacement);
 int store_read_or_lease(zend_string *name, const struct klfu_load_opts *opts, zval *value,
 			uint64_t *token);
 
-/* The token of the load that is under way, or 0. */
-uint64_t store_token_in_force(zend_string *name);
-
 /* @value is NULL if the loader failed. */
 void store_end_lease(zend_string *name, uint64_t token, zval *value, zend_long ttl);
 
