@@ -303,11 +303,15 @@ async def until(condition):
 
 
 def waiters():
-    return [thread for thread in threading.enumerate() if thread.name == "klfu-wait"]
+    return [waker for shared in klfu._waits._of_loops.values() for waker in shared.wakers]
+
+
+def wait_descriptors():
+    return sum("klfu-waits" in os.readlink(link) for link in os.scandir("/proc/self/fd"))
 
 
 async def until_waiting(count):
-    await until(lambda: sum(waits_in("ioctl", each.native_id) for each in waiters()) == count)
+    await until(lambda: len(waiters()) == count)
 
 
 class Async(Base, unittest.IsolatedAsyncioTestCase):
@@ -328,17 +332,19 @@ class Async(Base, unittest.IsolatedAsyncioTestCase):
         eventually(lambda: "loading" in self.cache)
         return pid
 
-    async def test_more_tasks_than_threads_share_one_load(self):
-        calls = []
+    async def test_many_tasks_share_one_load_and_take_no_thread(self):
+        calls, threads = [], threading.active_count()
 
         @self.cached(lease=0)
         async def load(x):
             calls.append(x)
-            await until(lambda: len(waiters()) == 64)
+            await until_waiting(299)
+            self.assertEqual([threading.active_count(), wait_descriptors()], [threads, 1])
             return await asyncio.to_thread(identity, x)
 
         self.assertTrue(inspect.iscoroutinefunction(load))
-        self.assertEqual(await asyncio.gather(*(load(1) for _ in range(80))), [1] * 80)
+        self.assertEqual(await asyncio.gather(*(load(1) for _ in range(300))), [1] * 300)
+        self.assertEqual(wait_descriptors(), 0)
         self.assertEqual([calls, load.invalidate(1)], [[1], True])
 
     async def test_the_loop_runs_during_a_wait_that_ends_with_the_loader(self):
@@ -385,6 +391,28 @@ class Async(Base, unittest.IsolatedAsyncioTestCase):
             return TOO_LARGE
 
         self.assertEqual(await asyncio.gather(*map(load, range(5))), [TOO_LARGE] * 5)
+
+    async def test_after_a_failure_all_load_side_by_side(self):
+        running = []
+
+        @self.cached(lease=0, key=lambda number: 0)
+        async def load(number):
+            running.append(number)
+            await (until(lambda: len(running) == 5) if number else until_waiting(4))
+            raise LookupError
+
+        failures = await asyncio.gather(*map(load, range(5)), return_exceptions=True)
+        self.assertEqual(list(map(type, failures)), [LookupError] * 5)
+
+    async def test_a_plain_call_on_the_loop_does_not_wait_for_one_of_its_tasks(self):
+        @self.cached(lease=0)
+        async def load():
+            return await asyncio.sleep(0.01, "task")
+
+        task = asyncio.create_task(load())
+        await asyncio.sleep(0)
+        self.assertEqual([self.cache.get_or_load("f()", lambda: "plain", timeout=PATIENCE),
+                          await task], ["plain", "task"])
 
     async def test_a_method_with_refresh(self):
         answers = iter([asyncio.sleep(0, "old"), asyncio.sleep(0.01, "new")])

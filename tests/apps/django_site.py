@@ -14,6 +14,7 @@ from django.views.decorators.cache import cache_page
 
 MANUAL = {}
 exec(support.examples("python.md", "Django")[0][1], MANUAL)
+MANUAL["CACHES"]["default"]["OPTIONS"]["wait"] = support.PATIENCE
 
 settings.configure(
     CACHES=MANUAL["CACHES"], SESSION_ENGINE=MANUAL["SESSION_ENGINE"], SECRET_KEY="test",

@@ -10,9 +10,11 @@ import random
 import re
 import signal
 import socket
+import time
 import unittest
 from decimal import Decimal
 from pathlib import Path
+from unittest import mock
 
 import django_site
 import klfu
@@ -20,9 +22,10 @@ from django.core.cache import CacheKeyWarning, cache
 from django.core.cache.backends.locmem import LocMemCache
 from django.core.exceptions import ImproperlyConfigured
 from gunicorn.app.base import BaseApplication
+from klfu._patience import TimedLoad
 from klfu.django import KlfuCache
 from python_tests import USER, fork, join, waits_in
-from support import PATIENCE, eventually
+from support import PATIENCE, eventually, tool
 
 DAY = 86400
 
@@ -158,6 +161,75 @@ class Backend(unittest.TestCase):
         self.cache.set("k", "parent")
         join(fork(daemonise))
         self.assertEqual(self.cache.get("k"), "daemon")
+
+    def test_get_or_set_loads_for_itself_after_a_while(self):
+        def stall():
+            self.raw["stalled"] = b""
+            signal.pause()
+
+        def seconds(backend, key):
+            start = time.monotonic()
+            self.assertEqual([backend.get_or_set(key, int), backend.get(key)], [0, 0])
+            return time.monotonic() - start
+
+        def load_all(keys):
+            if not keys:
+                stall()
+            self.raw.get_or_load(":1:" + keys[0], lambda: load_all(keys[1:]), lease=0)
+
+        loader = fork(lambda: load_all("abc"))
+        self.addCleanup(os.waitpid, loader, 0)
+        self.addCleanup(os.kill, loader, signal.SIGKILL)
+        eventually(lambda: "stalled" in self.raw)
+        self.assertGreaterEqual(seconds(self.cache, "a"), 2)
+        self.assertGreaterEqual(seconds(KlfuCache("django", {"OPTIONS": {"wait": 3}}), "b"), 3)
+        impatient = KlfuCache("django", {"OPTIONS": {"wait": 0.05}})
+        self.assertEqual([asyncio.run(impatient.aget_or_set("c", int)), impatient.get("c")], [0, 0])
+
+    def test_patience_follows_the_key_and_then_the_loader(self):
+        def load():
+            clock.return_value += 10
+
+        with mock.patch("time.monotonic", return_value=0) as clock:
+            self.assertEqual(TimedLoad("slow", load).patience(), 2)
+            TimedLoad("slow", load)()
+            TimedLoad("quick", int)()
+        self.assertEqual([TimedLoad(key, load).patience() for key in ("slow", "new", "quick")],
+                         [15.25, 15.25, 0.25])
+
+    def test_a_seal_drops_only_writes_that_leave_nothing_stale(self):
+        cache = self.cache
+        cache.set("old", 1)
+        tool("alter", "django", "--seal")
+        with self.assertLogs("klfu", "WARNING") as logs:
+            self.assertEqual([cache.set("k", 1), cache.add("k", 1), cache.touch("k"),
+                              cache.delete("k"), cache.set_many({"k": 1}), cache.delete_many("k"),
+                              cache.get_or_set("k", lambda: 2), cache.get_or_set("k", 3),
+                              cache.get("k")],
+                             [None, False, False, False, ["k"], None, 2, 3, None])
+        self.assertEqual(len(logs.output), 1)
+        for write, *arguments in [(cache.set, "old", 2), (cache.set, "old", 2, 0), (cache.clear,),
+                                  (cache.delete, "old"), (cache.incr, "old"), (cache.touch, "old"),
+                                  (cache.set_many, {"old": 2}), (cache.delete_many, ["k", "old"])]:
+            self.assertRaisesRegex(OSError, "sealed", write, *arguments)
+        tool("alter", "django", "--unseal")
+        self.assertTrue(cache.add("k", 4))
+
+    def test_does_without_the_device_until_that_is_back(self):
+        cache = self.cache
+        self.raw.destroy()
+        os.rename("/dev/klfu", "/dev/away")
+        try:
+            with self.assertLogs("klfu", "WARNING") as logs:
+                self.assertEqual([cache.set("k", 1), cache.get("k", 7), cache.add("k", 1),
+                                  cache.has_key("k"), cache.get_many("k"), cache.set_many({"k": 1}),
+                                  cache.delete("k"), cache.clear(), cache.get_or_set("k", int),
+                                  asyncio.run(cache.aget_or_set("k", int))],
+                                 [None, 7, False, False, {}, ["k"], False, None, 0, 0])
+                self.assertRaises(ValueError, cache.incr, "k")
+        finally:
+            os.rename("/dev/away", "/dev/klfu")
+        self.assertEqual([len(logs.output), cache.add("k", 4), cache.get("k")], [1, True, 4])
 
     def test_options(self):
         KlfuCache("django", {"OPTIONS": {"codec": json, "MAX_ENTRIES": 9}}).set("k", [1])

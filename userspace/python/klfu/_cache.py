@@ -312,8 +312,8 @@ class Cache(_native.Front, MutableMapping[Key, V]):
                     refresh: Duration | None = None) -> V:
         """Return the value, or be the one caller on the host that loads and stores it.
 
-        Others who miss the key wait, or raise TimeoutError after `timeout`. One of them takes
-        over if the loader raises, dies, or is still busy after `lease`. With `refresh`, one
+        Others who miss the key wait, or raise TimeoutError after `timeout`. If the loader raises
+        they all load, and if it dies or is still busy after `lease` one does. With `refresh`, one
         caller reloads a value that has so little time left, while others get the present one.
         """
         terms = _load.terms(ttl, timeout, lease, refresh)

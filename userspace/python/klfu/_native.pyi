@@ -3,7 +3,7 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, Literal, NoReturn, TypeAlias, overload
 
 _Key: TypeAlias = str | bytes
 _Duration: TypeAlias = float | str | timedelta
@@ -35,6 +35,18 @@ OP_TOUCH: int
 F_KEEP_TTL: int
 LOAD_THIS_THREAD: int
 LOAD_PEEK: int
+LOAD_THEN_LOAD: int
+
+
+class Waits:
+    """A set of waits for loads. Its descriptor is readable while next() has a number to give."""
+
+    def fileno(self) -> int: ...
+
+    def next(self) -> int | None:
+        """Return the number of a wait that should ask again."""
+
+    def cancel(self, number: int, /) -> None: ...
 
 
 class Lease:
@@ -73,9 +85,17 @@ class Handle:
 
     def incr(self, key: _Key, step: int, ttl: _Duration | None, /) -> int: ...
 
+    @overload
     def lease(self, key: _Key, wait_ns: int, lease_ns: int, refresh_ns: int, flags: int,
               /) -> bytes | Lease | None:
         """Return the value, the duty to load it, or None if another has that after the wait."""
+
+    @overload
+    def lease(self, key: _Key, wait_ns: int, lease_ns: int, refresh_ns: int, flags: int,
+              waits: Waits, number: int, /) -> bytes | Lease | Literal[False] | None:
+        """Likewise, but rather than sleep, leave a wait in the set and return False."""
+
+    def waits(self) -> Waits: ...
 
     def walk(self, prefix: _Key, with_values: bool, /) -> Iterator[tuple[bytes, bytes]]: ...
 

@@ -147,6 +147,7 @@ static PyMethodDef handle_methods[] = {
 	{ "write_many", METHOD(handle_write_many), METH_VARARGS, NULL },
 	{ "incr", METHOD(handle_incr), METH_VARARGS, NULL },
 	{ "lease", METHOD(handle_lease), METH_FASTCALL, NULL },
+	{ "waits", METHOD(handle_waits), METH_NOARGS, NULL },
 	{ "walk", METHOD(handle_walk), METH_VARARGS, NULL },
 	{ "clear", METHOD(handle_clear), METH_O, NULL },
 	{ "sync", METHOD(handle_sync), METH_NOARGS, NULL },

@@ -47,6 +47,18 @@ static int ask_until(struct handle *handle, const struct span *key, struct klfu_
 	return ask(handle, key, opts, reply);
 }
 
+/* @args are a Waits and the wait's number in it. */
+static int ask_polled(struct handle *handle, PyObject *const *args, const struct span *key,
+		      const struct klfu_load_opts *opts, struct reply *reply)
+{
+	const uint64_t id = PyLong_AsUnsignedLongLong(args[1]);
+
+	if (PyErr_Occurred() || Py_TYPE(args[0]) != types.waits)
+		return -EINVAL;
+	return klfu_lease_polled(handle->cache, ((struct waits *)args[0])->set, id, key->data,
+				 key->len, opts, &reply->value, &reply->len, &reply->token);
+}
+
 /* Takes @present, and the token. */
 static PyObject *new_lease(struct handle *handle, PyObject *key_object, const struct span *key,
 			   PyObject *present, uint64_t token)
@@ -89,18 +101,22 @@ PyObject *handle_lease(struct handle *handle, PyObject *const *args, Py_ssize_t 
 	int64_t wait_ns;
 	int ret;
 
-	if (count != 5)
-		return PyErr_Format(PyExc_TypeError, "lease() takes 5 arguments, not %zd", count);
+	if (count != 5 && count != 7)
+		return PyErr_Format(PyExc_TypeError, "lease() takes 5 or 7 arguments, not %zd",
+				    count);
 	key_object = args[0];
 	if (!to_key(key_object, &key) || !to_terms(args + 1, &wait_ns, &opts))
 		return NULL;
-	/* As a rule this is a hit, which keeps the GIL. */
-	opts.flags |= KLFU_LOAD_NO_WAIT;
-	ret = ask(handle, &key, &opts, &reply);
-	if ((ret == -EINPROGRESS && wait_ns) || ret == -EINTR) {
+	if (!wait_ns) {
+		/* As a rule this is a hit, which keeps the GIL. */
+		opts.flags |= KLFU_LOAD_NO_WAIT;
+		ret = ask(handle, &key, &opts, &reply);
+	} else if (count == 7) {
+		opts.wait_ns = wait_ns;
+		ret = ask_polled(handle, args + 5, &key, &opts, &reply);
+	} else {
 		const int64_t start_ns = now_ns();
 
-		opts.flags = (opts.flags & ~KLFU_LOAD_NO_WAIT) | KLFU_LOAD_PEEK;
 		ret = WITHOUT_GIL(ask_until(handle, &key, &opts, start_ns, wait_ns, &reply));
 	}
 
@@ -113,8 +129,10 @@ PyObject *handle_lease(struct handle *handle, PyObject *const *args, Py_ssize_t 
 	case -ENOENT:
 		return new_lease(handle, key_object, &key, none(), reply.token);
 	case -EDEADLK: /* the loader asks for its own key */
-	case -EDQUOT: /* the user has too many leases */
+	case -EDQUOT: /* the user has too many leases or waits */
 		return new_lease(handle, key_object, &key, none(), 0);
+	case -EAGAIN:
+		return Py_NewRef(Py_False);
 	case -EINPROGRESS:
 	case -ETIMEDOUT:
 		return none();
@@ -127,7 +145,7 @@ PyObject *handle_lease(struct handle *handle, PyObject *const *args, Py_ssize_t 
 static bool is_not_kept(int error)
 {
 	return error == -ESTALE || error == -EFBIG || error == -ENOMEM || error == -EDQUOT ||
-	       error == -EBUSY || error == -EROFS;
+	       error == -EBUSY || error == -EROFS || error == -EIDRM;
 }
 
 static PyObject *lease_fill(struct lease *lease, PyObject *args)

@@ -80,7 +80,7 @@ static const struct {
 	CONSTANT(ALTER_TTL),	    CONSTANT(OP_SET),	       CONSTANT(OP_ADD),
 	CONSTANT(OP_REPLACE),	    CONSTANT(OP_CAS),	       CONSTANT(OP_DELETE),
 	CONSTANT(OP_CAD),	    CONSTANT(OP_TOUCH),	       CONSTANT(F_KEEP_TTL),
-	CONSTANT(LOAD_THIS_THREAD), CONSTANT(LOAD_PEEK),
+	CONSTANT(LOAD_THIS_THREAD), CONSTANT(LOAD_PEEK),       CONSTANT(LOAD_THEN_LOAD),
 };
 
 static bool add_constants(PyObject *module)
@@ -117,6 +117,7 @@ PyMODINIT_FUNC PyInit__native(void)
 	if (module && !front_init() && add_constants(module) &&
 	    add_type(module, &handle_spec, &types.handle) &&
 	    add_type(module, &lease_spec, &types.lease) &&
+	    add_type(module, &waits_spec, &types.waits) &&
 	    add_type(module, &walk_spec, &types.walk) &&
 	    add_type(module, &front_spec, &types.front))
 		return module;

@@ -34,6 +34,11 @@ struct handle {
 	struct klfu *cache;
 };
 
+struct waits {
+	PyObject base;
+	struct klfu_waits *set;
+};
+
 /* The bytes of a str or bytes object, for as long as that lives. */
 struct span {
 	const char *data;
@@ -62,7 +67,7 @@ static inline PyObject *none(void)
 
 /* module.c makes these from the specs below. */
 extern struct types {
-	PyTypeObject *handle, *lease, *walk, *front;
+	PyTypeObject *handle, *lease, *waits, *walk, *front;
 } types;
 
 /* convert.c. Each to_*() suits the "O&" format: it returns 0 with an exception set. */
@@ -87,6 +92,10 @@ PyObject *handle_incr(struct handle *handle, PyObject *args);
 /* lease.c */
 extern PyType_Spec lease_spec;
 PyObject *handle_lease(struct handle *handle, PyObject *const *args, Py_ssize_t count);
+
+/* waits.c */
+extern PyType_Spec waits_spec;
+PyObject *handle_waits(struct handle *handle, PyObject *nothing);
 
 /* walk.c */
 extern PyType_Spec walk_spec;
