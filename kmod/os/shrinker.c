@@ -40,8 +40,8 @@
 #define NO_PROGRESS_FOR HZ
 /* A kill is put off for so long after the caches have last become smaller than before. */
 #define OOM_GRACE (2 * HZ)
-/* A shortage is a new one after so long without a call for a kill. */
-#define OOM_QUIET (3 * HZ)
+/* A shortage is a new one if the caches have had the room to grow by this much since. */
+#define REGROWN_BYTES SZ_4M
 /* How long an observation of the system holds. */
 #define FRESH (HZ / 4)
 
@@ -382,7 +382,8 @@ static int defer_oom_kill(struct notifier_block *block, unsigned long unused, vo
 	unsigned long pages = global_node_page_state(NR_KERNEL_MISC_RECLAIMABLE);
 	static unsigned long called_at, fewest_pages, fewest_at;
 
-	if (jiffies - called_at > OOM_QUIET || pages + BATCH_BYTES / PAGE_SIZE <= fewest_pages) {
+	if (jiffies - called_at > OOM_GRACE || pages >= fewest_pages + REGROWN_BYTES / PAGE_SIZE ||
+	    pages + BATCH_BYTES / PAGE_SIZE <= fewest_pages) {
 		fewest_pages = pages;
 		fewest_at = jiffies;
 	}

@@ -191,6 +191,19 @@ TEST(processes_get_what_a_cache_in_use_holds_and_it_grows_back)
 	EVENTUALLY((put_range(cache, rnd() / 2, 500, VALUE, 0), stats(cache).bytes > bytes * 0.9));
 }
 
+TEST(shortages_in_quick_succession_kill_nobody)
+{
+	for (int round = 0; round < 4; round++) {
+		long long bytes;
+
+		begin();
+		bytes = available() * 2 / 3;
+		cache = create_full(CGROUPS, bytes);
+		press(bytes / 2);
+		klfu_close(cache);
+	}
+}
+
 TEST(coldest_cache_gives_first_whatever_its_size_and_cgroup)
 {
 	struct klfu *unread;
