@@ -34,7 +34,7 @@ static void set(struct klfu *cache, long key, size_t len)
 	int err =
 		klfu_set(cache, &key, sizeof(key), &(struct klfu_value){ value, len }, GFP_KERNEL);
 
-	EXPECT(!err, "a set of %zu bytes gave %d", len, err);
+	EXPECT(!err, "a write of %zu bytes gave %d", len, err);
 	native_advance(NSEC_PER_SEC / 50000);
 }
 

@@ -280,7 +280,7 @@ static int counted_next(struct text *text, struct trace_request *request)
 
 static int lirs_next(struct text *text, struct trace_request *request)
 {
-	uint64_t block;
+	uint64_t block = 0;
 	struct row row;
 
 	do {
