@@ -245,7 +245,7 @@ TEST(program_gets_the_memory_of_a_cache_with_a_listener_and_busy_writers)
 	CHECK_EQ(heard, evicted);
 }
 
-static void hold_a_mapping(long unused UNUSED)
+static void map_every_page(void)
 {
 	struct store store = map_store(cache);
 
@@ -256,8 +256,24 @@ static void hold_a_mapping(long unused UNUSED)
 			(void)*(volatile char *)&heap.bytes[at];
 	}
 	++*progress;
+}
+
+static void hold_a_mapping(long unused UNUSED)
+{
+	map_every_page();
 	while (running())
 		nap(200 * MSEC);
+}
+
+/* The values go from 64 KiB to 4 KB and back, so the heap is given up and made again. */
+static void check_drift_within(const char *usage, long long bytes, long long most)
+{
+	for (long long written = 0; written < 6 * bytes; written += 256 * KIB) {
+		size_t len = written / bytes % 2 ? 4000 : 64 * KIB;
+
+		put_range(cache, rnd() / 2, 256 * KIB / len, len, 0);
+		CHECK_LE(read_number(usage), most);
+	}
 }
 
 TEST(pages_that_wait_to_be_unmapped_are_bounded)
@@ -269,11 +285,34 @@ TEST(pages_that_wait_to_be_unmapped_are_bounded)
 	progress = shared(sizeof(*progress));
 	crew_add(hold_a_mapping, clients);
 	EVENTUALLY(*progress == clients);
-	for (long long written = 0; written < 4 * bytes; written += 256 * KIB) {
-		size_t len = written / bytes % 2 ? 4000 : 64 * KIB;
-
-		put_range(cache, rnd() / 2, 256 * KIB / len, len, 0);
-		CHECK_LE(read_number(TENANT "/memory.current"), bytes + bytes / 32 + 12 * MIB);
-	}
+	check_drift_within(TENANT "/memory.current", bytes, bytes + bytes / 32 + 12 * MIB);
 	crew_stop();
+}
+
+static void do_nothing(long unused UNUSED)
+{
+}
+
+static void map_and_keep_forking(long unused UNUSED)
+{
+	enter_cgroup(TENANT);
+	map_every_page();
+	while (running())
+		in_child(do_nothing, 0);
+}
+
+TEST(throttled_clients_that_fork_fail_no_set)
+{
+	const long long bytes = 32 * MIB, clients = 8;
+
+	make_tenant();
+	make_cgroup(CGROUPS "payer");
+	cache = create_full(CGROUPS "payer", bytes);
+	progress = shared(sizeof(*progress));
+	crew_add(map_and_keep_forking, clients);
+	EVENTUALLY(*progress == clients);
+	throttle_tenant(20);
+	check_drift_within(CGROUPS "payer/memory.current", bytes,
+			   2 * bytes + bytes / 32 + 12 * MIB);
+	dismiss_tenant();
 }
