@@ -215,9 +215,12 @@ TEST(coldest_cache_gives_first_whatever_its_size_and_cgroup)
 	cache = create_full(TENANT, 112 * MIB);
 	unread = create_full(OTHER, 96 * MIB);
 	before = stats(cache).entries;
-	use(cache, 112 * MIB);
-	press(8 * MIB);
-	CHECK_LE(stats(unread).bytes, 88 * MIB);
+	/* Free pages on per-CPU lists make up an unknown part of each shortage. */
+	for (int round = 0; stats(unread).bytes > 80 * MIB; round++) {
+		CHECK_LE(round, 10);
+		use(cache, 112 * MIB);
+		press((4 + 2 * round) * MIB);
+	}
 	CHECK_GE(stats(cache).entries, before - before / 10);
 }
 
