@@ -53,28 +53,8 @@ command_does_not_wait_for_itself() {
 	prints inner klfu get c other
 }
 
-waiters_run_side_by_side_after_output_that_is_too_large() {
-	klfu create c --bytes 1M
-	mkfifo gate
-	for size in 2000000 17000000; do
-		rm -f started ran*
-		klfu memo c k -- sh -c ": >started; cat gate; head -c $size /dev/zero" >/dev/null &
-		eventually test -e started
-		for waiter in 1 2; do
-			klfu memo c k -- sh -c ": >ran$waiter; until [ -e ran3 ]; do sleep 0.1; done; false" &
-			eventually sleeps_in $! 'klfu_|lease'
-		done
-		: >gate
-		eventually test -e ran1 -a -e ran2
-		: >ran3
-		wait
-	done
-}
-
-waiters_run_side_by_side_after_a_failure() {
-	klfu create c --bytes 1M
-	mkfifo gate
-	klfu memo c k -- sh -c ': >started; cat gate; false' &
+# A loader stands at the gate. Two callers wait for it, and must both run once it has ended.
+check_waiters_run_side_by_side() {
 	eventually test -e started
 	for waiter in 1 2; do
 		klfu memo c k -- sh -c ": >ran$waiter; until [ -e ran3 ]; do sleep 0.1; done; false" &
@@ -84,6 +64,23 @@ waiters_run_side_by_side_after_a_failure() {
 	eventually test -e ran1 -a -e ran2
 	: >ran3
 	wait
+}
+
+waiters_run_side_by_side_after_output_that_is_too_large() {
+	klfu create c --bytes 1M
+	mkfifo gate
+	for size in 2000000 17000000; do
+		rm -f started ran*
+		klfu memo c k -- sh -c ": >started; cat gate; head -c $size /dev/zero" >/dev/null &
+		check_waiters_run_side_by_side
+	done
+}
+
+waiters_run_side_by_side_after_a_failure() {
+	klfu create c --bytes 1M
+	mkfifo gate
+	klfu memo c k -- sh -c ': >started; cat gate; false' &
+	check_waiters_run_side_by_side
 }
 
 commands_that_need_each_others_keys_finish() {
