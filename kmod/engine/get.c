@@ -99,10 +99,12 @@ void klfu_request_drain(struct klfu_cache *cache, struct klfu_partition *partiti
 	u32 gets = this_cpu_read(cache->cpu->gets[0]) + this_cpu_read(cache->cpu->gets[1]);
 
 	/* The policy can do without what a late drainer loses, but a recorder cannot. */
-	if (klfu_estimate(partition->recorded_below) && gets - spent >= KLFU_STORE_KICK_EVERY &&
-	    klfu_ring_try_drain(partition)) {
-		this_cpu_write(cache->cpu->gets_spent, spent + KLFU_STORE_KICK_EVERY);
-		return;
+	if (klfu_estimate(partition->recorded_below) && gets - spent >= KLFU_STORE_KICK_EVERY) {
+		klfu_ring_try_drain(partition);
+		if (!klfu_ring_pending(&partition->rings[raw_smp_processor_id()])) {
+			this_cpu_write(cache->cpu->gets_spent, spent + KLFU_STORE_KICK_EVERY);
+			return;
+		}
 	}
 	if (gets - this_cpu_read(cache->cpu->gets_at_request) < KLFU_STORE_KICK_EVERY)
 		return;

@@ -109,6 +109,7 @@ void klfu_large_destroy(struct klfu_cache *cache)
 }
 
 static struct klfu_large *lock_large(struct klfu_partition *partition)
+	__acquires(&partition->cache->large->lock)
 {
 	struct klfu_large *large = partition->cache->large;
 

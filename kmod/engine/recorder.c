@@ -59,6 +59,7 @@ void klfu_publish_sampling(struct klfu_partition *partition)
 }
 
 static void lock_recorders(struct klfu_partition *partition)
+	__acquires(&partition->cache->recorders_lock)
 {
 	lockdep_assert_held(&partition->lock);
 	klfu_lock(&partition->cache->recorders_lock);
@@ -66,6 +67,7 @@ static void lock_recorders(struct klfu_partition *partition)
 
 /* The partition learns here which keys are wanted, so a pause reaches it with its next event. */
 static void unlock_recorders(struct klfu_partition *partition)
+	__releases(&partition->cache->recorders_lock)
 {
 	struct klfu_recorder *recorder;
 	u64 below = 0;

@@ -92,15 +92,14 @@ u32 klfu_ring_drain(struct klfu_partition *partition, unsigned int cpu, u32 leas
 }
 
 /* Apply this CPU's records unless that would take a wait. Any context. */
-bool klfu_ring_try_drain(struct klfu_partition *partition)
+void klfu_ring_try_drain(struct klfu_partition *partition)
 {
 	unsigned long flags;
 
 	if (!spin_trylock_irqsave(&partition->lock, flags))
-		return false;
+		return;
 	klfu_ring_apply(partition, &partition->rings[raw_smp_processor_id()]);
 	klfu_partition_unlock(partition, flags);
-	return true;
 }
 
 /* The writer's own gets came first, whatever the credit. */

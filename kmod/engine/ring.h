@@ -38,7 +38,7 @@ u32 klfu_ring_pending_hits(const struct klfu_store_ring *ring);
 u32 klfu_ring_drain(struct klfu_partition *partition, unsigned int cpu, u32 least);
 void klfu_rings_drain(struct klfu_partition *partition, u32 most);
 
-bool klfu_ring_try_drain(struct klfu_partition *partition);
+void klfu_ring_try_drain(struct klfu_partition *partition);
 
 /* These need the lock. */
 u32 klfu_ring_apply(struct klfu_partition *partition, struct klfu_store_ring *ring);
