@@ -72,6 +72,10 @@ struct klfu_ops {
  *	the owner, and gets no more than the owner's bits. 0 keeps the contents
  *	private, and is the only mode for a cache of objects.
  * @gid: the group for @mode
+ * @keep_held: for a cache of objects: evict no entry to which somebody has a reference,
+ *	so that a key has one object. Such an entry still expires, and can be deleted or
+ *	replaced. Once the policy has chosen it, it is outside the cache's limits until its
+ *	last put, so a write succeeds even when every entry is held.
  * @ops: callbacks, or NULL; they must stay valid until klfu_release()
  * @priv: the callbacks' first argument
  */
@@ -86,8 +90,19 @@ struct klfu_params {
 	s64 idle_ns;
 	umode_t mode;
 	kgid_t gid;
+	bool keep_held;
 	const struct klfu_ops *ops;
 	void *priv;
+};
+
+/**
+ * struct klfu_label - a name that entries share, for klfu_clear_label()
+ * @data: any bytes
+ * @len: 1 to %KLFU_LABEL_MAX, or else -EINVAL or -ENAMETOOLONG
+ */
+struct klfu_label {
+	const void *data;
+	size_t len;
 };
 
 /**
@@ -98,6 +113,8 @@ struct klfu_params {
  * @flags: 0, %KLFU_F_TTL or %KLFU_F_KEEP_TTL
  * @ttl_ns: the lifetime with %KLFU_F_TTL; 0 is no limit
  * @cost: the cost in a %KLFU_UNIT_COST cache; 0 asks the callback, or is 1
+ * @nr_labels: at most %KLFU_MAX_LABELS, or else -E2BIG
+ * @labels: they are copied, and take the place of those of the key's old value
  */
 struct klfu_value {
 	const void *data;
@@ -105,6 +122,8 @@ struct klfu_value {
 	unsigned int flags;
 	s64 ttl_ns;
 	u32 cost;
+	unsigned int nr_labels;
+	const struct klfu_label *labels;
 };
 
 /**
@@ -153,6 +172,46 @@ void klfu_release(struct klfu *klfu);
  * Return: the value's length, -ENOENT, or -ERANGE if @buf is too small.
  */
 ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, size_t buf_len);
+
+/**
+ * struct klfu_get - one get of a batch
+ * @key: the key
+ * @key_len: its length
+ * @buf: room for the value
+ * @buf_len: its length
+ * @result: receives what klfu_get() would return
+ */
+struct klfu_get {
+	const void *key;
+	size_t key_len;
+	void *buf;
+	size_t buf_len;
+	ssize_t result;
+};
+
+/**
+ * klfu_get_many() - copy several values, and overlap the CPU's waits for their memory
+ * @klfu: a cache of bytes
+ * @gets: the gets, which take effect in order; no buffer overlaps a key
+ * @count: how many
+ *
+ * Context: any.
+ */
+void klfu_get_many(struct klfu *klfu, struct klfu_get *gets, size_t count);
+
+/**
+ * klfu_get_rcu() - find an object without taking a reference
+ * @klfu: a cache of objects, or else -EINVAL
+ * @key: the key
+ * @key_len: its length
+ *
+ * The object is not released before rcu_read_unlock(), but it may leave the cache,
+ * @keep_held or not. Nothing is written that CPUs share, except for an idle deadline.
+ *
+ * Context: any, under rcu_read_lock().
+ * Return: the object, or ERR_PTR(-ENOENT).
+ */
+void *klfu_get_rcu(struct klfu *klfu, const void *key, size_t key_len);
 
 /**
  * klfu_get_entry() - find a value without copying it
@@ -208,6 +267,25 @@ void *klfu_entry_value(const struct klfu_entry *entry, size_t *len);
 u64 klfu_entry_version(const struct klfu_entry *entry);
 
 /**
+ * klfu_entry_ttl() - what is left of an entry's lifetime
+ * @entry: a reference
+ *
+ * Context: any.
+ * Return: nanoseconds, and at least 1; or 0 if it has no deadline.
+ */
+s64 klfu_entry_ttl(const struct klfu_entry *entry);
+
+/**
+ * klfu_entry_labels() - an entry's labels
+ * @entry: a reference
+ * @labels: room for %KLFU_MAX_LABELS, whose bytes last as long as the reference
+ *
+ * Context: any.
+ * Return: how many it has.
+ */
+unsigned int klfu_entry_labels(const struct klfu_entry *entry, struct klfu_label *labels);
+
+/**
  * klfu_set() - store a value
  * @klfu: the cache
  * @key: the key
@@ -251,6 +329,26 @@ int klfu_cas(struct klfu *klfu, const void *key, size_t key_len, const struct kl
 	     u64 version, gfp_t gfp);
 
 /**
+ * klfu_set_part() - change some bytes of a value, as one step
+ * @klfu: a cache of bytes
+ * @key: the key
+ * @key_len: its length
+ * @offset: where in the value
+ * @data: the new bytes
+ * @len: their number
+ * @gfp: how to allocate, and whether to sleep
+ *
+ * The entry keeps its length, deadline, cost and labels, and gets a new version. Those
+ * who have a reference go on seeing the old value.
+ *
+ * Context: any that suits @gfp.
+ * Return: 0, -ENOENT, -ERANGE if the value ends sooner, or a write's error, after which
+ * the old value is gone too.
+ */
+int klfu_set_part(struct klfu *klfu, const void *key, size_t key_len, size_t offset,
+		  const void *data, size_t len, gfp_t gfp);
+
+/**
  * klfu_incr() - add to a counter, which is kept as decimal text
  * @klfu: a cache of bytes
  * @key: the key
@@ -291,11 +389,23 @@ int klfu_touch(struct klfu *klfu, const void *key, size_t key_len, s64 ttl_ns, g
 int klfu_delete(struct klfu *klfu, const void *key, size_t key_len);
 
 /**
+ * klfu_cad() - remove a key if its value has not changed
+ * @klfu: the cache
+ * @key: the key
+ * @key_len: its length
+ * @version: from klfu_entry_version()
+ *
+ * Context: any.
+ * Return: 0, -ENOENT or -ESTALE.
+ */
+int klfu_cad(struct klfu *klfu, const void *key, size_t key_len, u64 version);
+
+/**
  * typedef klfu_load_fn - produce a missing value
  * @arg: the caller's
  * @key: the key
  * @key_len: its length
- * @value: to fill in; zeroed. Bytes must last until klfu_get_or_load() returns.
+ * @value: to fill in; zeroed. Bytes and labels must last until klfu_get_or_load() returns.
  *
  * Return: 0 or a negative errno.
  */
@@ -316,7 +426,12 @@ typedef int (*klfu_load_fn)(void *arg, const void *key, size_t key_len, struct k
  * always the cache's to release, also when this fails, which then runs the
  * callback itself. After a load that failed or could not be stored, all who wait
  * load side by side. After 30 s another may load too, and the first to finish
- * stores. At the limit on leases the value is loaded, and not cached.
+ * stores. At the limit on leases the value is loaded, and not cached. A clear of one
+ * of the value's labels voids the load too.
+ *
+ * With @keep_held the caller gets only an object that is in the cache. If its own
+ * was not stored, that is released, and the call starts again or fails. At the limit on
+ * leases it fails.
  *
  * Context: sleeps, killably while it waits.
  * Return: a reference, or ERR_PTR() of @load's error, -EINPROGRESS if @wait_ns is
@@ -336,6 +451,49 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
  * Return: 0, -ENAMETOOLONG or -EIDRM.
  */
 int klfu_clear(struct klfu *klfu, const void *prefix, size_t prefix_len);
+
+/**
+ * klfu_clear_label() - remove every entry that has a label
+ * @klfu: the cache
+ * @label: the label
+ * @len: its length
+ * @gfp: whether to sleep; it does not fail for want of memory
+ *
+ * This takes time in proportion to the number of those entries. No load that is under way
+ * stores a value with the label afterwards.
+ *
+ * Context: any that suits @gfp.
+ * Return: how many entries it removed, -EINVAL, -ENAMETOOLONG or -EIDRM.
+ */
+long klfu_clear_label(struct klfu *klfu, const void *label, size_t len, gfp_t gfp);
+
+#define KLFU_WALK_DELETE 1
+
+/**
+ * typedef klfu_walk_fn - visit an entry, with no lock held
+ * @arg: the caller's
+ * @entry: the walk's reference, which lasts until this returns
+ *
+ * Return: 0 to go on; %KLFU_WALK_DELETE to remove the entry, unless it has been
+ * replaced, and go on; or a negative errno to stop.
+ */
+typedef int (*klfu_walk_fn)(void *arg, const struct klfu_entry *entry);
+
+/**
+ * klfu_walk() - visit every entry whose key has a prefix, leaving the policy untouched
+ * @klfu: the cache
+ * @prefix: the prefix
+ * @prefix_len: its length; 0 for all keys
+ * @visit: called once for each key that is present throughout, and for none twice. It
+ *	may sleep, and may use the cache.
+ * @arg: passed to @visit
+ * @gfp: how to allocate; it must allow sleeping
+ *
+ * Context: sleeps.
+ * Return: 0, @visit's error or a delete's, -ENAMETOOLONG, -ENOMEM or -EIDRM.
+ */
+int klfu_walk(struct klfu *klfu, const void *prefix, size_t prefix_len, klfu_walk_fn visit,
+	      void *arg, gfp_t gfp);
 
 /**
  * klfu_resize() - change the limits, and evict down to them

@@ -2,14 +2,17 @@
 /* Other modules use caches through these functions, which <linux/klfu.h> documents. */
 #include <linux/export.h>
 #include <linux/pid.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
 
-#include "../engine/pending.h"
-#include "../engine/lease.h"
-#include "../engine/get.h"
 #include "../engine/delete.h"
-#include "../engine/stats.h"
+#include "../engine/get.h"
+#include "../engine/lease.h"
 #include "../engine/maintain.h"
+#include "../engine/pending.h"
+#include "../engine/scan.h"
 #include "../engine/set.h"
+#include "../engine/stats.h"
 #include "client.h"
 #include "holders.h"
 #include "registry.h"
@@ -20,7 +23,7 @@ static int check_params(const struct klfu_params *params, const struct klfu_conf
 	if ((params->mode & ~0777) || !gid_valid(params->gid))
 		return -EINVAL;
 	/* No pointer ever leaves its owner. */
-	if (params->ops && params->ops->release && params->mode)
+	if (params->ops && params->ops->release ? params->mode : params->keep_held)
 		return -EINVAL;
 	return klfu_name_check(params->name ?: "") ?: klfu_config_check(config);
 }
@@ -66,6 +69,7 @@ struct klfu *klfu_create(const struct klfu_params *params)
 	cache = klfu_cache_create(&config, &identity, NULL, params->ops, params->priv);
 	err = PTR_ERR_OR_ZERO(cache);
 	if (!err) {
+		cache->keeps_held = params->keep_held;
 		klfu->cache = cache;
 		klfu->rights = KLFU_RIGHTS_RDWR | KLFU_RIGHT_CONTROL;
 		klfu->is_creator = true;
@@ -205,6 +209,28 @@ ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, 
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get, KLFU);
 
+void klfu_get_many(struct klfu *klfu, struct klfu_get *gets, size_t count)
+{
+	for (; count--; gets++)
+		gets->result = klfu_get(klfu, gets->key, gets->key_len, gets->buf, gets->buf_len);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_get_many, KLFU);
+
+void *klfu_get_rcu(struct klfu *klfu, const void *key, size_t key_len)
+{
+	struct klfu_entry *entry;
+	void *object;
+
+	entry = klfu->cache->holds_objects ? klfu_get_entry(klfu, key, key_len, 0) :
+					     ERR_PTR(-EINVAL);
+	if (IS_ERR(entry))
+		return entry;
+	object = klfu_value_of(entry);
+	klfu_put_entry(klfu, entry);
+	return object;
+}
+EXPORT_SYMBOL_NS_GPL(klfu_get_rcu, KLFU);
+
 struct klfu_entry *klfu_get_entry(struct klfu *klfu, const void *key, size_t key_len,
 				  unsigned int flags)
 {
@@ -243,10 +269,24 @@ u64 klfu_entry_version(const struct klfu_entry *entry)
 }
 EXPORT_SYMBOL_NS_GPL(klfu_entry_version, KLFU);
 
+s64 klfu_entry_ttl(const struct klfu_entry *entry)
+{
+	return klfu_time_left(klfu_entry_deadline(entry));
+}
+EXPORT_SYMBOL_NS_GPL(klfu_entry_ttl, KLFU);
+
+unsigned int klfu_entry_labels(const struct klfu_entry *entry, struct klfu_label *labels)
+{
+	return klfu_labels_read(entry, labels);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_entry_labels, KLFU);
+
 /* Complete @write, which has its key, from @value. */
 static int describe_write(struct klfu *klfu, struct klfu_write *write,
 			  const struct klfu_value *value)
 {
+	int err;
+
 	if (value->flags & ~(KLFU_F_TTL | KLFU_F_KEEP_TTL))
 		return -EINVAL;
 	write->value = value->data;
@@ -258,7 +298,10 @@ static int describe_write(struct klfu *klfu, struct klfu_write *write,
 	    klfu->ops->cost)
 		write->cost = klfu->ops->cost(klfu->cache->notifier.priv, write->key->data,
 					      write->key->len, value->data, value->len);
-	return klfu_check_ttl(value->flags, value->ttl_ns);
+	write->labels = value->labels;
+	write->nr_labels = value->nr_labels;
+	err = likely(!value->nr_labels) ? 0 : klfu_labels_check(value->labels, value->nr_labels);
+	return err ?: klfu_check_ttl(value->flags, value->ttl_ns);
 }
 
 static int store(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
@@ -298,6 +341,19 @@ int klfu_cas(struct klfu *klfu, const void *key, size_t key_len, const struct kl
 	return store(klfu, key, key_len, value, KLFU_IF_VERSION, version, gfp);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_cas, KLFU);
+
+int klfu_set_part(struct klfu *klfu, const void *key, size_t key_len, size_t offset,
+		  const void *data, size_t len, gfp_t gfp)
+{
+	struct klfu_key hashed;
+
+	might_alloc(gfp);
+	if (klfu->cache->holds_objects)
+		return -EINVAL;
+	return begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
+		       klfu_write_part(klfu->cache, &hashed, offset, data, len, gfp);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_set_part, KLFU);
 
 int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta, s64 ttl_ns, s64 *sum,
 	      gfp_t gfp)
@@ -350,7 +406,19 @@ int klfu_delete(struct klfu *klfu, const void *key, size_t key_len)
 }
 EXPORT_SYMBOL_NS_GPL(klfu_delete, KLFU);
 
-/* Store what a loader made, and return it even if it is not kept. Ends the lease. */
+int klfu_cad(struct klfu *klfu, const void *key, size_t key_len, u64 version)
+{
+	struct klfu_key hashed;
+
+	return begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
+		       klfu_delete_key(klfu->cache, &hashed, &version, GFP_NOWAIT);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_cad, KLFU);
+
+/*
+ * Store what a loader made, and end the lease. It is returned even if it is not stored, unless
+ * that could give the key a second object. Then the result is an error, or NULL to start again.
+ */
 static struct klfu_entry *fill(struct klfu *klfu, struct klfu_write *write,
 			       const struct klfu_value *value)
 {
@@ -370,12 +438,15 @@ static struct klfu_entry *fill(struct klfu *klfu, struct klfu_write *write,
 		klfu_entry_blob(entry)->owned = true;
 	else if (value->len)
 		memcpy(klfu_value_of(entry), value->data, value->len);
-	klfu_write_commit(cache, write, klfu_entry_get(entry));
-	return entry;
+	err = klfu_write_commit(cache, write, klfu_entry_get(entry));
+	if (!err || !cache->keeps_held)
+		return entry;
+	klfu_entry_put(cache, entry, KLFU_CLIENT);
+	return err == -ESTALE ? NULL : ERR_PTR(err);
 }
 
-struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t key_len,
-				    klfu_load_fn load, void *arg, s64 wait_ns, gfp_t gfp)
+static struct klfu_entry *load_missing(struct klfu *klfu, const struct klfu_key *key,
+				       klfu_load_fn load, void *arg, s64 wait_ns, gfp_t gfp)
 {
 	struct klfu_lease_request lease = {
 		.loader.holder = klfu,
@@ -384,10 +455,27 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 		.how = KLFU_WAIT_KILLABLE,
 		.gfp = gfp,
 	};
-	struct klfu_key hashed;
-	struct klfu_write write = { .key = &hashed, .condition = KLFU_IF_LEASED, .gfp = gfp };
+	struct klfu_write write = { .key = key, .condition = KLFU_IF_LEASED, .gfp = gfp };
+	struct klfu_entry *entry = klfu_load_begin(klfu->cache, key, &lease);
 	struct klfu_value value = {};
+	int err;
+
+	/* At the limit on leases there is no token, so the value is loaded but not stored. */
+	if (entry != ERR_PTR(-ENOENT) && (entry != ERR_PTR(-EDQUOT) || klfu->cache->keeps_held))
+		return entry;
+	write.version = lease.token;
+	err = load(arg, key->data, key->len, &value);
+	if (!err)
+		return fill(klfu, &write, &value);
+	klfu_load_abandon(klfu->cache, key, lease.token, !fatal_signal_pending(current));
+	return ERR_PTR(err);
+}
+
+struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t key_len,
+				    klfu_load_fn load, void *arg, s64 wait_ns, gfp_t gfp)
+{
 	struct klfu_entry *entry;
+	struct klfu_key hashed;
 	int err;
 
 	might_sleep();
@@ -399,17 +487,10 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 		klfu_note_get(klfu->cache, &hashed, false);
 		return entry;
 	}
-	entry = klfu_load_begin(klfu->cache, &hashed, &lease);
-	/* At the limit on leases there is no token, so the value is loaded but not stored. */
-	if (entry != ERR_PTR(-ENOENT) && entry != ERR_PTR(-EDQUOT))
-		return entry;
-
-	write.version = lease.token;
-	err = load(arg, key, key_len, &value);
-	if (!err)
-		return fill(klfu, &write, &value);
-	klfu_load_abandon(klfu->cache, &hashed, lease.token, !fatal_signal_pending(current));
-	return ERR_PTR(err);
+	do
+		entry = load_missing(klfu, &hashed, load, arg, wait_ns, gfp);
+	while (!entry && !fatal_signal_pending(current));
+	return entry ?: ERR_PTR(-EINTR);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_or_load, KLFU);
 
@@ -423,6 +504,60 @@ int klfu_clear(struct klfu *klfu, const void *prefix, size_t prefix_len)
 		       min(klfu_delete_prefix(klfu->cache, &bytes, false), 0L);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_clear, KLFU);
+
+long klfu_clear_label(struct klfu *klfu, const void *label, size_t len, gfp_t gfp)
+{
+	might_alloc(gfp);
+	return klfu_need(klfu, KLFU_RIGHT_WRITE) ?:
+		       klfu_delete_label(klfu->cache, &(struct klfu_label){ label, len }, gfp);
+}
+EXPORT_SYMBOL_NS_GPL(klfu_clear_label, KLFU);
+
+static int visit_batch(struct klfu *klfu, const struct klfu_scan_batch *batch, klfu_walk_fn visit,
+		       void *arg)
+{
+	const struct klfu_entry *entry;
+	unsigned int i;
+	int err;
+
+	for (i = 0; i < batch->count; i++) {
+		entry = batch->found[i].entry;
+		err = visit(arg, entry);
+		if (err < 0)
+			return err;
+		if (err == KLFU_WALK_DELETE)
+			err = klfu_cad(klfu, entry->key, entry->key_len, entry->version);
+		if (err < 0 && err != -ENOENT && err != -ESTALE)
+			return err;
+		cond_resched();
+	}
+	return 0;
+}
+
+int klfu_walk(struct klfu *klfu, const void *prefix, size_t prefix_len, klfu_walk_fn visit,
+	      void *arg, gfp_t gfp)
+{
+	const struct klfu_key bytes = { .data = prefix, .len = prefix_len };
+	int err = prefix_len > KLFU_KEY_MAX ? -ENAMETOOLONG : klfu_need(klfu, KLFU_RIGHT_READ);
+	struct klfu_scan_batch *batch;
+
+	might_sleep();
+	if (err)
+		return err;
+	batch = kzalloc(sizeof(*batch), gfp);
+	if (!batch)
+		return -ENOMEM;
+	batch->prefix = &bytes;
+	while (!err && batch->next != KLFU_SCAN_END) {
+		klfu_scan_take(klfu->cache, batch->next, batch);
+		err = visit_batch(klfu, batch, visit, arg);
+		klfu_scan_put(klfu->cache, batch);
+		cond_resched();
+	}
+	kfree(batch);
+	return klfu_cache_dead(klfu->cache) ? -EIDRM : err;
+}
+EXPORT_SYMBOL_NS_GPL(klfu_walk, KLFU);
 
 int klfu_resize(struct klfu *klfu, u64 capacity, u64 max_bytes)
 {

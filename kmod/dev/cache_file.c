@@ -31,12 +31,17 @@ static int ioctl_clear(struct klfu_call *call)
 	long deleted;
 	int err;
 
-	if ((args->flags & ~KLFU_CLEAR_COUNT) || args->reserved)
+	if ((args->flags & ~(KLFU_CLEAR_COUNT | KLFU_CLEAR_LABEL)) || args->reserved)
 		return -EINVAL;
 	err = klfu_copy_prefix(&prefix, args->prefix, args->prefix_len);
 	if (err)
 		return err;
-	deleted = klfu_delete_prefix(call->klfu->cache, &prefix, true);
+	if (args->flags & KLFU_CLEAR_LABEL)
+		deleted = klfu_delete_label(call->klfu->cache,
+					    &(struct klfu_label){ prefix.data, prefix.len },
+					    GFP_KERNEL);
+	else
+		deleted = klfu_delete_prefix(call->klfu->cache, &prefix, true);
 	kfree(prefix.data);
 	if (deleted < 0 || (args->flags & KLFU_CLEAR_COUNT))
 		return min_t(long, deleted, INT_MAX);

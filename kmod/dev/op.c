@@ -24,7 +24,8 @@
 #define GET_FLAGS (KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE)
 #define LEASE_FLAGS (GET_FLAGS | KLFU_F_REFRESH | KLFU_F_THIS_THREAD | KLFU_F_THEN_LOAD)
 #define TOUCH_FLAGS (KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL)
-#define STORE_FLAGS (TOUCH_FLAGS | KLFU_F_STALE)
+#define INCR_FLAGS (KLFU_F_META | KLFU_F_TTL | KLFU_F_LABELS)
+#define STORE_FLAGS (TOUCH_FLAGS | KLFU_F_STALE | KLFU_F_LABELS)
 
 static const struct op_rule {
 	u16 flags;
@@ -39,7 +40,7 @@ static const struct op_rule {
 	[KLFU_OP_DELETE] = { 0, KLFU_RIGHT_WRITE },
 	[KLFU_OP_CAD] = { 0, KLFU_RIGHT_WRITE },
 	[KLFU_OP_TOUCH] = { TOUCH_FLAGS, KLFU_RIGHT_WRITE, KLFU_TO_TOUCH },
-	[KLFU_OP_INCR] = { KLFU_F_META | KLFU_F_TTL, KLFU_RIGHTS_RDWR, KLFU_TO_COUNT },
+	[KLFU_OP_INCR] = { INCR_FLAGS, KLFU_RIGHTS_RDWR, KLFU_TO_COUNT },
 	[KLFU_OP_LEASE] = { LEASE_FLAGS, KLFU_RIGHTS_RDWR },
 	[KLFU_OP_FILL] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_LEASED },
 	[KLFU_OP_ABANDON] = { KLFU_F_NO_VALUE, KLFU_RIGHT_WRITE },
@@ -308,7 +309,7 @@ static __always_inline int prepare_replies(struct op_call *call)
 	return 0;
 }
 
-static noinline int run_write(struct op_call *call)
+static noinline int run_write(struct op_call *call, const struct klfu_label *labels, u8 nr_labels)
 {
 	struct klfu_cache *cache = call->klfu->cache;
 	struct klfu_op *op = &call->op;
@@ -326,6 +327,8 @@ static noinline int run_write(struct op_call *call)
 		.cost = op->cost,
 		.tag = op->tag,
 		.popularity = op->popularity,
+		.labels = labels,
+		.nr_labels = nr_labels,
 		.gfp = GFP_KERNEL,
 	};
 	int err;
@@ -357,6 +360,27 @@ static noinline int run_write(struct op_call *call)
 				      klfu_write_commit(cache, &write, NULL);
 	}
 	return !err && unlikely(write.details) ? put_meta(call) : err;
+}
+
+static noinline int run_labelled_write(struct op_call *call)
+{
+	const u8 __user *list = u64_to_user_ptr(call->op.labels);
+	u8 bytes[KLFU_MAX_LABELS][KLFU_LABEL_MAX] KLFU_UNINITIALIZED, count, len;
+	struct klfu_label labels[KLFU_MAX_LABELS];
+
+	for (count = 0;; count++, list += 1 + len) {
+		if (get_user(len, list))
+			return -EFAULT;
+		if (!len)
+			return run_write(call, labels, count);
+		if (count == KLFU_MAX_LABELS)
+			return -E2BIG;
+		if (len > KLFU_LABEL_MAX)
+			return -ENAMETOOLONG;
+		if (copy_from_user(bytes[count], list + 1, len))
+			return -EFAULT;
+		labels[count] = (struct klfu_label){ bytes[count], len };
+	}
 }
 
 static noinline int check_long_op(const struct op_call *call)
@@ -417,8 +441,10 @@ static __always_inline int run_op(struct op_call *call, u32 stride)
 			err = run_get(call, false);
 		else if (op->opcode == KLFU_OP_LEASE)
 			err = run_lease(call);
+		else if (unlikely(op->flags & KLFU_F_LABELS))
+			err = run_labelled_write(call);
 		else
-			err = run_write(call);
+			err = run_write(call, NULL, 0);
 	}
 	if (unlikely(key != stack_key))
 		kfree(key);

@@ -9,16 +9,18 @@
 static int put_record(struct klfu_cache *cache, const struct klfu_entry *entry, u8 popularity,
 		      bool with_value, void __user *to)
 {
-	struct klfu_record record = klfu_record_of(entry, cache->budget.unit, with_value);
-	u32 value_at = sizeof(record) + record.key_len;
-	u32 value_len = with_value ? record.value_len : 0;
+	u32 value_len = with_value ? klfu_value_len(entry) : 0, value_at;
+	struct klfu_record_head head KLFU_UNINITIALIZED;
+	struct klfu_record *record = &head.record;
 
-	record.ttl_ns = klfu_time_left(klfu_entry_deadline(entry));
-	record.popularity = popularity;
-	if (copy_to_user(to, &record, sizeof(record)) ||
-	    copy_to_user(to + sizeof(record), entry->key, record.key_len) ||
+	klfu_record_init(&head, entry, cache->budget.unit, with_value);
+	record->ttl_ns = klfu_time_left(klfu_entry_deadline(entry));
+	record->popularity = popularity;
+	value_at = record->key_offset + record->key_len;
+	if (copy_to_user(to, &head, record->key_offset) ||
+	    copy_to_user(to + record->key_offset, entry->key, record->key_len) ||
 	    copy_to_user(to + value_at, klfu_value_of(entry), value_len) ||
-	    clear_user(to + value_at + value_len, record.size - value_at - value_len))
+	    clear_user(to + value_at + value_len, record->size - value_at - value_len))
 		return -EFAULT;
 	return 0;
 }

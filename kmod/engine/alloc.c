@@ -98,6 +98,9 @@ static bool make_hole(struct klfu_partition *partition, struct klfu_alloc *alloc
 	if (evict)
 		klfu_partition_evict(partition, 0, need,
 				     READ_ONCE(partition->cache->budget.bound_by));
+	/* The victims leave their holes only once the listeners have heard of them. */
+	if (evict && partition->removed.count)
+		partition->pending |= KLFU_PENDING_NOTICES;
 	klfu_unlock_and_run(partition, flags, context);
 	return found || evict;
 }

@@ -76,6 +76,7 @@ static void free_cache(struct klfu_cache *cache)
 
 	klfu_booster_flush();
 	klfu_large_destroy(cache);
+	klfu_os_free(os, cache->clears.hashes, KLFU_CLEARS_KEPT * sizeof(u32));
 	klfu_os_free(os, cache->rings, klfu_rings_len(cache));
 	klfu_os_free(os, cache->roots, klfu_roots_len(cache));
 	free_percpu(cache->cpu);
@@ -121,6 +122,7 @@ static void init_cache(struct klfu_cache *cache, const struct klfu_config *confi
 
 	cache->seed = get_random_u64();
 	klfu_store_secret(&cache->secret, cache->seed);
+	klfu_store_secret(&cache->label_secret, get_random_u64());
 	cache->custom_hash = rcu_access_pointer(cache->notifier.hash_ops);
 	cache->holds_objects = cache->notifier.release;
 	cache->idle_ns = config->idle_ns;
@@ -132,6 +134,7 @@ static void init_cache(struct klfu_cache *cache, const struct klfu_config *confi
 	refcount_set(&cache->refs, 1);
 	spin_lock_init(&cache->identity_lock);
 	spin_lock_init(&cache->stats_lock);
+	spin_lock_init(&cache->clears.lock);
 	spin_lock_init(&cache->recorders_lock);
 	INIT_LIST_HEAD(&cache->recorders);
 	init_waitqueue_head(&cache->progress);

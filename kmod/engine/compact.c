@@ -52,19 +52,14 @@ static u32 move_entry(struct klfu_partition *partition, u32 from, u32 size)
 		partition->compaction.pinned = true;
 		return 0;
 	}
-	/* From here on no reader can take a reference. One who already is has told the chunk. */
-	klfu_bucket_open(place.bucket);
-	if (atomic_read_acquire(&partition->heap.isolated->pinning) ||
-	    refcount_read(&entry->refs) > 1)
+	if (!klfu_table_seize(&partition->table, &place, entry) || klfu_is_held(entry))
 		partition->compaction.pinned = true;
 	else
-		to = destination(partition, from, size, true);
+		to = destination(partition, from, size, !(entry->state & KLFU_LABELLED));
 	if (!to) {
 		klfu_bucket_close(place.bucket);
 		return 0;
 	}
-	/* This pairs with the release of the last reference, which may have moved a deadline. */
-	smp_acquire__after_ctrl_dep();
 	entry = memmove(klfu_entry_at(partition, to), entry, size);
 	klfu_entry_mark(entry, 0, KLFU_AFTER_HOLE);
 	klfu_table_replace(&place, to);
@@ -74,6 +69,9 @@ static u32 move_entry(struct klfu_partition *partition, u32 from, u32 size)
 		klfu_policy_relocate(partition->policy, to, &entry->node);
 	if (entry->state & KLFU_TIMED)
 		klfu_wheel_relocate(&partition->wheel, to, klfu_entry_timer(entry));
+	/* This reads both copies, which is why such an entry never slides over itself. */
+	if (entry->state & KLFU_LABELLED)
+		klfu_labels_replace(&partition->labels, from, to);
 
 	/* What is freed is the old block, less any part of it that the new one has taken. */
 	overlap = to < from ? size - min_t(u64, size, (u64)(from - to) * KLFU_STORE_GRANULE) : 0;

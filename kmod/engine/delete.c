@@ -11,6 +11,8 @@
 
 /* The most that a clear zeroes in one hold of the lock. */
 #define CLEAR_BYTES SZ_128K
+/* A clear by label counts an entry as this much more, and so takes at most 32 in a hold. */
+#define LABELLED_BYTES SZ_4K
 
 /* Delete the key, or with @version only that version. */
 int klfu_delete_key(struct klfu_cache *cache, const struct klfu_key *key, const u64 *version,
@@ -118,6 +120,63 @@ long klfu_delete_prefix(struct klfu_cache *cache, const struct klfu_key *prefix,
 	klfu_for_each_partition(cache, clearing.partition) {
 		klfu_lease_void_prefix(clearing.partition, prefix);
 		err = clear_partition(cache, &clearing, killable);
+		if (err)
+			return err;
+	}
+	return klfu_cache_dead(cache) ? -EIDRM : clearing.deleted;
+}
+
+/*
+ * A label's entries come oldest first, so those that were there at the start are among the first
+ * so many as the partition had. That ends the loop even if writers keep adding more.
+ */
+static int clear_label(struct clearing *clearing, const struct klfu_label *label,
+		       enum klfu_context context)
+{
+	struct klfu_partition *partition = clearing->partition;
+	struct klfu_table *table = &partition->table;
+	unsigned long flags, left;
+	struct klfu_place place;
+	u32 handle, hash;
+	bool sealed;
+
+	klfu_partition_lock(partition, flags);
+	left = partition->entries + partition->held;
+	clearing->bytes_left = CLEAR_BYTES;
+	while (!(sealed = klfu_cache_sealed(partition->cache)) && left-- &&
+	       (handle = klfu_label_oldest(&partition->labels, label))) {
+		hash = klfu_entry_at(partition, handle)->hash;
+		if (WARN_ON_ONCE(!klfu_table_probe(table, hash, NULL, handle, &place)))
+			break;
+		clear_entry(klfu_entry_at(partition, handle), &place, clearing);
+		if (klfu_table_sparse(&place))
+			klfu_table_shrink(table, hash);
+		clearing->bytes_left -= LABELLED_BYTES;
+		if (clearing->bytes_left > 0)
+			continue;
+		klfu_unlock_and_run(partition, flags, context);
+		if (context != KLFU_ATOMIC)
+			cond_resched();
+		clearing->bytes_left = CLEAR_BYTES;
+		klfu_partition_lock(partition, flags);
+	}
+	klfu_unlock_and_run(partition, flags, context);
+	return sealed ? -EROFS : 0;
+}
+
+/* The same for the entries that have a label, in any context that suits @gfp. */
+long klfu_delete_label(struct klfu_cache *cache, const struct klfu_label *label, gfp_t gfp)
+{
+	static const struct klfu_key any_prefix;
+	struct clearing clearing = { .prefix = &any_prefix };
+	int err = klfu_labels_check(label, 1);
+
+	if (err || klfu_cache_sealed(cache))
+		return err ?: -EROFS;
+	klfu_note_peak(cache);
+	klfu_lease_void_label(cache, label, gfp);
+	klfu_for_each_partition(cache, clearing.partition) {
+		err = clear_label(&clearing, label, klfu_client_context(gfp));
 		if (err)
 			return err;
 	}

@@ -4,8 +4,8 @@
  * optional parts that it uses. <uapi/linux/klfu_store.h> shows the same to clients, so
  * no entry of a cache that can be mapped holds an address.
  *
- * Its key, value and version do not change from its commit until its last reference
- * is gone. These accessors need a reference or the lock.
+ * Its key, value, labels and version do not change while anybody but the table has a
+ * reference. These accessors need a reference or the lock.
  */
 #ifndef _KLFU_ENTRY_H
 #define _KLFU_ENTRY_H
@@ -27,6 +27,10 @@
 #define KLFU_LISTED BIT(4) /* it is in the table, and so with the policy */
 #define KLFU_HOLE BIT(5)
 #define KLFU_AFTER_HOLE BIT(6)
+#define KLFU_LABELLED BIT(7) /* links end the block; such an entry has KLFU_STORE_EXTRA */
+
+/* In the place of a policy's queue: it is listed, but only its holders have references. */
+#define KLFU_HELD_QUEUE 0xfe
 
 /* A copy has taken over the value, which did not leave. */
 #define KLFU_CAUSE_RENEWED 0xff
@@ -71,6 +75,17 @@ struct klfu_blob {
 	bool owned; /* an object that the cache must release */
 } __aligned(8);
 
+/* One of an entry's labels, and its place in the index; see label.h. */
+struct klfu_label_link {
+	u32 prev, next;
+	u32 children[2]; /* if it @is_first */
+	u16 offset; /* from the start of the entry, in granules */
+	u8 granules_left; /* to the end of the entry */
+	bool is_first;
+	u8 len;
+	u8 bytes[];
+};
+
 int klfu_blob_alloc(struct klfu_os *os, struct klfu_blob *blob, u32 len, gfp_t gfp);
 void *klfu_blob_data(const struct klfu_blob *blob);
 void *klfu_blob_unregister(const struct klfu_blob *blob);
@@ -93,9 +108,25 @@ static __always_inline void klfu_entry_mark(struct klfu_entry *entry, u8 set, u8
 	WRITE_ONCE(entry->state, (entry->state | set) & ~clear);
 }
 
-static __always_inline u32 klfu_entry_size(const struct klfu_entry *entry)
+static __always_inline bool klfu_is_held(const struct klfu_entry *entry)
+{
+	return unlikely(entry->node.queue == KLFU_HELD_QUEUE);
+}
+
+/* The size of the block without any labels. */
+static __always_inline u32 klfu_entry_bare_size(const struct klfu_entry *entry)
 {
 	return klfu_store_block_len(entry->key_len, entry->value_len, klfu_entry_state(entry));
+}
+
+static __always_inline u32 klfu_entry_size(const struct klfu_entry *entry)
+{
+	u32 size = klfu_entry_bare_size(entry);
+	const struct klfu_label_link *link = (const void *)entry + size;
+
+	if (likely(!(klfu_entry_state(entry) & KLFU_LABELLED)))
+		return size;
+	return size + link->granules_left * KLFU_STORE_GRANULE;
 }
 
 static __always_inline void *klfu_entry_inline(const struct klfu_entry *entry)

@@ -20,12 +20,6 @@ void klfu_entry_retire(struct klfu_partition *partition, u32 handle, struct klfu
 void klfu_entry_free(struct klfu_partition *partition, struct klfu_entry *entry);
 void klfu_free_deferred(struct klfu_partition *partition);
 
-static inline void klfu_entry_put_locked(struct klfu_partition *partition, struct klfu_entry *entry)
-{
-	if (refcount_dec_and_test(&entry->refs))
-		klfu_entry_free(partition, entry);
-}
-
 /* Where a chunk is in the file that clients map. */
 static inline loff_t klfu_chunk_offset(unsigned int partition, u32 first_handle)
 {

@@ -62,7 +62,7 @@ struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *ke
 	unsigned int tries = LOCKLESS_TRIES;
 	struct klfu_entry *entry;
 	struct klfu_read read;
-	bool expired;
+	bool expired, evicted;
 	int err;
 
 	do {
@@ -73,8 +73,10 @@ struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *ke
 		/* That means a miss only if it was not replaced before its deadline. */
 		if (expired && !klfu_table_miss_retry(table, &read))
 			err = -ENOENT;
+		/* This pairs with keep_held(), which may not have seen the reference. */
+		evicted = entry && cache->keeps_held && klfu_table_miss_retry(table, &read);
 		klfu_read_unlock();
-		if (entry && !expired)
+		if (entry && !expired && !evicted)
 			return entry;
 		if (entry)
 			klfu_entry_put(cache, entry, KLFU_ATOMIC);

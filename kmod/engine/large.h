@@ -74,10 +74,10 @@ u8 klfu_large_popularity(struct klfu_partition *partition, const struct klfu_ent
 static __always_inline void klfu_entry_access(struct klfu_partition *partition,
 					      struct klfu_entry *entry)
 {
-	if (klfu_is_large(entry))
-		klfu_large_access(partition, entry);
-	else
+	if (likely(entry->node.queue < KLFU_HELD_QUEUE))
 		klfu_policy_access(partition->policy, &entry->node);
+	else if (klfu_is_large(entry))
+		klfu_large_access(partition, entry);
 }
 
 /* The policy chooses a victim with no partition's lock, and it is removed under its own. */

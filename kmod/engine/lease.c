@@ -5,7 +5,6 @@
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
-#include "free.h"
 #include "get.h"
 #include "lease.h"
 #include "partition.h"
@@ -38,6 +37,7 @@ struct klfu_lease {
 	/* These are constant. */
 	u64 token;
 	u64 deadline;
+	u64 clears; /* the cache's count of them when it was granted */
 	struct klfu_partition *partition; /* which the holder keeps alive until the lease is over */
 	struct klfu_loader loader;
 	struct klfu_key key;
@@ -285,9 +285,64 @@ void __klfu_lease_void(struct klfu_partition *partition, const struct klfu_key *
 		end_lease(lease, stored);
 }
 
-bool klfu_lease_is_held(struct klfu_partition *partition, const struct klfu_key *key, u64 token)
+static u32 label_hash(const struct klfu_cache *cache, const struct klfu_label *label)
 {
-	return find_lease(partition, key, token);
+	return klfu_store_hash(&cache->label_secret, label->data, label->len);
+}
+
+/* Nobody knows a value's labels before it is loaded, so the clear is noted for the fill to find. */
+void klfu_lease_void_label(struct klfu_cache *cache, const struct klfu_label *label, gfp_t gfp)
+{
+	const size_t size = KLFU_CLEARS_KEPT * sizeof(u32);
+	struct klfu_clears *clears = &cache->clears;
+	u32 *spare = READ_ONCE(clears->hashes) ? NULL : klfu_os_alloc(cache->os, size, gfp);
+	unsigned long flags;
+
+	klfu_lock_irqsave(&clears->lock, flags);
+	if (!clears->hashes && !IS_ERR(spare)) {
+		WRITE_ONCE(clears->hashes, spare);
+		spare = NULL;
+	}
+	if (clears->hashes)
+		clears->hashes[clears->count % KLFU_CLEARS_KEPT] = label_hash(cache, label);
+	/* With no memory, it is as if more had been cleared than the ring could keep. */
+	WRITE_ONCE(clears->count, clears->count + (clears->hashes ? 1 : KLFU_CLEARS_KEPT + 1));
+	spin_unlock_irqrestore(&clears->lock, flags);
+	klfu_os_free(cache->os, spare, size);
+}
+
+/* Whether the label may have been cleared since the lease was granted. */
+static bool was_cleared(struct klfu_lease *lease, const struct klfu_label *label)
+{
+	struct klfu_cache *cache = lease->partition->cache;
+	struct klfu_clears *clears = &cache->clears;
+	u32 hash = label_hash(cache, label);
+	bool found;
+	u64 at;
+
+	klfu_lock(&clears->lock);
+	/* So slow a load would fare no better the next time, so nobody is to wait for that. */
+	lease->declined = clears->count - lease->clears > KLFU_CLEARS_KEPT;
+	found = lease->declined;
+	for (at = lease->clears; !found && at != clears->count; at++)
+		found = clears->hashes[at % KLFU_CLEARS_KEPT] == hash;
+	spin_unlock(&clears->lock);
+	return found;
+}
+
+/* A clear that is noted after this has yet to take the partition's lock, and so finds the entry. */
+bool klfu_lease_may_fill(struct klfu_partition *partition, const struct klfu_key *key, u64 token,
+			 const struct klfu_label *labels, unsigned int nr_labels)
+{
+	struct klfu_lease *lease = find_lease(partition, key, token);
+
+	while (lease && nr_labels--) {
+		if (was_cleared(lease, &labels[nr_labels])) {
+			end_lease(lease, NULL);
+			return false;
+		}
+	}
+	return lease;
 }
 
 /*
@@ -390,6 +445,7 @@ static u64 grant_lease(struct klfu_lease *lease, s64 ttl_ns)
 			end_lease(newest, NULL);
 	}
 	lease->token = klfu_next_version(partition);
+	lease->clears = READ_ONCE(partition->cache->clears.count);
 	lease->deadline = ktime_get_boottime_ns() + (ttl_ns ?: DEFAULT_TTL_NS);
 	rb_add(&lease->link, &partition->leases, lease_less);
 	klfu_lock(&all_lock);

@@ -86,6 +86,8 @@ int klfu_load_abandon(struct klfu_cache *cache, const struct klfu_key *key, u64 
 void __klfu_wait_end(struct klfu_wait *wait);
 void klfu_load_abandon_all(struct klfu_cache *cache, const void *holder);
 void klfu_lease_void_prefix(struct klfu_partition *partition, const struct klfu_key *prefix);
+/* No load that is under way is to store a value with this label. This works in any context. */
+void klfu_lease_void_label(struct klfu_cache *cache, const struct klfu_label *label, gfp_t gfp);
 
 /* The cache must still be alive. */
 static inline void klfu_wait_end(struct klfu_wait *wait)
@@ -95,7 +97,8 @@ static inline void klfu_wait_end(struct klfu_wait *wait)
 }
 
 /* These need the partition's lock. */
-bool klfu_lease_is_held(struct klfu_partition *partition, const struct klfu_key *key, u64 token);
+bool klfu_lease_may_fill(struct klfu_partition *partition, const struct klfu_key *key, u64 token,
+			 const struct klfu_label *labels, unsigned int nr_labels);
 void __klfu_lease_void(struct klfu_partition *partition, const struct klfu_key *key,
 		       struct klfu_entry *stored);
 

@@ -3,8 +3,8 @@
 #include <linux/poll.h>
 #include <linux/sched.h>
 
-#include "free.h"
 #include "notify.h"
+#include "partition.h"
 
 void klfu_notifier_init(struct klfu_notifier *notifier, const struct klfu_ops *ops, void *priv)
 {
@@ -41,20 +41,22 @@ u64 klfu_owner_hash(const struct klfu_cache *cache, const void *key, u32 len)
 	return hash;
 }
 
-struct klfu_record klfu_record_of(const struct klfu_entry *entry, enum klfu_unit unit,
-				  bool with_value)
+void klfu_record_init(struct klfu_record_head *head, const struct klfu_entry *entry,
+		      enum klfu_unit unit, bool with_value)
 {
 	struct klfu_store_extra extra = klfu_entry_extra(entry, unit);
+	u32 labels_len = klfu_labels_pack(entry, head->labels);
 
-	return (struct klfu_record){
+	head->record = (struct klfu_record){
 		.size = klfu_record_size(entry, with_value),
-		.key_offset = sizeof(struct klfu_record),
+		.key_offset = sizeof(struct klfu_record) + labels_len,
 		.key_len = entry->key_len,
 		.value_len = klfu_value_len(entry),
 		.cost = extra.cost,
 		.version = entry->version,
 		.tag = extra.tag,
-		.flags = with_value ? KLFU_RECORD_VALUE : 0,
+		.flags = (with_value ? KLFU_RECORD_VALUE : 0) |
+			 (labels_len ? KLFU_RECORD_LABELS : 0),
 	};
 }
 
@@ -83,13 +85,14 @@ static bool enqueue(struct klfu_watch *watch, const struct klfu_entry *entry, en
 {
 	static const u64 padding;
 	bool with_value = watch->values && klfu_record_size(entry, true) <= watch->size / 2;
-	struct klfu_record record = klfu_record_of(entry, unit, with_value);
+	struct klfu_record_head start KLFU_UNINITIALIZED;
 	u32 head = watch->head;
 	/* This pairs with the reader's release: it has finished with the bytes before its tail. */
 	u32 room = watch->size - (head - smp_load_acquire(&watch->tail));
 	u64 lost;
 
-	if (room < record.size + sizeof(record))
+	klfu_record_init(&start, entry, unit, with_value);
+	if (room < start.record.size + sizeof(start.record))
 		return false;
 	lost = atomic64_read(&watch->lost) ? atomic64_xchg(&watch->lost, 0) : 0;
 	if (lost) {
@@ -97,11 +100,11 @@ static bool enqueue(struct klfu_watch *watch, const struct klfu_entry *entry, en
 
 		head = ring_write(watch, head, &loss, sizeof(loss));
 	}
-	record.cause = entry->cause;
-	head = ring_write(watch, head, &record, sizeof(record));
-	head = ring_write(watch, head, entry->key, record.key_len);
+	start.record.cause = entry->cause;
+	head = ring_write(watch, head, &start, start.record.key_offset);
+	head = ring_write(watch, head, entry->key, entry->key_len);
 	if (with_value)
-		head = ring_write(watch, head, klfu_value_of(entry), record.value_len);
+		head = ring_write(watch, head, klfu_value_of(entry), start.record.value_len);
 	head = ring_write(watch, head, &padding, -head % sizeof(padding));
 	/* This pairs with the reader's acquire. */
 	smp_store_release(&watch->head, head);

@@ -44,14 +44,20 @@ static inline bool klfu_notifier_is_closed(struct klfu_cache *cache)
 
 static inline u32 klfu_record_size(const struct klfu_entry *entry, bool with_value)
 {
-	return ALIGN(sizeof(struct klfu_record) + entry->key_len +
+	return ALIGN(sizeof(struct klfu_record) + klfu_labels_pack(entry, NULL) + entry->key_len +
 			     (with_value ? klfu_value_len(entry) : 0),
 		     8);
 }
 
+/* What comes before the key, in the first @record.key_offset bytes. */
+struct klfu_record_head {
+	struct klfu_record record;
+	u8 labels[ALIGN(KLFU_LABEL_LIST_MAX, 8)];
+};
+
 /* An entry as scans and notices give it to userspace, and the record of @count lost notices. */
-struct klfu_record klfu_record_of(const struct klfu_entry *entry, enum klfu_unit unit,
-				  bool with_value);
+void klfu_record_init(struct klfu_record_head *head, const struct klfu_entry *entry,
+		      enum klfu_unit unit, bool with_value);
 struct klfu_record klfu_loss_record(u64 count);
 
 /* @ops may be NULL. */

@@ -7,7 +7,6 @@
 #include <linux/math64.h>
 #include <linux/random.h>
 
-#include "free.h"
 #include "large.h"
 #include "partition.h"
 #include "ring.h"
@@ -67,6 +66,7 @@ void klfu_partition_init(struct klfu_partition *partition, const struct klfu_con
 	partition->heap.chunks.storage.unit = config->unit;
 	klfu_table_init(&partition->table, root, &partition->heap);
 	klfu_wheel_init(&partition->wheel, &partition->heap);
+	partition->labels = (struct klfu_label_index){ &partition->heap, &cache->label_secret };
 	klfu_policy_init(partition->policy, &policy);
 	partition->capacity = policy.capacity;
 	partition->tuning = klfu_policy_tuning(partition->policy);
@@ -237,11 +237,11 @@ static __always_inline struct weight weigh(const struct klfu_partition *partitio
 					   const struct klfu_entry *entry)
 {
 	enum klfu_unit unit = partition->heap.chunks.storage.unit;
-	u32 size = klfu_entry_size(entry);
+	u32 size = klfu_entry_bare_size(entry);
 
 	if (likely(!(entry->state & KLFU_STORE_EXTRA)))
 		return (struct weight){ size, unit == KLFU_UNIT_BYTES ? size : 1 };
-	return (struct weight){ size, klfu_entry_extra(entry, unit).cost };
+	return (struct weight){ klfu_entry_size(entry), klfu_entry_extra(entry, unit).cost };
 }
 
 /* Count the entry in or out, by @sign, of all but the policy's cost. */
@@ -271,6 +271,48 @@ static __always_inline void count_cost(struct klfu_partition *partition,
 		partition->blob_bytes += sign * klfu_entry_blob_bytes(entry);
 }
 
+/* Count an entry as held or, with -1, no longer. The rest is as for one that has been evicted. */
+static void count_held(struct klfu_partition *partition, const struct klfu_entry *entry, long sign)
+{
+	partition->held += sign;
+	partition->entries -= sign;
+	partition->bytes -= sign * klfu_entry_size(entry);
+	klfu_budget_charge(&partition->cache->budget, -sign * klfu_entry_blob_bytes(entry));
+}
+
+/*
+ * A policy has let go of an entry that is to stay if anybody holds it. The table then gives up
+ * its own reference, so that the last holder's put comes here. Returns false, with the bucket
+ * open, if the entry is to be removed.
+ */
+static noinline bool keep_held(struct klfu_partition *partition, const struct klfu_place *place,
+			       struct klfu_entry *entry)
+{
+	entry->handle = *place->slot;
+	WRITE_ONCE(entry->partition, partition->index);
+	/* This pairs with klfu_find(): a reader's reference is seen here, or it starts again. */
+	klfu_bucket_open(place->bucket);
+	if (!refcount_dec_not_one(&entry->refs))
+		return false;
+	klfu_bucket_close(place->bucket);
+	entry->node.queue = KLFU_HELD_QUEUE;
+	count_held(partition, entry, 1);
+	return true;
+}
+
+/* Give a held entry to the policy again, as if it had just been loaded. Returns its cost. */
+static noinline u32 take_back(struct klfu_partition *partition, struct klfu_entry *entry)
+{
+	u32 cost = weigh(partition, entry).cost;
+
+	if (!refcount_inc_not_zero(&entry->refs))
+		refcount_set(&entry->refs, 1);
+	count_held(partition, entry, -1);
+	klfu_policy_insert(partition->policy, entry->handle, &entry->node, KLFU_WRITE_FILL, 0);
+	count_cost(partition, entry, cost, 1);
+	return cost;
+}
+
 /* Have whichever policy holds the entry let it go. */
 static void forget(struct klfu_partition *partition, struct klfu_entry *entry, u32 cost,
 		   enum klfu_cause cause)
@@ -292,6 +334,8 @@ static __always_inline void take_out(struct klfu_partition *partition,
 
 	klfu_table_remove(place, entry->hash);
 	count(partition, entry, handle, weight.size, -1);
+	if (unlikely(entry->state & KLFU_LABELLED))
+		klfu_labels_replace(&partition->labels, handle, 0);
 	partition->entries--;
 	trace_klfu_removal(partition->cache->identity.name, entry->hash, weight.cost, cause);
 	klfu_entry_retire(partition, handle, entry, cause);
@@ -304,6 +348,8 @@ void klfu_partition_unlink(struct klfu_partition *partition, const struct klfu_p
 
 	lockdep_assert_held(&partition->lock);
 	partition->counters[cause == KLFU_CAUSE_EXPIRED ? KLFU_KEYS_EXPIRED : KLFU_KEYS_DELETED]++;
+	if (klfu_is_held(entry))
+		take_back(partition, entry);
 	forget(partition, entry, weight.cost, cause);
 	take_out(partition, place, entry, weight, cause);
 	count_write(partition);
@@ -341,6 +387,8 @@ static __always_inline void evict(struct klfu_partition *partition, u32 handle,
 	    klfu_entry_expires(entry) <= ktime_get_coarse_boottime_ns()) {
 		cause = KLFU_CAUSE_EXPIRED;
 		partition->counters[KLFU_KEYS_EXPIRED]++;
+	} else if (unlikely(partition->cache->keeps_held) && keep_held(partition, &place, entry)) {
+		return;
 	} else {
 		partition->counters[KLFU_SETS_REJECTED] += rejected;
 		partition->counters[KLFU_KEYS_EVICTED + limit]++;
@@ -426,8 +474,7 @@ bool klfu_partition_expire(struct klfu_partition *partition, u64 now)
 		/* The second test makes an idle deadline final, or finds that it has just moved. */
 		if (klfu_entry_expires(entry) > now ||
 		    (entry->state & KLFU_STORE_IDLE && !klfu_entry_expired(entry, 0)))
-			klfu_wheel_add(&partition->wheel, handle, klfu_entry_timer(entry),
-				       klfu_entry_expires(entry));
+			klfu_wheel_move(&partition->wheel, handle, entry);
 		else if (!WARN_ON_ONCE(!klfu_table_probe(&partition->table, entry->hash, NULL,
 							 handle, &place)))
 			klfu_partition_remove(partition, &place, entry, KLFU_CAUSE_EXPIRED);
@@ -573,6 +620,8 @@ void klfu_partition_admit(struct klfu_partition *partition, const struct klfu_pl
 	klfu_entry_mark(entry, KLFU_LISTED, 0);
 	klfu_table_insert(place, entry->hash, handle);
 	count(partition, entry, handle, weight.size, 1);
+	if (unlikely(entry->state & KLFU_LABELLED))
+		klfu_labels_replace(&partition->labels, 0, handle);
 	partition->entries++;
 	partition->counters[KLFU_KEYS_ADDED]++;
 	partition->counters[KLFU_COST_ADDED] += weight.cost;
@@ -601,8 +650,12 @@ void klfu_partition_replace(struct klfu_partition *partition, const struct klfu_
 	const char *name = partition->cache->identity.name;
 
 	lockdep_assert_held(&partition->lock);
+	if (klfu_is_held(old))
+		take_back(partition, old);
 	klfu_entry_mark(entry, KLFU_LISTED, 0);
 	klfu_table_replace(place, handle);
+	if (unlikely((old->state | entry->state) & KLFU_LABELLED))
+		klfu_labels_replace(&partition->labels, old_handle, handle);
 	count(partition, old, old_handle, was.size, -1);
 	count(partition, entry, handle, now.size, 1);
 	if (cause == KLFU_CAUSE_REPLACED) {
@@ -625,16 +678,45 @@ void klfu_partition_replace(struct klfu_partition *partition, const struct klfu_
 	count_write(partition);
 }
 
+/* An entry of the partition's own policy has a new value in place, of the same size and cost. */
+void klfu_partition_overwrite(struct klfu_partition *partition, struct klfu_entry *entry,
+			      enum klfu_write_kind kind)
+{
+	const char *name = partition->cache->identity.name;
+
+	lockdep_assert_held(&partition->lock);
+	partition->counters[KLFU_KEYS_UPDATED]++;
+	if (trace_klfu_removal_enabled() || trace_klfu_insert_enabled()) {
+		u32 cost = weigh(partition, entry).cost;
+
+		trace_klfu_removal(name, entry->hash, cost, KLFU_CAUSE_REPLACED);
+		trace_klfu_insert(name, entry->hash, cost, entry->value_len);
+	}
+	klfu_policy_overwrite(partition->policy, &entry->node, kind);
+	count_write(partition);
+}
+
+/* The last reference to an entry is gone. One that is listed has stayed only for its holders. */
+void __klfu_entry_put_locked(struct klfu_partition *partition, struct klfu_entry *entry)
+{
+	u32 cost;
+
+	if (!(entry->state & KLFU_LISTED)) {
+		klfu_entry_free(partition, entry);
+		return;
+	}
+	cost = take_back(partition, entry);
+	make_room(partition, cost, cost);
+	check_limits(partition, false);
+}
+
 /* The entry has been touched, and its deadlines have changed in place if it has any. */
 void klfu_partition_touch(struct klfu_partition *partition, const struct klfu_place *place,
 			  struct klfu_entry *entry)
 {
 	lockdep_assert_held(&partition->lock);
-	if (entry->state & KLFU_TIMED) {
-		klfu_wheel_remove(&partition->wheel, klfu_entry_timer(entry));
-		klfu_wheel_add(&partition->wheel, *place->slot, klfu_entry_timer(entry),
-			       klfu_entry_expires(entry));
-	}
+	if (entry->state & KLFU_TIMED)
+		klfu_wheel_move(&partition->wheel, *place->slot, entry);
 	klfu_entry_access(partition, entry);
 	count_write(partition);
 }

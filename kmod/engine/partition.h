@@ -11,7 +11,7 @@
 #ifndef _KLFU_PARTITION_H
 #define _KLFU_PARTITION_H
 
-#include "types.h"
+#include "free.h"
 
 /* The partition is zeroed but for its constant fields. This takes no lock. */
 void klfu_partition_init(struct klfu_partition *partition, const struct klfu_config *config);
@@ -51,6 +51,8 @@ void klfu_partition_admit(struct klfu_partition *partition, const struct klfu_pl
 void klfu_partition_replace(struct klfu_partition *partition, const struct klfu_place *place,
 			    struct klfu_entry *old, struct klfu_entry *entry,
 			    enum klfu_write_kind kind, u8 cause);
+void klfu_partition_overwrite(struct klfu_partition *partition, struct klfu_entry *entry,
+			      enum klfu_write_kind kind);
 void klfu_partition_touch(struct klfu_partition *partition, const struct klfu_place *place,
 			  struct klfu_entry *entry);
 /* This one leaves the table as large as it was, and so the other places good. */
@@ -63,6 +65,14 @@ void klfu_partition_evict(struct klfu_partition *partition, u64 cost, unsigned l
 			  enum klfu_limit limit);
 void klfu_partition_evict_large(struct klfu_partition *partition, u32 handle, bool rejected,
 				enum klfu_limit limit);
+
+void __klfu_entry_put_locked(struct klfu_partition *partition, struct klfu_entry *entry);
+
+static inline void klfu_entry_put_locked(struct klfu_partition *partition, struct klfu_entry *entry)
+{
+	if (refcount_dec_and_test(&entry->refs))
+		__klfu_entry_put_locked(partition, entry);
+}
 
 bool klfu_partition_is_starved(const struct klfu_partition *partition);
 bool klfu_partition_raise_reserve(struct klfu_partition *partition, u32 need, unsigned long work);

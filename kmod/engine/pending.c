@@ -2,8 +2,8 @@
 /* Pending work is a mask of bits, which the last holder of the lock takes with it. */
 #include <linux/random.h>
 
-#include "free.h"
 #include "notify.h"
+#include "partition.h"
 #include "pending.h"
 
 void __klfu_run_pending(struct klfu_cache *cache, struct klfu_partition *partition,
@@ -54,14 +54,17 @@ bool klfu_announce_all(struct klfu_cache *cache, long budget)
 	return budget > 0;
 }
 
-/* The last reference to an entry that is not listed is gone. It may have kept a chunk alive. */
+/* What may be the last reference goes under the lock. It may have kept a chunk alive. */
 void __klfu_entry_put(struct klfu_cache *cache, struct klfu_entry *entry, enum klfu_context context)
 {
-	struct klfu_partition *partition = &cache->partitions[entry->partition];
+	struct klfu_partition *partition;
 	unsigned long flags;
 
+	/* This pairs with the release of the table's reference, before which @partition was set. */
+	smp_acquire__after_ctrl_dep();
+	partition = &cache->partitions[entry->partition];
 	klfu_partition_lock(partition, flags);
-	klfu_entry_free(partition, entry);
+	klfu_entry_put_locked(partition, entry);
 	partition->pending |= KLFU_PENDING_MAINTENANCE;
 	klfu_unlock_and_run(partition, flags, context);
 }

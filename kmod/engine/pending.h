@@ -49,7 +49,7 @@ void __klfu_entry_put(struct klfu_cache *cache, struct klfu_entry *entry,
 static inline void klfu_entry_put(struct klfu_cache *cache, struct klfu_entry *entry,
 				  enum klfu_context context)
 {
-	if (refcount_dec_and_test(&entry->refs))
+	if (!refcount_dec_not_one(&entry->refs))
 		__klfu_entry_put(cache, entry, context);
 }
 

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A write takes effect at one point, when its entry is published in the table. */
-#include <linux/kstrtox.h>
+#include <linux/math64.h>
 #include <linux/overflow.h>
 #include <linux/sched/signal.h>
 
 #include "alloc.h"
 #include "delete.h"
-#include "free.h"
+#include "get.h"
 #include "large.h"
 #include "lease.h"
 #include "maintain.h"
@@ -68,12 +68,19 @@ struct layout {
 	struct klfu_store_extra extra;
 };
 
-/* Returns an entry with one reference, its key, and zeroes for the rest; or NULL. */
+static __always_inline struct klfu_store_extra *extra_of(const struct klfu_entry *entry)
+{
+	return (void *)klfu_entry_timer(entry) + klfu_store_parts_len(entry->state) -
+	       sizeof(struct klfu_store_extra);
+}
+
+/* Returns an entry with one reference, its key and labels, and zeroes for the rest; or NULL. */
 static __always_inline struct klfu_entry *new_entry(struct klfu_partition *partition,
-						    const struct klfu_key *key,
+						    const struct klfu_write *write,
 						    const struct layout *layout)
 {
 	u32 handle = klfu_heap_alloc(&partition->heap, layout->size);
+	const struct klfu_key *key = write->key;
 	struct klfu_entry *entry;
 
 	if (unlikely(!handle))
@@ -88,9 +95,9 @@ static __always_inline struct klfu_entry *new_entry(struct klfu_partition *parti
 	entry->value_len = layout->value_len;
 	klfu_bytes_copy(entry->key, key->data, key->len);
 	if (layout->state & KLFU_STORE_EXTRA) {
-		void *end = (void *)klfu_entry_timer(entry) + klfu_store_parts_len(layout->state);
-
-		((struct klfu_store_extra *)end)[-1] = layout->extra;
+		*extra_of(entry) = layout->extra;
+		if (write->nr_labels)
+			klfu_labels_write(entry, write->labels, write->nr_labels);
 	}
 	return entry;
 }
@@ -115,14 +122,19 @@ static __always_inline int plan_entry(struct klfu_cache *cache, const struct klf
 	layout->extra.tag = write->tag;
 	if (unlikely(cache->idle_ns))
 		state = (state & ~KLFU_STORE_TIMER) | KLFU_STORE_IDLE;
-	if (layout->extra.cost != 1 || layout->extra.tag) {
+	layout->size = 0;
+	if (unlikely((layout->extra.cost - 1) | layout->extra.tag | write->nr_labels)) {
 		state |= KLFU_STORE_EXTRA;
+		if (write->nr_labels) {
+			state |= KLFU_LABELLED;
+			layout->size = klfu_labels_size(write->labels, write->nr_labels);
+		}
 		if (layout->extra.cost > READ_ONCE(cache->budget.capacity))
 			return -EFBIG;
 	}
 	layout->state = state;
 	layout->value_len = value_len;
-	layout->size = klfu_store_block_len(write->key->len, value_len, state);
+	layout->size += klfu_store_block_len(write->key->len, value_len, state);
 	if (cache->budget.unit == KLFU_UNIT_BYTES)
 		layout->extra.cost = layout->size + blob_bytes;
 	if (likely(layout->size + blob_bytes <= KLFU_BYTES_MIN / 2))
@@ -146,7 +158,10 @@ static __always_inline int check_condition(struct klfu_partition *partition,
 			return -ENOENT;
 		return old->version == write->version ? 0 : -ESTALE;
 	case KLFU_IF_LEASED:
-		return klfu_lease_is_held(partition, write->key, write->version) ? 0 : -ESTALE;
+		if (klfu_lease_may_fill(partition, write->key, write->version, write->labels,
+					write->nr_labels))
+			return 0;
+		return -ESTALE;
 	default:
 		return 0;
 	}
@@ -177,17 +192,43 @@ static __always_inline u64 deadline_for(const struct klfu_cache *cache,
 	return ttl_ns ? ktime_get_boottime_ns() + ttl_ns : KLFU_NEVER;
 }
 
-/* As sysfs does, this takes a sign and one closing newline, so that echo can set one. */
+/*
+ * As sysfs does, this takes a sign and one closing newline, so that echo can set one. Here and
+ * below, kstrtos64() and snprintf() would take longer than all the rest of an increment.
+ */
 static int parse_counter(const struct klfu_entry *entry, s64 *number)
 {
-	u32 len = klfu_value_len(entry);
-	char text[COUNTER_SIZE];
+	const u8 *at = klfu_entry_inline(entry), *end = at + entry->value_len;
+	bool negative;
+	u64 sum = 0;
 
-	if (len >= sizeof(text) || memchr(klfu_value_of(entry), 0, len))
+	if (entry->value_len - 1U >= COUNTER_SIZE - 1 || klfu_entry_blob(entry))
 		return -EDOM;
-	memcpy(text, klfu_value_of(entry), len);
-	text[len] = 0;
-	return kstrtos64(text, 10, number) ? -EDOM : 0;
+	end -= end[-1] == '\n';
+	negative = *at == '-';
+	at += negative || *at == '+';
+	do {
+		if (at >= end || *at - (unsigned int)'0' > 9 || sum > S64_MAX / 10)
+			return -EDOM;
+		sum = sum * 10 + (*at - '0');
+	} while (++at < end);
+	*number = negative ? -sum : sum;
+	return sum > (u64)S64_MAX + negative ? -EDOM : 0;
+}
+
+/* Write the digits before @end, and return their start. */
+static char *print_counter(char *end, s64 number)
+{
+	u64 rest = number < 0 ? -(u64)number : number, tens;
+
+	do {
+		tens = div_u64(rest, 10);
+		*--end = '0' + (rest - tens * 10);
+		rest = tens;
+	} while (rest);
+	if (number < 0)
+		*--end = '-';
+	return end;
 }
 
 /* See to it that the key's segment has a free slot. Changes @place. */
@@ -218,7 +259,80 @@ static noinline int check_pace(struct klfu_cache *cache, struct klfu_partition *
 	return 0;
 }
 
-/* Put the value in the place of @old, which may be NULL. */
+/* Give the entry the version and the deadlines of a write. */
+static __always_inline void stamp(struct klfu_cache *cache, const struct klfu_write *write,
+				  struct klfu_entry *entry, u64 version, u64 deadline)
+{
+	entry->version = version;
+	if (entry->state & KLFU_TIMED) {
+		atomic64_set(&klfu_entry_timer(entry)->deadline, deadline);
+		if (entry->state & KLFU_STORE_IDLE)
+			atomic64_set(klfu_entry_timer(entry)->idle_deadline,
+				     ktime_get_boottime_ns() + cache->idle_ns);
+	}
+	if (unlikely(write->details))
+		*write->details = klfu_entry_details(entry, cache->budget.unit);
+}
+
+static __always_inline u64 next_version(struct klfu_partition *partition,
+					const struct klfu_write *write)
+{
+	return klfu_next_version(partition) |
+	       (write->flags & KLFU_F_STALE ? KLFU_VERSION_STALE : 0);
+}
+
+/*
+ * Give the entry @len other bytes in place, if they take as many words and nobody has a use
+ * for the old ones. All else about its block suits the write already. It leaves the bucket open
+ * if it fails; the caller's replacement, or the end of its try, closes it.
+ */
+static __always_inline bool overwrite(struct klfu_cache *cache, struct klfu_partition *partition,
+				      const struct klfu_write *write,
+				      const struct klfu_place *place, struct klfu_entry *entry,
+				      const void *value, u32 len, u64 deadline)
+{
+	u32 padded = ALIGN(len, 8), handle = *place->slot;
+	void *to = klfu_entry_inline(entry);
+	bool sooner;
+
+	if (padded != ALIGN((u32)entry->value_len, 8) || unlikely(partition->listening) ||
+	    klfu_is_large(entry) || !klfu_table_seize(&partition->table, place, entry))
+		return false;
+	if (len % 8)
+		*(u64 *)(to + padded - 8) = 0;
+	klfu_bytes_copy(to, value, len);
+	entry->value_len = len;
+	/* The wheel puts back a timer that comes out early, so only a sooner one has to move. */
+	sooner = deadline < klfu_entry_deadline(entry);
+	stamp(cache, write, entry, next_version(partition, write), deadline);
+	klfu_bucket_advance(place->bucket);
+	if (unlikely(sooner))
+		klfu_wheel_move(&partition->wheel, handle, entry);
+	klfu_note_write(partition, entry->hash, event_of[write->condition], entry);
+	klfu_lease_void(partition, write->key, entry);
+	klfu_partition_overwrite(partition, entry, kind_of[write->condition]);
+	return true;
+}
+
+/* Whether a write of bytes would give a new block the parts that @old has, with the same cost. */
+static __always_inline bool has_same_parts(const struct klfu_cache *cache,
+					   const struct klfu_write *write,
+					   const struct klfu_entry *old, u64 deadline)
+{
+	u32 cost = cache->budget.unit == KLFU_UNIT_COST ? write->cost ?: 1 : 1;
+	u8 state = old->state;
+
+	if (unlikely(write->nr_labels || state & (KLFU_STORE_BLOB | KLFU_LABELLED)))
+		return false;
+	if (!(state & KLFU_STORE_IDLE) && !(state & KLFU_STORE_TIMER) != (deadline == KLFU_NEVER))
+		return false;
+	if (likely(!(state & KLFU_STORE_EXTRA)))
+		return cost == 1 && !write->tag;
+	return extra_of(old)->tag == write->tag &&
+	       (cache->budget.unit != KLFU_UNIT_COST || extra_of(old)->cost == cost);
+}
+
+/* Put the value in a new block, in the place of @old, which may be NULL. */
 static __always_inline int store(struct klfu_cache *cache, struct klfu_partition *partition,
 				 const struct klfu_write *write, struct attempt *attempt,
 				 struct klfu_place *place, struct klfu_entry *old, u64 deadline)
@@ -244,7 +358,7 @@ static __always_inline int store(struct klfu_cache *cache, struct klfu_partition
 		if (plan_entry(cache, write, &layout, deadline != KLFU_NEVER ? KLFU_STORE_TIMER : 0,
 			       write->value_len, 0))
 			return -EFBIG;
-		entry = new_entry(partition, write->key, &layout);
+		entry = new_entry(partition, write, &layout);
 		if (unlikely(!entry)) {
 			attempt->need = layout.size;
 			return NEEDS_HOLE;
@@ -254,17 +368,8 @@ static __always_inline int store(struct klfu_cache *cache, struct klfu_partition
 		klfu_entry_blob(entry)->owned = true;
 	}
 
-	entry->version = renewal ? old->version : klfu_next_version(partition);
-	if (unlikely(write->flags & KLFU_F_STALE) && !renewal)
-		entry->version |= KLFU_VERSION_STALE;
-	if (entry->state & KLFU_TIMED) {
-		atomic64_set(&klfu_entry_timer(entry)->deadline, deadline);
-		if (entry->state & KLFU_STORE_IDLE)
-			atomic64_set(klfu_entry_timer(entry)->idle_deadline,
-				     ktime_get_boottime_ns() + cache->idle_ns);
-	}
-	if (unlikely(write->details))
-		*write->details = klfu_entry_details(entry, cache->budget.unit);
+	stamp(cache, write, entry, renewal ? old->version : next_version(partition, write),
+	      deadline);
 	klfu_note_write(partition, write->key->hash, event_of[write->condition], entry);
 	/* Before the policy may refuse it. */
 	if (!renewal)
@@ -278,47 +383,71 @@ static __always_inline int store(struct klfu_cache *cache, struct klfu_partition
 	return 0;
 }
 
-/* A touch or an increment: the value, the cost and the tag come from @old if there is one. */
-static noinline int derive(struct klfu_cache *cache, struct klfu_partition *partition,
-			   struct klfu_write *write, struct attempt *attempt,
-			   struct klfu_place *place, struct klfu_entry *old, u64 deadline)
+/* Have @write keep the cost, the tag and the labels of @old. The last go in @labels. */
+static void inherit(const struct klfu_cache *cache, struct klfu_write *write,
+		    const struct klfu_entry *old, struct klfu_label *labels)
 {
+	struct klfu_store_extra extra = klfu_entry_extra(old, cache->budget.unit);
+
+	write->cost = extra.cost;
+	write->tag = extra.tag;
+	write->labels = labels;
+	write->nr_labels = klfu_labels_read(old, labels);
+}
+
+/* Store the value that a touch or an increment has made, with the rest from any @old. */
+static noinline int store_derived(struct klfu_partition *partition, const struct klfu_write *write,
+				  struct attempt *attempt, struct klfu_place *place,
+				  struct klfu_entry *old, const void *value, u32 len, u64 deadline)
+{
+	struct klfu_label labels[KLFU_MAX_LABELS];
 	struct klfu_write derived = *write;
-	char text[COUNTER_SIZE];
+
+	derived.value = value;
+	derived.value_len = len;
+	if (old)
+		inherit(partition->cache, &derived, old, labels);
+	return store(partition->cache, partition, &derived, attempt, place, old, deadline);
+}
+
+static noinline int increment(struct klfu_partition *partition, struct klfu_write *write,
+			      struct attempt *attempt, struct klfu_place *place,
+			      struct klfu_entry *old, u64 deadline)
+{
+	char buffer[COUNTER_SIZE] KLFU_UNINITIALIZED, *end = buffer + sizeof(buffer), *text;
+	int result = 0;
 	s64 sum = 0;
-	int result;
 
-	if (old) {
-		struct klfu_store_extra extra = klfu_entry_extra(old, cache->budget.unit);
-
-		derived.cost = extra.cost;
-		derived.tag = extra.tag;
-	}
-	if (write->condition == KLFU_TO_COUNT) {
-		if (old && parse_counter(old, &sum))
-			return -EDOM;
-		if (check_add_overflow(sum, write->number, &sum))
-			return -EOVERFLOW;
-		derived.value = text;
-		derived.value_len = snprintf(text, sizeof(text), "%lld", sum);
-	} else if (!(old->state & KLFU_TIMED) && deadline != KLFU_NEVER) {
-		/* Only a value in the heap can lack a timer. A copy gets one. */
-		derived.value = klfu_entry_inline(old);
-		derived.value_len = old->value_len;
-	} else {
-		if (old->state & KLFU_TIMED)
-			atomic64_set(&klfu_entry_timer(old)->deadline, deadline);
-		klfu_bucket_close(place->bucket);
-		if (write->details)
-			*write->details = klfu_entry_details(old, cache->budget.unit);
-		klfu_note_write(partition, write->key->hash, KLFU_EVENT_TOUCH, old);
-		klfu_partition_touch(partition, place, old);
-		return 0;
-	}
-	result = store(cache, partition, &derived, attempt, place, old, deadline);
+	if (old && parse_counter(old, &sum))
+		return -EDOM;
+	if (check_add_overflow(sum, write->number, &sum))
+		return -EOVERFLOW;
+	text = print_counter(end, sum);
+	if (!old ||
+	    !overwrite(partition->cache, partition, write, place, old, text, end - text, deadline))
+		result = store_derived(partition, write, attempt, place, old, text, end - text,
+				       deadline);
 	if (!result)
 		write->number = sum;
 	return result;
+}
+
+static noinline int touch(struct klfu_partition *partition, const struct klfu_write *write,
+			  struct attempt *attempt, struct klfu_place *place, struct klfu_entry *old,
+			  u64 deadline)
+{
+	/* Only a value in the heap can lack a timer. A copy gets one. */
+	if (!(old->state & KLFU_TIMED) && deadline != KLFU_NEVER)
+		return store_derived(partition, write, attempt, place, old, klfu_entry_inline(old),
+				     old->value_len, deadline);
+	if (old->state & KLFU_TIMED)
+		atomic64_set(&klfu_entry_timer(old)->deadline, deadline);
+	klfu_bucket_close(place->bucket);
+	if (write->details)
+		*write->details = klfu_entry_details(old, partition->cache->budget.unit);
+	klfu_note_write(partition, write->key->hash, KLFU_EVENT_TOUCH, old);
+	klfu_partition_touch(partition, place, old);
+	return 0;
 }
 
 static noinline void remove_expired(struct klfu_partition *partition, const struct klfu_key *key,
@@ -370,8 +499,12 @@ static __always_inline int try_write(struct klfu_cache *cache, struct klfu_parti
 	if (likely(!err)) {
 		deadline = deadline_for(cache, write, old);
 		if (unlikely(write->condition >= KLFU_TO_TOUCH))
-			err = derive(cache, partition, write, attempt, &place, old, deadline);
-		else
+			err = write->condition == KLFU_TO_COUNT ?
+				      increment(partition, write, attempt, &place, old, deadline) :
+				      touch(partition, write, attempt, &place, old, deadline);
+		else if (!old || attempt->entry || !has_same_parts(cache, write, old, deadline) ||
+			 !overwrite(cache, partition, write, &place, old, write->value,
+				    write->value_len, deadline))
 			err = store(cache, partition, write, attempt, &place, old, deadline);
 	} else if (err != -ESTALE) {
 		/* In a cache of another size, the condition might have held. */
@@ -463,7 +596,7 @@ static struct klfu_entry *build(struct klfu_cache *cache, struct klfu_write *wri
 
 	do {
 		klfu_partition_lock(partition, flags);
-		entry = new_entry(partition, write->key, layout);
+		entry = new_entry(partition, write, layout);
 		if (entry && blob)
 			memcpy(klfu_entry_inline(entry), blob, sizeof(*blob));
 		klfu_partition_unlock(partition, flags);
@@ -534,4 +667,51 @@ int klfu_write_value(struct klfu_cache *cache, struct klfu_write *write)
 			memcpy(klfu_value_of(entry), write->value, write->value_len);
 	}
 	return klfu_write_commit(cache, write, entry);
+}
+
+/* Replace the version in @old by a copy that has @len other bytes at @offset. */
+static int write_copy(struct klfu_cache *cache, struct klfu_write *write,
+		      const struct klfu_entry *old, size_t offset, const void *bytes, size_t len)
+{
+	struct klfu_label labels[KLFU_MAX_LABELS];
+	struct klfu_entry *entry;
+
+	write->value_len = klfu_value_len(old);
+	if (offset > write->value_len || len > write->value_len - offset)
+		return -ERANGE;
+	write->version = old->version;
+	inherit(cache, write, old, labels);
+	entry = klfu_write_begin(cache, write);
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
+	memcpy(klfu_value_of(entry), klfu_value_of(old), write->value_len);
+	klfu_bytes_copy(klfu_value_of(entry) + offset, bytes, len);
+	return klfu_write_commit(cache, write, entry);
+}
+
+/* Change a part of a value as one step. It starts again whenever another writer comes first. */
+int klfu_write_part(struct klfu_cache *cache, const struct klfu_key *key, size_t offset,
+		    const void *bytes, size_t len, gfp_t gfp)
+{
+	struct klfu_entry *old;
+	int err;
+
+	do {
+		struct klfu_write write = {
+			.key = key,
+			.condition = KLFU_IF_VERSION,
+			.flags = KLFU_F_KEEP_TTL,
+			.gfp = gfp,
+		};
+
+		old = klfu_lookup(cache, key, true);
+		if (IS_ERR(old))
+			return PTR_ERR(old);
+		err = write_copy(cache, &write, old, offset, bytes, len);
+		klfu_entry_put(cache, old, klfu_client_context(gfp));
+	} while (err == -ESTALE);
+	/* As after a set that fails, the value that is out of date must not be served. */
+	if (err && err != -ERANGE && err != -ENOENT)
+		klfu_delete_key(cache, key, NULL, gfp);
+	return err;
 }

@@ -33,6 +33,7 @@ enum klfu_condition {
  * @ttl_ns: the lifetime, with KLFU_F_TTL
  * @number: the step of %KLFU_TO_COUNT; replies with the sum
  * @details: if not NULL, receives those of the entry written
+ * @labels: the value's
  * @cost: as claimed; 0 is 1
  * @tag: as given
  * @gfp: how to allocate, and whether to sleep
@@ -40,6 +41,7 @@ enum klfu_condition {
  * @flags: KLFU_F_STALE, and KLFU_F_TTL or KLFU_F_KEEP_TTL
  * @condition: an &enum klfu_condition
  * @popularity: of a restored entry
+ * @nr_labels: how many it has
  */
 struct klfu_write {
 	const struct klfu_key *key;
@@ -49,6 +51,7 @@ struct klfu_write {
 	s64 ttl_ns;
 	s64 number;
 	struct klfu_details *details;
+	const struct klfu_label *labels;
 	u32 cost;
 	u32 tag;
 	gfp_t gfp;
@@ -56,6 +59,7 @@ struct klfu_write {
 	u16 flags;
 	u8 condition;
 	u8 popularity;
+	u8 nr_labels;
 };
 
 static inline int klfu_check_ttl(unsigned int flags, s64 ttl_ns)
@@ -70,5 +74,7 @@ int klfu_write_value(struct klfu_cache *cache, struct klfu_write *write);
 struct klfu_entry *klfu_write_begin(struct klfu_cache *cache, struct klfu_write *write);
 /* Consumes the reference to @entry, which is NULL for a value of at most 1 KiB, or for none. */
 int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct klfu_entry *entry);
+int klfu_write_part(struct klfu_cache *cache, const struct klfu_key *key, size_t offset,
+		    const void *bytes, size_t len, gfp_t gfp);
 
 #endif /* _KLFU_SET_H */

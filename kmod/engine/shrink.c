@@ -45,7 +45,7 @@ struct klfu_usage klfu_cache_usage(struct klfu_cache *cache)
 	klfu_for_each_partition(cache, partition) {
 		metadata = klfu_metadata_charge(klfu_estimate(partition->metadata.size));
 		sum.cost += klfu_estimate(partition->cost);
-		sum.entries += klfu_estimate(partition->entries);
+		sum.entries += klfu_estimate(partition->entries + partition->held);
 		sum.bytes +=
 			heap_bytes(partition) + klfu_estimate(partition->blob_bytes) + metadata;
 		sum.metadata += metadata;

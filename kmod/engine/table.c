@@ -61,7 +61,7 @@ struct klfu_entry *klfu_table_pin(const struct klfu_table *table, const struct k
 	struct klfu_entry *entry = (struct klfu_entry *)read->entry;
 
 	atomic_inc(&chunk->pinning);
-	/* Pairs with free_entry() and move_entry(): they see the count, or this sees the change. */
+	/* free_entry() and klfu_table_seize() see the count, or this sees their change. */
 	smp_mb__after_atomic();
 	if (klfu_table_read_retry(table, read) || !refcount_inc_not_zero(&entry->refs))
 		entry = NULL;

@@ -253,6 +253,26 @@ static inline void klfu_bucket_close(struct klfu_store_bucket *bucket)
 		klfu_bucket_advance(bucket);
 }
 
+/*
+ * Open the entry's bucket, and return whether the table has the only reference to it. No reader
+ * can take one from here on, and one who already is has told the chunk.
+ */
+static __always_inline bool klfu_table_seize(const struct klfu_table *table,
+					     const struct klfu_place *place,
+					     const struct klfu_entry *entry)
+{
+	const struct klfu_chunk *chunk = klfu_chunk_of(&table->heap->chunks, *place->slot);
+
+	WRITE_ONCE(place->bucket->seq, place->bucket->seq & ~1);
+	/* This pairs with klfu_table_pin(), and with a reader's (C). */
+	smp_mb();
+	if (unlikely(atomic_read_acquire(&chunk->pinning) || refcount_read(&entry->refs) > 1))
+		return false;
+	/* This pairs with the release of the last reference, whose holder has done with the block. */
+	smp_acquire__after_ctrl_dep();
+	return true;
+}
+
 /* The old entry's block must not be written before a barrier. */
 static __always_inline void klfu_table_replace(const struct klfu_place *place, u32 handle)
 {

@@ -6,7 +6,7 @@
  * with it. Whatever needs memory or may sleep is noted as pending, and done after the unlock.
  *
  * The lock order is the notifier's mutex, one partition's lock, and then the leaves: the
- * large entries' lock, the budget's, the recorders', wait queues and the system's own.
+ * large entries' lock, the budget's, the recorders', the clears', wait queues and the system's.
  */
 #ifndef _KLFU_TYPES_H
 #define _KLFU_TYPES_H
@@ -19,6 +19,7 @@
 
 #include "../policy/policy.h"
 #include "budget.h"
+#include "label.h"
 #include "table.h"
 #include "wheel.h"
 
@@ -98,6 +99,8 @@ struct klfu_partition {
 	u64 last_version; /* a key stays in one partition, so its versions never repeat */
 	unsigned long entries;
 	unsigned long large_entries; /* those among them that the cache's own policy holds */
+	unsigned long
+		held; /* more entries, which stay only as they are held, and count for nothing */
 	unsigned long bytes; /* of the entries' blocks */
 	unsigned long blob_bytes; /* of their values outside the heap, but for large entries' */
 	u64 cost; /* of the entries that the policy holds, which the large ones are not */
@@ -112,6 +115,7 @@ struct klfu_partition {
 	bool restoring; /* the latest new entry came from a dump */
 	bool listening; /* removals are to be announced */
 	struct rb_root leases;
+	struct klfu_label_index labels;
 
 	struct klfu_entry_list removed; /* these keep the table's reference, for the listeners */
 	struct klfu_entry_list callbacks; /* these wait for the kernel owner; see notify.c */
@@ -163,6 +167,15 @@ struct klfu_notifier {
 	atomic_long_t dropped[KLFU_CAUSE_LOST]; /* by reclaim, unknown to the listeners so far */
 };
 
+/* The labels that were cleared last, which loads that began earlier must not bring back. */
+#define KLFU_CLEARS_KEPT SZ_1K
+
+struct klfu_clears {
+	spinlock_t lock; /* it is taken with interrupts off, and protects the rest */
+	u64 count; /* this is also read without it */
+	u32 *hashes; /* a ring, from the first clear on */
+};
+
 /* The progress of the work that frees chunks, for those who wait for the memory. */
 struct klfu_freeing {
 	unsigned long begun, finished; /* these count its runs */
@@ -197,6 +210,7 @@ struct klfu_cache {
 	u32 partition_mask;
 	bool custom_hash;
 	bool holds_objects;
+	bool keeps_held; /* an entry is not evicted while somebody has a reference to it */
 	bool dead; /* it is set once, and writes test it under the partition's lock */
 	bool sealed; /* likewise tested */
 	bool throttled; /* the cache is so far over a limit that writers must shrink it first */
@@ -211,6 +225,7 @@ struct klfu_cache {
 	struct klfu_store_root *roots;
 	struct klfu_store_ring *rings;
 	u64 seed;
+	struct klfu_store_secret label_secret;
 	bool no_map;
 	enum klfu_policy_kind policy_kind;
 	u64 expected_entries;
@@ -218,6 +233,7 @@ struct klfu_cache {
 	struct klfu_notifier notifier;
 	spinlock_t recorders_lock; /* it is taken with interrupts off */
 	struct list_head recorders;
+	struct klfu_clears clears;
 	struct klfu_freeing freeing;
 	struct klfu_heat heat;
 	wait_queue_head_t progress; /* of notices, callbacks and freeing */

@@ -64,6 +64,12 @@ void klfu_wheel_remove(struct klfu_wheel *wheel, struct klfu_timer *timer)
 	timer->prev = 0;
 }
 
+void klfu_wheel_move(struct klfu_wheel *wheel, u32 handle, struct klfu_entry *entry)
+{
+	klfu_wheel_remove(wheel, klfu_entry_timer(entry));
+	klfu_wheel_add(wheel, handle, klfu_entry_timer(entry), klfu_entry_expires(entry));
+}
+
 /* The entry has been copied to @handle, links and all. */
 void klfu_wheel_relocate(struct klfu_wheel *wheel, u32 handle, struct klfu_timer *timer)
 {

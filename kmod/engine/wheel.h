@@ -35,6 +35,8 @@ void klfu_wheel_add(struct klfu_wheel *wheel, u32 handle, struct klfu_timer *tim
 /* These two are harmless for a timer that is not on the wheel. */
 void klfu_wheel_remove(struct klfu_wheel *wheel, struct klfu_timer *timer);
 void klfu_wheel_relocate(struct klfu_wheel *wheel, u32 handle, struct klfu_timer *timer);
+/* The entry has a timer, whose deadlines have changed. */
+void klfu_wheel_move(struct klfu_wheel *wheel, u32 handle, struct klfu_entry *entry);
 u32 klfu_wheel_pop(struct klfu_wheel *wheel, u64 now_ns);
 u64 klfu_wheel_next(struct klfu_wheel *wheel);
 

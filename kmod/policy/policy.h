@@ -74,6 +74,9 @@ bool klfu_policy_take_miss(struct klfu_policy *policy, u32 hash);
 /* @node takes the place of @old, which has its key. */
 void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, u32 handle,
 			 struct klfu_node *node, enum klfu_write_kind kind);
+/* The same for a node that has a new value at the same cost. */
+void klfu_policy_overwrite(struct klfu_policy *policy, struct klfu_node *node,
+			   enum klfu_write_kind kind);
 /* The caller has copied a node to @node. This is no access. */
 void klfu_policy_relocate(struct klfu_policy *policy, u32 handle, struct klfu_node *node);
 void klfu_policy_remove(struct klfu_policy *policy, struct klfu_node *node, enum klfu_cause cause);

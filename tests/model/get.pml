@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The protocol of <linux/klfu_store.h>: two gets of one key, against any WRITES of an
- * overwrite, a delete, an insert of this key or of another with its hash, a split, a merge
+ * overwrite in a new block or in place, a delete, an insert of this key or of another with its hash, a split, a merge
  * and a segment's move. Blocks and segments are reused at once. A get may give up. Otherwise
  * it returns what the key held at some moment since the get began, and since the last result.
  *
- * The writer is kmod/store/table.c and store.c, and the reader userspace/lib/lookup.h.
+ * The writer is kmod/engine/table.c and set.c, and the reader userspace/lib/lookup.h.
  * A segment has one slot, and there are no leaves. An overwrite may open the bucket first,
- * for the reason that deadline.pml shows.
+ * for the reason that deadline.pml shows. One in place passes through a value that is torn.
  */
 #ifndef WRITES
 #define WRITES 3
@@ -28,6 +28,7 @@
 #define BARRIER_SLOT_ACQUIRE 13
 #define BARRIER_BEFORE_SEQ_IS_PROVED 14
 #define BARRIER_BEFORE_GENERATION_IS_PROVED 15
+#define BARRIER_BEFORE_VALUE_IS_OVERWRITTEN 16
 
 /* Segments are 1 to 3, blocks 1 and 2, and 0 is none. */
 #define GENERATION 0
@@ -42,6 +43,7 @@
 
 #define OURS 1
 #define OTHER 2
+#define TORN 254
 #define MISS 255
 
 #include "memory.pml"
@@ -86,6 +88,15 @@ inline replace(handle)
 	write_fence(has(BARRIER_BEFORE_ENTRY_IS_FREED));
 	store(KEY(old), 0);
 	store(VALUE(old), 0)
+}
+
+inline overwrite()
+{
+	open_bucket();
+	write_fence(has(BARRIER_BEFORE_VALUE_IS_OVERWRITTEN));
+	store(VALUE(resident), TORN);
+	store(VALUE(resident), writes + 1);
+	store_release(SEQ(home), (current(SEQ(home)) | 1) + 2, has(BARRIER_SEQ_RELEASE))
 }
 
 inline new_segment(handle)
@@ -163,6 +174,7 @@ inline write()
 	if
 	:: d_step { has_ours -> new_entry(OURS); replace(new) }
 	:: d_step { has_ours -> open_bucket(); new_entry(OURS); replace(new) }
+	:: d_step { has_ours -> overwrite() }
 	:: d_step { resident -> store(MARK(home), 0); replace(0) }
 	:: d_step { !resident -> new_entry(OURS); insert(home, new) }
 	:: d_step { !resident -> new_entry(OTHER); insert(home, new) }

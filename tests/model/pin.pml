@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * klfu_table_pin() against klfu_store_free(): a reader who has seen an entry takes a
- * reference, while a writer removes or moves that entry and reuses its block. No count may
- * be raised in a block that has been reused, and no block reused while it is referenced.
+ * klfu_table_pin() against free_entry() and klfu_table_seize(): a reader who has seen an entry
+ * takes a reference, while a writer removes, moves or overwrites that entry. No count may be
+ * raised in a block that has been reused, and no block written while it is referenced.
  *
  * As on arm64, a step takes effect for everybody at once, and a thread's steps do so in
  * any order but for its barriers, and that no store passes a branch that it depends on.
@@ -10,6 +10,8 @@
 #define BARRIER_AFTER_PINNING_RISES 1
 #define BARRIER_PINNING_FALLS_WITH_RELEASE 2
 #define BARRIER_BEFORE_PINNING_IS_READ 3
+#define BARRIER_AFTER_BUCKET_IS_OPENED 4
+#define BARRIER_PINNING_IS_READ_WITH_ACQUIRE 5
 
 #include "omit.pml"
 
@@ -43,24 +45,42 @@ proctype reader()
 	od
 }
 
-/* A removal advances the number and then drops the table's reference. A move does the reverse. */
-proctype writer(bool moves)
+/* A removal advances the number and then drops the table's reference. */
+proctype remover()
 {
 	bool advanced, dropped, last, clear;
 
 	do
-	:: d_step { !advanced && (!moves || last) -> seq++; advanced = true }
+	:: d_step { !advanced -> seq++; advanced = true }
 	:: d_step {
-		!dropped && (moves -> refs == 1 : advanced) ->
+		!dropped && after(advanced, BARRIER_BEFORE_PINNING_IS_READ) ->
 		refs--;
 		last = refs == 0;
 		dropped = true
 	}
-	:: d_step {
-		last && !clear && after(advanced, BARRIER_BEFORE_PINNING_IS_READ) ->
-		clear = pinning == 0
-	}
+	:: d_step { last && !clear -> clear = pinning == 0 }
 	:: d_step { clear && !reused -> refs = 1; reused = true }
+	od
+}
+
+/* A move, or an overwrite in place, opens the bucket and then looks for readers. */
+proctype seizer()
+{
+	bool opened, looked, clear, counted, alone;
+
+	do
+	:: d_step { !opened -> seq++; opened = true }
+	:: d_step {
+		!looked && after(opened, BARRIER_AFTER_BUCKET_IS_OPENED) ->
+		clear = pinning == 0;
+		looked = true
+	}
+	:: d_step {
+		!counted && after(looked, BARRIER_PINNING_IS_READ_WITH_ACQUIRE) ->
+		alone = refs == 1;
+		counted = true
+	}
+	:: d_step { clear && alone && !reused -> reused = true }
 	od
 }
 
@@ -69,7 +89,7 @@ init
 	choose_omission();
 	run reader();
 	if
-	:: run writer(false)
-	:: run writer(true)
+	:: run remover()
+	:: run seizer()
 	fi
 }

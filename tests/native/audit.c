@@ -9,6 +9,7 @@
 struct census {
 	enum klfu_unit unit;
 	u64 entries, cost, blocks, blobs;
+	u64 held; /* these are in none of those */
 	u64 chunks, metadata; /* as they are charged */
 };
 
@@ -17,6 +18,10 @@ static bool count_entry(struct klfu_entry *entry, const struct klfu_place *place
 	struct census *census = arg;
 
 	expect(entry->state & KLFU_LISTED);
+	if (klfu_is_held(entry)) {
+		census->held++;
+		return true;
+	}
 	census->entries++;
 	census->cost += klfu_entry_extra(entry, census->unit).cost;
 	census->blocks += klfu_entry_size(entry);
@@ -33,6 +38,7 @@ static void walk_partition(struct klfu_partition *partition, struct census *cens
 	for (u64 next = 0; next < KLFU_TABLE_END;)
 		next = klfu_table_walk(&partition->table, next, count_entry, census);
 	expect(partition->entries == census->entries - before.entries);
+	expect(partition->held == census->held - before.held && !(settled && partition->held));
 	expect(partition->bytes == census->blocks - before.blocks);
 	list_for_each_entry(chunk, &partition->heap.live, link) {
 		size += chunk->size;
@@ -126,7 +132,7 @@ void audit(struct round *round)
 	check_statistics(round, &stats);
 	if (!native.stepped)
 		return;
-	expect(stats.entries == census.entries && stats.cost == census.cost);
+	expect(stats.entries == census.entries + census.held && stats.cost == census.cost);
 	expect(stats.entries ==
 	       stats.keys_added - stats.keys_evicted - stats.keys_expired - stats.keys_deleted);
 	/* The statistics count the entries that are in a heap's allowance. */

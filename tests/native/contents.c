@@ -17,6 +17,16 @@ u32 make_key(u8 *bytes, u32 id, u32 longest)
 	return len;
 }
 
+struct klfu_label make_label(u8 *bytes, u32 number)
+{
+	u32 hash = native_mix(number), len = 2 + hash / 4 % (hash % 4 ? 12 : KLFU_LABEL_MAX - 1);
+
+	memset(bytes, 0, len);
+	bytes[len - 2] = number;
+	bytes[len - 1] = number >> 8;
+	return (struct klfu_label){ bytes, len };
+}
+
 u32 key_id(const u8 *bytes, size_t len)
 {
 	u8 start[ID_BYTES] = {};
@@ -77,7 +87,7 @@ bool is_any_value(const void *bytes, size_t len, u32 id)
 	char text[COUNTER_SIZE] = "";
 
 	if (is_counter_key(id) && len < sizeof(text))
-		value.is_counter = !kstrtos64(memcpy(text, bytes, len), 10, &value.count);
+		value.is_counter = sscanf(memcpy(text, bytes, len), "%lld", &value.count) == 1;
 	if (len >= sizeof(u64))
 		memcpy(&value.stamp, bytes + sizeof(u32), sizeof(u32));
 	return is_value(bytes, len, &value);

@@ -6,6 +6,8 @@
 #ifndef KLFU_NATIVE_CONTENTS_H
 #define KLFU_NATIVE_CONTENTS_H
 
+#include <linux/klfu.h>
+
 /* A key's first byte is its group, which is the prefix for clears and scans. */
 #define KEY_GROUPS 8
 #define MAX_KEYS (KEY_GROUPS << 16)
@@ -26,6 +28,7 @@ static inline bool is_counter_key(u32 id)
 
 /* These write to @bytes. The first returns the length, which is at most @longest. */
 u32 make_key(u8 *bytes, u32 id, u32 longest);
+struct klfu_label make_label(u8 *bytes, u32 number);
 void make_value(void *bytes, const struct value *value);
 u32 key_id(const u8 *bytes, size_t len);
 bool is_value(const void *bytes, size_t len, const struct value *value);

@@ -89,6 +89,16 @@ static inline bool refcount_inc_not_zero(refcount_t *refs)
 	return old;
 }
 
+static inline bool refcount_dec_not_one(refcount_t *refs)
+{
+	int old = atomic_read(refs);
+
+	WARN_ON_ONCE(old <= 0);
+	while (old != 1 && !atomic_try_cmpxchg(refs, &old, old - 1))
+		;
+	return old != 1;
+}
+
 struct llist_node {
 	struct llist_node *next;
 };
@@ -326,9 +336,13 @@ typedef struct {
 #define TP_PROTO(...) __VA_ARGS__
 #define TRACE_DEFINE_ENUM(name)
 #define DECLARE_EVENT_CLASS(...)
-#define DEFINE_EVENT(class, name, proto, ...)  \
-	static inline void trace_##name(proto) \
-	{                                      \
+#define DEFINE_EVENT(class, name, proto, ...)           \
+	static inline void trace_##name(proto)          \
+	{                                               \
+	}                                               \
+	static inline bool trace_##name##_enabled(void) \
+	{                                               \
+		return false;                           \
 	}
 #define TRACE_EVENT(name, proto, ...) DEFINE_EVENT(, name, TP_PROTO(proto))
 

@@ -1,6 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <ctype.h>
-
 #include "library.h"
 
 void native_fail(const char *file, int line, const char *what)
@@ -24,18 +22,6 @@ void memset32(u32 *words, u32 value, size_t count)
 {
 	while (count--)
 		words[count] = value;
-}
-
-/* Unlike strtoll(), the kernel takes no leading space, and does take one closing newline. */
-int kstrtos64(const char *text, unsigned int base, s64 *number)
-{
-	char *end;
-
-	errno = 0;
-	*number = strtoll(text, &end, (int)base);
-	if (isspace((unsigned char)*text) || end == text || end[*end == '\n'])
-		return -EINVAL;
-	return -errno;
 }
 
 void rb_add(struct rb_node *node, struct rb_root *root,

@@ -174,7 +174,6 @@ static inline u64 native_mix(u64 word)
 unsigned long find_next_bit(const unsigned long *map, unsigned long size, unsigned long from);
 
 void memset32(u32 *words, u32 value, size_t count);
-int kstrtos64(const char *text, unsigned int base, s64 *number);
 #define strscpy(to, from, size) snprintf(to, size, "%s", from)
 #define sort(base, count, size, compare, swap) qsort(base, count, size, compare)
 

@@ -17,10 +17,17 @@
 
 #define MAX_CLIENTS KEY_GROUPS
 #define MAX_HELD 8
+#define MAX_LABELS 1024
 
 /* Something happens at a moment between these two, since a request takes time. */
 struct moment {
 	u64 earliest, latest;
+};
+
+/* As with keys, a label belongs to the client whose index is its number, modulo theirs. */
+struct labels {
+	u32 count;
+	u16 numbers[KLFU_MAX_LABELS];
 };
 
 struct slot {
@@ -30,9 +37,12 @@ struct slot {
 	struct value value;
 	u64 version;
 	u32 cost, tag;
+	struct labels labels;
 	struct moment deadline, idle_deadline;
 	u64 token; /* of the latest lease, which may be over */
 	struct moment lapse;
+	u64 leased_at; /* by its client's count of requests */
+	u64 clears; /* the cache's count of them, before the lease */
 	u32 scan; /* the number of the last scan that returned it */
 };
 
@@ -59,6 +69,8 @@ struct client {
 	struct slot *slot;
 	struct klfu_key key;
 	u8 key_bytes[KLFU_KEY_MAX];
+	struct klfu_label labels[KLFU_MAX_LABELS];
+	u8 label_bytes[KLFU_MAX_LABELS][KLFU_LABEL_MAX];
 
 	struct {
 		struct klfu_entry *entry;
@@ -80,10 +92,12 @@ struct round {
 	bool tight;
 	bool has_lifetimes, holds_references, has_failures, has_pressure, has_interruptions;
 	u32 nr_keys, longest_key, longest_value, highest_cost;
+	u32 nr_labels; /* 0 for none */
 	u32 hash_mask;
 	u64 work; /* of each client */
 
 	struct slot *slots;
+	u64 cleared_at[MAX_LABELS]; /* by the owner's count of requests */
 	unsigned int nr_clients;
 	struct client clients[MAX_CLIENTS];
 

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A client's requests about keys, and what the model expects of each. */
-#include "../../kmod/engine/delete.h"
 #include "../../kmod/engine/lease.h"
 #include "../../kmod/engine/pending.h"
-#include "../../kmod/engine/scan.h"
 #include "../../kmod/engine/set.h"
 #include "../../kmod/engine/shrink.h"
 #include "model.h"
@@ -12,6 +10,7 @@
 #define BYTES_PER_WORK SZ_4K
 /* More than an entry's header, its optional parts and its padding. */
 #define ENTRY_OVERHEAD 128
+#define LABEL_OVERHEAD (KLFU_LABEL_MAX + 32)
 
 static bool owns(const struct client *client, u32 id)
 {
@@ -54,6 +53,15 @@ static void restart_idle_time(struct client *client)
 		client->slot->idle_deadline.latest += TICK_NSEC;
 }
 
+static bool holds_present_value(const struct client *client)
+{
+	for (unsigned int index = 0; index < MAX_HELD; index++)
+		if (client->held[index].entry && client->held[index].value.id == client->id &&
+		    client->held[index].value.stamp == client->slot->value.stamp)
+			return true;
+	return false;
+}
+
 /* A reply has shown whether the key is there. */
 static void observe(struct client *client, bool found)
 {
@@ -64,6 +72,8 @@ static void observe(struct client *client, bool found)
 		expect(client->began < min(slot->deadline.latest, slot->idle_deadline.latest));
 	} else if (slot->present && !may_have_expired(slot)) {
 		expect(client->round->tight, "a roomy cache has lost a key");
+		expect(!client->round->params.keep_held || !holds_present_value(client),
+		       "an entry that is held has gone");
 		client->forgotten++;
 	}
 	slot->present = found;
@@ -108,6 +118,17 @@ void check_any_entry(const struct round *round, const struct klfu_entry *entry)
 	expect(round->ops.release ? object->value.id == id : is_any_value(object, len, id));
 }
 
+static void check_labels(const struct klfu_entry *entry, const struct labels *wanted)
+{
+	struct klfu_label found[KLFU_MAX_LABELS];
+	u8 bytes[KLFU_LABEL_MAX];
+
+	expect(klfu_entry_labels(entry, found) == wanted->count);
+	for (u32 index = 0; index < wanted->count; index++)
+		expect(found[index].len == make_label(bytes, wanted->numbers[index]).len &&
+		       !memcmp(found[index].data, bytes, found[index].len));
+}
+
 static void check_entry(struct client *client, const struct klfu_entry *entry)
 {
 	struct klfu_details details = klfu_entry_details(entry, client->round->params.unit);
@@ -120,7 +141,9 @@ static void check_entry(struct client *client, const struct klfu_entry *entry)
 				     details.version > slot->version);
 	expect(details.deadline >= slot->deadline.earliest &&
 	       details.deadline <= slot->deadline.latest);
+	expect(!klfu_entry_ttl(entry) == (details.deadline == KLFU_NEVER));
 	expect(details.extra.tag == slot->tag);
+	check_labels(entry, &slot->labels);
 	expect(client->round->params.unit != KLFU_UNIT_COST || details.extra.cost == slot->cost);
 	slot->version = details.version;
 	slot->version_known = true;
@@ -192,6 +215,22 @@ static void request_get_entry(struct client *client)
 	hold_or_put(client, entry, &client->slot->value);
 }
 
+static void request_get_rcu(struct client *client)
+{
+	const struct object *object;
+	struct value value = {};
+
+	rcu_read_lock();
+	object = klfu_get_rcu(client->round->klfu, client->key.data, client->key.len);
+	if (!IS_ERR(object))
+		value = object->value;
+	rcu_read_unlock();
+	expect(!IS_ERR(object) || PTR_ERR(object) == -ENOENT);
+	observe_get(client, !IS_ERR(object));
+	expect(IS_ERR(object) ||
+	       (value.id == client->id && value.stamp == client->slot->value.stamp));
+}
+
 static void request_get(struct client *client)
 {
 	const struct value *value = &client->slot->value;
@@ -200,7 +239,7 @@ static void request_get(struct client *client)
 	void *buffer;
 
 	if (client->round->ops.release)
-		return request_get_entry(client);
+		return request_get_rcu(client);
 	buffer = malloc(room);
 	len = klfu_get(client->round->klfu, client->key.data, client->key.len, buffer, room);
 	observe_get(client, len != -ENOENT);
@@ -210,6 +249,37 @@ static void request_get(struct client *client)
 		       "%zd for a value of %u bytes", len, value->len);
 	client->work += max(len, 0L) / BYTES_PER_WORK;
 	free(buffer);
+}
+
+/* The keys are the client's next few, and the buffers have room for only some of the values. */
+static void request_get_many(struct client *client)
+{
+	struct round *round = client->round;
+	u32 count = roll(&client->dice, 40), first = client->id;
+	struct klfu_get gets[count + 1];
+	u64 began = client->began;
+
+	if (round->ops.release || count * round->nr_clients > round->nr_keys)
+		return request_get(client);
+	for (u32 index = 0; index < count; index++) {
+		select_key(client, (first + index * round->nr_clients) % round->nr_keys);
+		gets[index] = (struct klfu_get){ memcpy(malloc(client->key.len), client->key.data,
+							client->key.len),
+						 client->key.len, malloc(SZ_256), SZ_256 };
+	}
+	klfu_get_many(round->klfu, gets, count);
+	for (struct klfu_get *get = gets; get < gets + count; get++) {
+		select_key(client, key_id(get->key, get->key_len));
+		client->began = began;
+		observe_get(client, get->result != -ENOENT);
+		if (get->result != -ENOENT)
+			expect(client->slot->value.len > get->buf_len ?
+				       get->result == -ERANGE :
+				       is_value(get->buf, get->result, &client->slot->value));
+		free((void *)get->key);
+		free(get->buf);
+	}
+	client->work += count / 4;
 }
 
 /* Its owner may be writing the key meanwhile. A copy would restart an idle time behind its back. */
@@ -275,8 +345,30 @@ static gfp_t roll_gfp(struct client *client)
 struct write {
 	struct klfu_write args;
 	struct value value;
+	struct labels labels;
 	struct object *buffer; /* the object, or else the bytes */
 };
+
+static u32 roll_label(struct client *client)
+{
+	const struct round *round = client->round;
+	u32 number = roll_scale(&client->dice, 0, round->nr_labels - 1);
+
+	return number - number % round->nr_clients + client->index;
+}
+
+static void roll_labels(struct client *client, struct write *write)
+{
+	if (!client->round->nr_labels || one_in(&client->dice, 3))
+		return;
+	write->args.labels = client->labels;
+	write->args.nr_labels = write->labels.count = 1 + roll(&client->dice, KLFU_MAX_LABELS);
+	for (u32 index = 0; index < write->labels.count; index++) {
+		write->labels.numbers[index] = roll_label(client);
+		client->labels[index] =
+			make_label(client->label_bytes[index], write->labels.numbers[index]);
+	}
+}
 
 static struct write roll_write(struct client *client, enum klfu_condition condition)
 {
@@ -289,6 +381,7 @@ static struct write roll_write(struct client *client, enum klfu_condition condit
 
 	write.args.value_len = write.value.len = roll_len(client);
 	write.args.cost = roll_scale(&client->dice, 0, round->highest_cost);
+	roll_labels(client, &write);
 	if (round->has_lifetimes)
 		write.args.flags = lifetime_flags[roll(&client->dice, ARRAY_SIZE(lifetime_flags))];
 	if (write.args.flags & KLFU_F_TTL)
@@ -311,7 +404,7 @@ static struct write roll_write(struct client *client, enum klfu_condition condit
 static struct klfu_value value_of(const struct klfu_write *args)
 {
 	return (struct klfu_value){ args->value, args->value_len, args->flags, args->ttl_ns,
-				    args->cost };
+				    args->cost,	 args->nr_labels, args->labels };
 }
 
 static void free_write(struct round *round, struct write *write, bool handed_over)
@@ -329,7 +422,8 @@ static bool was_dropped(struct client *client, const struct klfu_write *args, in
 	const struct round *round = client->round;
 	const struct klfu_budget *budget = &round->cache->budget;
 	bool limited = native.stepped ? native.memory_limit : round->has_pressure;
-	u64 bytes = client->key.len + ENTRY_OVERHEAD + PAGE_ALIGN(args->value_len);
+	u64 bytes = client->key.len + ENTRY_OVERHEAD + PAGE_ALIGN(args->value_len) +
+		    args->nr_labels * LABEL_OVERHEAD;
 
 	trace("  returns %d\n", err);
 	switch (err) {
@@ -390,6 +484,7 @@ static void model_store(struct client *client, const struct write *write)
 	slot->value = write->value;
 	slot->cost = args->cost ?: 1;
 	slot->tag = args->tag;
+	slot->labels = write->labels;
 	slot->deadline = deadline;
 	restart_idle_time(client);
 }
@@ -472,6 +567,22 @@ static void check_full(const struct round *round)
 		       "it has evicted with room to spare");
 }
 
+/* A fill is refused for a label cleared since the lease, or if there have been too many to tell. */
+static void check_fill(struct client *client, const struct labels *labels, int err)
+{
+	const struct round *round = client->round;
+	struct slot *slot = client->slot;
+	bool may_store = slot->leased;
+
+	for (u32 index = 0; index < labels->count; index++)
+		may_store &= round->cleared_at[labels->numbers[index]] < slot->leased_at;
+	if (labels->count &&
+	    READ_ONCE(round->cache->clears.count) - slot->clears > KLFU_CLEARS_KEPT)
+		may_store &= !err;
+	expect(err == (may_store ? 0 : -ESTALE), "%d", err);
+	slot->leased = false;
+}
+
 static void request_write(struct client *client, enum klfu_condition condition)
 {
 	struct write write = roll_write(client, condition);
@@ -493,8 +604,10 @@ static void request_write(struct client *client, enum klfu_condition condition)
 		observe(client, !err);
 	} else if (condition == KLFU_IF_VERSION) {
 		check_versioned(client, write.args.version, err);
+	} else if (condition == KLFU_IF_LEASED) {
+		check_fill(client, &write.labels, err);
 	} else {
-		expect(err == (condition == KLFU_ALWAYS || slot->leased ? 0 : -ESTALE), "%d", err);
+		expect(!err, "%d", err);
 	}
 	current->killed = false;
 	if (!err) {
@@ -575,6 +688,7 @@ static void request_incr(struct client *client)
 		delta ^= 2;
 	delta = delta ?: 1 + (slot->value.count == -1);
 	write.args.cost = slot->cost;
+	write.args.nr_labels = slot->labels.count;
 	err = klfu_incr(round->klfu, client->key.data, client->key.len, delta, ttl_ns, &sum,
 			write.args.gfp);
 	if (was_dropped(client, &write.args, err))
@@ -593,9 +707,51 @@ static void request_incr(struct client *client)
 	write.value.len = snprintf(NULL, 0, "%lld", sum);
 	write.args.cost = old.present ? old.cost : 1;
 	write.args.tag = old.present ? old.tag : 0;
+	write.labels = old.present ? old.labels : (struct labels){};
 	model_store(client, &write);
 	if (old.present)
 		slot->deadline = old.deadline;
+}
+
+/* All of a key's values of one length begin with the same four bytes. This replaces the rest. */
+static void request_set_part(struct client *client)
+{
+	struct round *round = client->round;
+	struct slot *slot = client->slot;
+	struct write write = {
+		.args = { .gfp = roll_gfp(client),
+			  .value_len = slot->value.len,
+			  .cost = slot->cost,
+			  .tag = slot->tag,
+			  .nr_labels = slot->labels.count },
+		.value = slot->value,
+		.labels = slot->labels,
+	};
+	u32 len = write.value.len, offset = min(len, 4U);
+	struct moment deadline = slot->deadline;
+	bool too_long = one_in(&client->dice, 8);
+	u8 *bytes;
+	int err;
+
+	if (round->ops.release || slot->value.is_counter)
+		return request_set(client);
+	write.value.stamp = ++client->stamps;
+	bytes = malloc(len + 1);
+	make_value(bytes, &write.value);
+	err = klfu_set_part(round->klfu, client->key.data, client->key.len, offset, bytes + offset,
+			    len - offset + too_long, write.args.gfp);
+	free(bytes);
+	client->work += len / BYTES_PER_WORK;
+	if (was_dropped(client, &write.args, err)) {
+		slot->present = slot->leased = false;
+		return;
+	}
+	observe(client, err != -ENOENT);
+	expect(err == -ENOENT || err == (too_long ? -ERANGE : 0), "%d", err);
+	if (err)
+		return;
+	model_store(client, &write);
+	slot->deadline = deadline;
 }
 
 static void request_touch(struct client *client)
@@ -603,7 +759,8 @@ static void request_touch(struct client *client)
 	struct slot *slot = client->slot;
 	struct klfu_write args = { .gfp = roll_gfp(client),
 				   .value_len = slot->value.len,
-				   .cost = slot->cost };
+				   .cost = slot->cost,
+				   .nr_labels = slot->labels.count };
 	s64 ttl_ns = roll_lifetime(client);
 	int err = klfu_touch(client->round->klfu, client->key.data, client->key.len, ttl_ns,
 			     args.gfp);
@@ -629,7 +786,7 @@ static void request_delete(struct client *client)
 static void request_delete_version(struct client *client)
 {
 	u64 version = roll_version(client);
-	int err = klfu_delete_key(client->round->cache, &client->key, &version, roll_gfp(client));
+	int err = klfu_cad(client->round->klfu, client->key.data, client->key.len, version);
 
 	check_versioned(client, version, err);
 	if (!err)
@@ -651,6 +808,7 @@ static void request_lease(struct client *client)
 		.ttl_ns = roll_scale(&client->dice, 1, 64 * NSEC_PER_SEC),
 		.gfp = GFP_KERNEL,
 	};
+	u64 clears = READ_ONCE(client->round->cache->clears.count);
 	struct klfu_entry *entry = klfu_load_begin(client->round->cache, &client->key, &lease);
 	struct slot *slot = client->slot;
 
@@ -666,25 +824,76 @@ static void request_lease(struct client *client)
 		request_abandon(client);
 		slot->leased = true;
 		slot->token = lease.token;
+		slot->leased_at = client->requests;
+		slot->clears = clears;
 		slot->lapse = after(client, lease.ttl_ns);
 	} else {
 		expect(PTR_ERR(entry) == -ENOMEM && client->was_refused, "%ld", PTR_ERR(entry));
 	}
 }
 
+static bool has_label(const struct labels *labels, u32 number)
+{
+	for (u32 index = 0; index < labels->count; index++)
+		if (labels->numbers[index] == number)
+			return true;
+	return false;
+}
+
+static void clear_label(struct client *client, u32 number)
+{
+	struct round *round = client->round;
+	u8 bytes[KLFU_LABEL_MAX];
+	struct klfu_label label = make_label(bytes, number);
+	long removed = klfu_clear_label(round->klfu, label.data, label.len, roll_gfp(client));
+	long certain = 0, possible = 0;
+	u32 selected = client->id;
+
+	round->cleared_at[number] = client->requests;
+	for (u32 id = client->index; id < round->nr_keys; id += round->nr_clients) {
+		struct slot *slot = &round->slots[id];
+
+		if (!has_label(&slot->labels, number))
+			continue;
+		possible += slot->present;
+		certain += slot->present && !round->tight && !may_have_expired(slot);
+		slot->present = false;
+		/* An expired entry with the label may have been there still, and voided the lease. */
+		if (slot->leased) {
+			select_key(client, id);
+			klfu_load_abandon(round->cache, &client->key, slot->token, false);
+			slot->leased = false;
+			select_key(client, selected);
+		}
+	}
+	expect(removed >= certain && removed <= possible, "%ld of %ld", removed, possible);
+	client->work += round->nr_keys / 128;
+}
+
+static void request_clear_label(struct client *client)
+{
+	if (client->round->nr_labels)
+		clear_label(client, roll_label(client));
+}
+
 struct load {
 	struct client *client;
 	struct write write;
-	bool called, fails, voided;
+	bool called, fails, voided, repeated;
 };
 
 static int load_value(void *arg, const void *key, size_t key_len, struct klfu_value *value)
 {
 	struct load *load = arg;
 
-	load->called = true;
 	observe_get(load->client, false);
-	if (load->voided)
+	load->repeated = load->called;
+	if (load->repeated)
+		return -EIO;
+	load->called = true;
+	if (load->voided && load->write.labels.count)
+		clear_label(load->client, load->write.labels.numbers[0]);
+	else if (load->voided)
 		request_delete(load->client);
 	*value = value_of(&load->write.args);
 	return load->fails ? -EIO : 0;
@@ -694,14 +903,19 @@ static void request_load(struct client *client)
 {
 	struct load load = { client, roll_write(client, KLFU_IF_LEASED) };
 	struct round *round = client->round;
+	u32 failure_odds = client->failure_odds;
 	struct klfu_entry *entry;
 
 	load.fails = one_in(&client->dice, 8);
 	load.voided = one_in(&client->dice, 8);
 	load.write.args.gfp = GFP_KERNEL;
 	request_abandon(client);
+	/* A second try that got no lease would count a miss of which the loader does not hear. */
+	if (round->params.keep_held)
+		client->failure_odds = 0;
 	entry = klfu_get_or_load(round->klfu, client->key.data, client->key.len, load_value, &load,
 				 0, GFP_KERNEL);
+	client->failure_odds = failure_odds;
 	if (!load.called) {
 		observe_get(client, !IS_ERR(entry));
 		expect(!IS_ERR(entry) || (PTR_ERR(entry) == -ENOMEM && client->was_refused));
@@ -709,6 +923,9 @@ static void request_load(struct client *client)
 			check_entry(client, entry);
 			hold_or_put(client, entry, &client->slot->value);
 		}
+	} else if (load.repeated) {
+		expect(round->params.keep_held && PTR_ERR(entry) == -EIO);
+		expect(load.voided || round->has_failures || !native.stepped);
 	} else if (IS_ERR(entry)) {
 		expect(load.fails ? PTR_ERR(entry) == -EIO :
 				    was_dropped(client, &load.write.args, PTR_ERR(entry)));
@@ -718,6 +935,7 @@ static void request_load(struct client *client)
 		expect(load.voided ? !entry->version :
 				     entry->version || client->was_refused || round->has_pressure ||
 					     !native.stepped);
+		expect(entry->version || !round->params.keep_held);
 		if (entry->version)
 			model_store(client, &load.write);
 		hold_or_put(client, entry, &load.write.value);
@@ -746,41 +964,39 @@ static void request_clear(struct client *client)
 	client->work += round->nr_keys / 32;
 }
 
-static void check_batch(struct client *client, const struct klfu_scan_batch *batch, u64 began)
+static int visit_entry(void *arg, const struct klfu_entry *entry)
 {
-	for (unsigned int index = 0; index < batch->count; index++) {
-		const struct klfu_entry *entry = batch->found[index].entry;
-		u32 id = key_id(entry->key, entry->key_len);
+	u32 id = key_id(entry->key, entry->key_len);
+	struct client *client = arg;
+	u64 began = client->began;
 
-		expect(id < client->round->nr_keys && owns(client, id));
-		select_key(client, id);
-		client->began = began;
-		expect(client->slot->scan != client->scans, "a scan has returned a key twice");
-		client->slot->scan = client->scans;
-		observe(client, true);
-		check_entry(client, entry);
-	}
+	expect(id < client->round->nr_keys && owns(client, id));
+	select_key(client, id);
+	client->began = began;
+	expect(client->slot->scan != client->scans, "a walk has visited a key twice");
+	client->slot->scan = client->scans;
+	observe(client, true);
+	check_entry(client, entry);
+	if (client->round->has_interruptions && native.stepped && one_in(&client->hazards, 64))
+		native_run_work();
+	if (!one_in(&client->dice, 16))
+		return 0;
+	client->slot->present = false;
+	return KLFU_WALK_DELETE;
 }
 
-static void request_scan(struct client *client)
+static void request_walk(struct client *client)
 {
 	struct round *round = client->round;
 	struct klfu_key prefix;
-	struct klfu_scan_batch batch = { .prefix = &prefix, .with_popularity = true };
 	u32 step = roll_prefix(client, &prefix), first = client->id % step;
 	u8 group = first;
+	int err;
 
-	prefix.data = &group;
 	client->scans++;
-	for (u64 cursor = 0, began; cursor != KLFU_SCAN_END; cursor = batch.next) {
-		began = ktime_get_boottime_ns();
-		klfu_scan_take(round->cache, cursor, &batch);
-		check_batch(client, &batch, began);
-		if (round->has_interruptions && native.stepped)
-			native_run_work();
-		klfu_scan_put(round->cache, &batch);
-	}
-	for (u32 id = first; id < round->nr_keys; id += step) {
+	err = klfu_walk(round->klfu, &group, prefix.len, visit_entry, client, GFP_KERNEL);
+	expect(!err || (err == -ENOMEM && client->was_refused), "%d", err);
+	for (u32 id = first; !err && id < round->nr_keys; id += step) {
 		client->slot = &round->slots[client->id = id];
 		if (client->slot->scan != client->scans)
 			observe(client, false);
@@ -830,8 +1046,9 @@ static const struct request {
 	REQUEST(fill, 64),	   REQUEST(delete_version, 32),
 	REQUEST(abandon, 16),	   REQUEST(put, 16),
 	REQUEST(starved_set, 16),  REQUEST(drift, 4),
-	REQUEST(scan, 2),	   REQUEST(clear, 1),
-	REQUEST(get, U32_MAX),
+	REQUEST(walk, 2),	   REQUEST(clear, 1),
+	REQUEST(set_part, 64),	   REQUEST(clear_label, 16),
+	REQUEST(get_many, 16),	   REQUEST(get, U32_MAX),
 };
 
 /* A quarter of the requests stay with the last key, and a quarter favour a few. */

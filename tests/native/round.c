@@ -85,7 +85,7 @@ static void release_object(void *priv, void *object)
 static void choose_roomy_limits(struct round *round, struct dice *dice)
 {
 	struct klfu_params *params = &round->params;
-	u64 bytes = round->longest_key + round->longest_value + SZ_256;
+	u64 bytes = round->longest_key + round->longest_value + SZ_1K;
 
 	bytes = 4 * bytes * (round->nr_keys + MAX_HELD) + SZ_1M;
 	params->max_bytes = bytes << roll(dice, 8);
@@ -146,6 +146,9 @@ static void choose_cache(struct round *round, struct dice *dice, u64 work)
 	round->ops.hash = one_in(dice, 8) ? hash_key : NULL;
 	round->ops.removed = one_in(dice, 4) ? note_removal : NULL;
 	round->ops.release = one_in(dice, 8) ? release_object : NULL;
+	params->keep_held = round->ops.release && one_in(dice, 2);
+	if (one_in(dice, 3))
+		round->nr_labels = round_up(roll_scale(dice, 1, MAX_LABELS), MAX_CLIENTS);
 	params->ops = &round->ops;
 	params->priv = round;
 }

@@ -16,9 +16,9 @@
  * Each error has one meaning:
  *
  *  EINVAL        a malformed request
- *  E2BIG         non-zero bytes past the end of what this kernel knows
+ *  E2BIG         more than this kernel knows: non-zero bytes past the end, or a fifth label
  *  EFAULT        a bad pointer
- *  ENAMETOOLONG  a key, prefix or cache name is too long
+ *  ENAMETOOLONG  a key, prefix, label or cache name is too long
  *  EOVERFLOW     a duration is too long, or a counter would leave 64 bits
  *  EACCES        the mode, or the descriptor's rights, forbid it
  *  EPERM         only the owner may do it, or the owner is not the one expected
@@ -55,10 +55,18 @@
 #define KLFU_NAME_SIZE 128 /* with the closing NUL */
 #define KLFU_KEY_MAX 4096
 #define KLFU_VALUE_MAX (16 << 20)
+#define KLFU_LABEL_MAX 128
+#define KLFU_MAX_LABELS 4 /* on one entry */
 #define KLFU_BATCH_MAX 1024
 #define KLFU_BYTES_MIN (16 << 10) /* the smallest byte ceiling */
 #define KLFU_CAPACITY_MAX (1ULL << 56)
 #define KLFU_DURATION_MAX (1LL << 62) /* 146 years */
+
+/*
+ * An entry may have labels, by which it can be cleared. In a list of them each is its length
+ * in one byte and then its bytes, and a zero byte ends the list. This is the longest list.
+ */
+#define KLFU_LABEL_LIST_MAX (KLFU_MAX_LABELS * (1 + KLFU_LABEL_MAX) + 1)
 
 #define KLFU_IOC_MAGIC 0xC7
 
@@ -346,7 +354,7 @@ struct klfu_stats {
  * @KLFU_OP_GET: copy the value out. One that races with a write may leave zeroes, or
  *	bytes of the key's former value, in the rest of the buffer.
  *	META, PEEK, NO_VALUE.
- * @KLFU_OP_SET: store the value. META, STALE, and TTL or KEEP_TTL.
+ * @KLFU_OP_SET: store the value. META, STALE, LABELS, and TTL or KEEP_TTL.
  * @KLFU_OP_ADD: store it if the key is absent, else EEXIST. Flags as for SET.
  * @KLFU_OP_REPLACE: store it if the key is present. Flags as for SET.
  * @KLFU_OP_CAS: store it if the key has @version; ENOENT if the key is absent,
@@ -354,11 +362,11 @@ struct klfu_stats {
  * @KLFU_OP_DELETE: remove the key; ENOENT if it was absent
  * @KLFU_OP_CAD: remove the key if it has @version; errors as for CAS
  * @KLFU_OP_TOUCH: restart the entry's idle time and give it a new lifetime, as
- *	a set would. Its version stays. META, and TTL or KEEP_TTL.
+ *	a set would. Its version and its labels stay. META, and TTL or KEEP_TTL.
  * @KLFU_OP_INCR: add @number to a counter and return the sum there. A counter is
  *	a signed 64-bit number in decimal text. A missing one starts from 0 with
- *	the lifetime, cost and tag given; a present one keeps its own. Needs both
- *	rights. META, TTL.
+ *	the lifetime, cost, tag and labels given; a present one keeps its own. Needs
+ *	both rights. META, LABELS, TTL.
  * @KLFU_OP_LEASE: a get, except that a miss (ENOENT) makes the caller the key's
  *	loader and puts the lease's token in @version. While another holds the
  *	lease the call waits up to @wait_ns; in a batch it does not wait. A lease
@@ -368,7 +376,8 @@ struct klfu_stats {
  *	leases. Needs both rights. Flags as for GET, and REFRESH, THIS_THREAD,
  *	THEN_LOAD.
  * @KLFU_OP_FILL: store the value if @version is the token of a lease on the key,
- *	else ESTALE. Only a malformed fill leaves the lease held. If the value
+ *	else ESTALE. It is ESTALE too if one of its labels has been cleared since the
+ *	lease was taken. Only a malformed fill leaves the lease held. If the value
  *	cannot be stored, all who wait become loaders at once. Flags as for SET.
  * @KLFU_OP_ABANDON: give up the lease whose token is @version, or ESTALE. One
  *	who waits becomes the loader, or with NO_VALUE, which is for a load that
@@ -421,6 +430,7 @@ enum klfu_opcode {
 #define KLFU_VERSION_STALE 1
 /* In place of ETIMEDOUT, EINPROGRESS or EDEADLK, become a loader beside the other. */
 #define KLFU_F_THEN_LOAD (1 << 11)
+#define KLFU_F_LABELS (1 << 12) /* the value has @labels; without this it has none */
 /*
  * For any operation outside a batch, with a cookie in @result; or for a whole batch, with
  * one in @done. Unless that is the descriptor's, do and write nothing: EBADF. A single
@@ -446,6 +456,7 @@ enum klfu_opcode {
  * @tag: any number, kept beside the value
  * @number: the step, and then the sum, of %KLFU_OP_INCR; see also %KLFU_F_REFRESH
  * @wait_ns: how long %KLFU_OP_LEASE may wait; a signal leaves here what is left
+ * @labels: in its place for a write with %KLFU_F_LABELS: address of a list of labels
  *
  * The descriptor must be writable. An operation ignores the fields that it does
  * not name, and writes only its replies.
@@ -466,7 +477,10 @@ struct klfu_op {
 	__u32 cost;
 	__u32 tag;
 	__s64 number;
-	__s64 wait_ns;
+	union {
+		__s64 wait_ns;
+		__aligned_u64 labels;
+	};
 };
 
 /**
@@ -556,6 +570,7 @@ enum klfu_cause {
 };
 
 #define KLFU_RECORD_VALUE (1 << 0) /* the value follows the key */
+#define KLFU_RECORD_LABELS (1 << 1) /* a list of labels follows this struct, before the key */
 
 /**
  * struct klfu_record - an entry in the reply to a scan, or a removal notice
@@ -615,6 +630,8 @@ struct klfu_scan_args {
 };
 
 #define KLFU_CLEAR_COUNT (1 << 0) /* return how many keys were deleted, up to INT_MAX */
+/* @prefix is a label: delete the entries that have it, in time proportional to their number. */
+#define KLFU_CLEAR_LABEL (1 << 1)
 
 /**
  * struct klfu_clear_args - delete every key that has a prefix, and void its lease

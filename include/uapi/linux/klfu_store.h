@@ -33,7 +33,8 @@
  * then reads the clock. It closes the bucket by advancing @seq, when its work is
  * published or given up. Either the writer's clock is later than the reader's, and
  * it finds the entry expired too; or the reader sees, after (D), that the bucket was
- * opened. No proof that begins or ends in an open bucket succeeds.
+ * opened. No proof that begins or ends in an open bucket succeeds. So the kernel may
+ * also move an entry, or give it another value in place, while its bucket is open.
  *
  * Whatever is not in use reads as zeroes, and never raises a signal. A @seq or a
  * @key_len of 0 proves nothing, not even a miss. tests/model/ checks the barriers.
@@ -132,7 +133,7 @@ struct klfu_store_root {
  * @marks: klfu_store_mark() of each slot's key, or 0 if it is free
  * @overflow: how many keys found this bucket full and went on to the next, which
  *	after the last is the first; by klfu_store_lane(). A count of 255 stays.
- * @seq: advances whenever an entry leaves this bucket or gets a new deadline; even
+ * @seq: advances whenever an entry leaves this bucket or changes; even
  *	while a writer has the bucket open
  * @slots: the entries' handles, or 0
  */
