@@ -299,7 +299,7 @@ TEST(each_operation_takes_only_its_own_flags)
 {
 	const int get = KLFU_F_META | KLFU_F_PEEK | KLFU_F_NO_VALUE;
 	const int touch = KLFU_F_META | KLFU_F_TTL | KLFU_F_KEEP_TTL;
-	const int write = touch | KLFU_F_STALE;
+	const int write = touch | KLFU_F_STALE | KLFU_F_LABELS;
 	const int allowed[] = {
 		[KLFU_OP_GET] = get,
 		[KLFU_OP_SET] = write,
@@ -307,7 +307,7 @@ TEST(each_operation_takes_only_its_own_flags)
 		[KLFU_OP_REPLACE] = write,
 		[KLFU_OP_CAS] = write,
 		[KLFU_OP_TOUCH] = touch,
-		[KLFU_OP_INCR] = KLFU_F_META | KLFU_F_TTL,
+		[KLFU_OP_INCR] = KLFU_F_META | KLFU_F_TTL | KLFU_F_LABELS,
 		[KLFU_OP_LEASE] = get | KLFU_F_REFRESH | KLFU_F_THIS_THREAD | KLFU_F_THEN_LOAD,
 		[KLFU_OP_FILL] = write,
 		[KLFU_OP_ABANDON] = KLFU_F_NO_VALUE,

@@ -65,6 +65,7 @@ struct client {
 	const char *request;
 	u64 began;
 	bool was_refused; /* an allocation has been made to fail */
+	u64 evicted_by_then; /* the cache's count of evictions at the first of those */
 	u32 id;
 	struct slot *slot;
 	struct klfu_key key;
@@ -127,6 +128,7 @@ void run_round(struct dice dice, unsigned int nr_threads, u64 work);
 /* requests.c */
 void send_request(struct client *client);
 void check_all_keys(struct client *client);
+u64 count_evictions(const struct klfu_cache *cache, enum klfu_limit limit);
 void put_references(struct client *client);
 void check_any_entry(const struct round *round, const struct klfu_entry *entry);
 

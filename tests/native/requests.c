@@ -546,13 +546,15 @@ static void check_versioned(struct client *client, u64 version, int err)
 		expect(err == (version == client->slot->version ? 0 : -ESTALE), "%d", err);
 }
 
-static u64 count_evictions(const struct klfu_cache *cache)
+/* Those for @limit, and for the limits before it. */
+u64 count_evictions(const struct klfu_cache *cache, enum klfu_limit limit)
 {
 	const struct klfu_partition *partition;
 	u64 sum = 0;
 
 	klfu_for_each_partition(cache, partition)
-		sum += klfu_estimate(partition->counters[KLFU_KEYS_EVICTED + KLFU_LIMIT_CAPACITY]);
+		for (unsigned int cause = 0; cause <= limit; cause++)
+			sum += klfu_estimate(partition->counters[KLFU_KEYS_EVICTED + cause]);
 	return sum;
 }
 
@@ -586,7 +588,8 @@ static void check_fill(struct client *client, const struct labels *labels, int e
 static void request_write(struct client *client, enum klfu_condition condition)
 {
 	struct write write = roll_write(client, condition);
-	u64 evictions = native.stepped ? count_evictions(client->round->cache) : 0;
+	u64 evictions =
+		native.stepped ? count_evictions(client->round->cache, KLFU_LIMIT_CAPACITY) : 0;
 	struct slot *slot = client->slot;
 	int err;
 
@@ -614,7 +617,8 @@ static void request_write(struct client *client, enum klfu_condition condition)
 		model_store(client, &write);
 		check_admitted(client);
 	}
-	if (!err && native.stepped && count_evictions(client->round->cache) != evictions)
+	if (!err && native.stepped &&
+	    count_evictions(client->round->cache, KLFU_LIMIT_CAPACITY) != evictions)
 		check_full(client->round);
 	free_write(client->round, &write, !err);
 }
@@ -624,7 +628,7 @@ static void request_set(struct client *client)
 	request_write(client, KLFU_ALWAYS);
 }
 
-/* In a cache that is within its limits, a set that gets no memory costs no other key. */
+/* A set in a full cache may evict for its hole. That it then gets no memory costs no other key. */
 static void request_starved_set(struct client *client)
 {
 	struct round *round = client->round;
@@ -636,13 +640,16 @@ static void request_starved_set(struct client *client)
 	put_references(client);
 	audit(round);
 	klfu_get_stats(round->klfu, &before);
+	client->was_refused = false;
 	client->failure_odds = 1;
 	request_set(client);
 	client->failure_odds = failure_odds;
 	klfu_get_stats(round->klfu, &now);
-	expect(now.sets_dropped == before.sets_dropped || now.keys_evicted == before.keys_evicted,
-	       "a dropped write has evicted %llu of %llu", now.keys_evicted - before.keys_evicted,
-	       before.entries);
+	if (now.sets_dropped != before.sets_dropped)
+		expect(now.keys_evicted == (client->was_refused ? client->evicted_by_then :
+								  before.keys_evicted),
+		       "a dropped write has evicted %llu of %llu",
+		       now.keys_evicted - before.keys_evicted, before.entries);
 }
 
 static void request_add(struct client *client)

@@ -50,6 +50,8 @@ static bool allocation_fails(size_t size, gfp_t gfp)
 		interrupted = false;
 	}
 	fails = client->failure_odds && one_in(&client->hazards, client->failure_odds);
+	if (fails && !client->was_refused && client->round->klfu)
+		client->evicted_by_then = count_evictions(client->round->cache, KLFU_LIMIT_CEILING);
 	client->was_refused |= fails;
 	return fails;
 }
