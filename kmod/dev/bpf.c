@@ -7,30 +7,27 @@
 #include <uapi/linux/klfu_bpf.h>
 
 #include "bpf.h"
-#include "client.h"
-#include "registry.h"
-#include "rights.h"
+#include "trusted.h"
 
 #ifdef KLFU_HAVE_KFUNCS
 
 static_assert(BPF_KLFU_NAME_SIZE == KLFU_NAME_SIZE);
 
-/* Make a handle that is good until rcu_read_unlock(). */
-static int borrow(struct klfu *klfu, const struct bpf_klfu_opts *opts)
-{
-	char name[KLFU_NAME_SIZE];
-	struct klfu_cache *cache;
+/*
+ * This is an RCU read-side section, which a sleepable program does not bring. Disabling
+ * preemption makes one without a call, but on PREEMPT_RT the engine's locks sleep.
+ */
+#ifdef CONFIG_PREEMPT_RT
+#define guard_names() guard(rcu)()
+#else
+#define guard_names() guard(preempt)()
+#endif
 
-	if (memchr_inv(opts->reserved, 0, sizeof(opts->reserved)))
+static __always_inline int borrow(struct klfu **klfu, const struct bpf_klfu_opts *opts)
+{
+	if (unlikely(opts->reserved[0] | opts->reserved[1] | opts->reserved[2]))
 		return -EINVAL;
-	/* A copy, because a map's memory can lose its NUL at any moment. */
-	if (strscpy(name, opts->cache, sizeof(name)) < 0)
-		return -ENAMETOOLONG;
-	cache = klfu_registry_find_trusted(name);
-	if (!cache)
-		return -ENXIO;
-	*klfu = (struct klfu){ .cache = cache, .rights = klfu_rights_of_kernel(&cache->identity) };
-	return 0;
+	return klfu_find_trusted((const unsigned long *)opts->cache, klfu);
 }
 
 __bpf_kfunc_start_defs();
@@ -38,10 +35,10 @@ __bpf_kfunc_start_defs();
 __bpf_kfunc int bpf_klfu_lookup(const struct bpf_klfu_opts *opts, const void *key, u32 key__sz,
 				void *value, u32 value__sz)
 {
-	struct klfu klfu;
+	struct klfu *klfu;
 
-	guard(rcu)();
-	return borrow(&klfu, opts) ?: klfu_get(&klfu, key, key__sz, value, value__sz);
+	guard_names();
+	return borrow(&klfu, opts) ?: klfu_get(klfu, key, key__sz, value, value__sz);
 }
 
 __bpf_kfunc int bpf_klfu_update(const struct bpf_klfu_opts *opts, const void *key, u32 key__sz,
@@ -55,31 +52,31 @@ __bpf_kfunc int bpf_klfu_update(const struct bpf_klfu_opts *opts, const void *ke
 		.ttl_ns = ttl_ns,
 		.cost = READ_ONCE(opts->cost),
 	};
-	struct klfu klfu;
+	struct klfu *klfu;
 
-	guard(rcu)();
-	return borrow(&klfu, opts) ?: klfu_set(&klfu, key, key__sz, &bytes, GFP_NOWAIT);
+	guard_names();
+	return borrow(&klfu, opts) ?: klfu_set(klfu, key, key__sz, &bytes, GFP_NOWAIT);
 }
 
 __bpf_kfunc int bpf_klfu_incr(const struct bpf_klfu_opts *opts, const void *key, u32 key__sz,
 			      s64 delta, s64 *sum)
 {
-	struct klfu klfu;
+	struct klfu *klfu;
 	int err;
 
-	guard(rcu)();
+	guard_names();
 	err = borrow(&klfu, opts);
 	if (err)
 		return err;
-	return klfu_incr(&klfu, key, key__sz, delta, READ_ONCE(opts->ttl_ns), sum, GFP_NOWAIT);
+	return klfu_incr(klfu, key, key__sz, delta, READ_ONCE(opts->ttl_ns), sum, GFP_NOWAIT);
 }
 
 __bpf_kfunc int bpf_klfu_delete(const struct bpf_klfu_opts *opts, const void *key, u32 key__sz)
 {
-	struct klfu klfu;
+	struct klfu *klfu;
 
-	guard(rcu)();
-	return borrow(&klfu, opts) ?: klfu_delete(&klfu, key, key__sz);
+	guard_names();
+	return borrow(&klfu, opts) ?: klfu_delete(klfu, key, key__sz);
 }
 
 __bpf_kfunc_end_defs();

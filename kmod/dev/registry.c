@@ -7,22 +7,22 @@
 
 #include "registry.h"
 #include "rights.h"
+#include "trusted.h"
 
 struct klfu_name {
 	struct hlist_node link;
 	struct klfu_cache *cache;
+	struct klfu_trusted_name trusted;
 	struct rcu_head rcu;
-	/* Copies, since RCU readers pass by names whose caches are gone. */
-	bool trusted; /* root's or the kernel's: no user made it, or can replace it */
-	char name[];
 };
 
 /*
- * Protects both indexes and each cache's id. It joins strangers, so its holder must not
- * be one that can be throttled. by_name is also read under RCU.
+ * Protects the indexes and each cache's id. It joins strangers, so its holder must not
+ * be one that can be throttled. The trusted names are also read under RCU.
  */
 static DEFINE_SPINLOCK(registry_lock);
 static DEFINE_HASHTABLE(by_name, 8);
+DEFINE_READ_MOSTLY_HASHTABLE(klfu_trusted_names, KLFU_TRUSTED_BITS);
 static DEFINE_XARRAY_ALLOC1(by_id);
 static u32 next_id; /* under by_id's own lock */
 static siphash_key_t name_secret __ro_after_init; /* so that nobody can crowd another's name */
@@ -49,11 +49,31 @@ static struct klfu_name *find_name(const char *name)
 {
 	struct klfu_name *entry;
 
-	hash_for_each_possible_rcu(by_name, entry, link, name_hash(name),
-				   lockdep_is_held(&registry_lock))
-		if (!strcmp(entry->name, name))
+	lockdep_assert_held(&registry_lock);
+	hash_for_each_possible(by_name, entry, link, name_hash(name))
+		if (!strcmp(entry->cache->identity.name, name))
 			return entry;
 	return NULL;
+}
+
+/* Returns whether the name has lost its trust. A name always returns to the same bucket. */
+static bool set_trust(struct klfu_name *entry, bool trust)
+{
+	struct klfu_trusted_name *trusted = &entry->trusted;
+	bool had_trust = !hlist_unhashed(&trusted->link);
+	struct klfu_name_end end;
+	long bucket = klfu_trusted_bucket(trusted->words, &end);
+
+	if (!trust)
+		hlist_del_init_rcu(&trusted->link);
+	else if (!had_trust)
+		hlist_add_head_rcu(&trusted->link, &klfu_trusted_names[bucket]);
+	return had_trust && !trust;
+}
+
+static bool root_owns(struct klfu_cache *cache)
+{
+	return uid_eq(klfu_identity_of(cache).uid, GLOBAL_ROOT_UID);
 }
 
 int klfu_registry_add(struct klfu_cache *cache)
@@ -63,12 +83,13 @@ int klfu_registry_add(struct klfu_cache *cache)
 	int err;
 	u32 id;
 
-	entry = kmalloc(struct_size(entry, name, strlen(name) + 1), GFP_KERNEL);
+	entry = kzalloc(sizeof(*entry), GFP_KERNEL);
 	if (!entry)
 		return -ENOMEM;
 	entry->cache = cache;
-	entry->trusted = uid_eq(cache->identity.uid, GLOBAL_ROOT_UID);
-	memcpy(entry->name, name, strlen(name) + 1);
+	entry->trusted.client.cache = cache;
+	entry->trusted.client.rights = klfu_rights_of_kernel(&cache->identity);
+	memcpy(entry->trusted.words, name, strlen(name));
 
 	/* This only reserves the id, so that the store needs no memory. */
 	err = xa_alloc_cyclic(&by_id, &id, NULL, XA_LIMIT(1, INT_MAX), &next_id, GFP_KERNEL);
@@ -79,7 +100,8 @@ int klfu_registry_add(struct klfu_cache *cache)
 	err = find_name(name) ? -EEXIST : xa_err(xa_store(&by_id, id, entry, GFP_NOWAIT));
 	if (!err) {
 		WRITE_ONCE(klfu_cache_get(cache)->id, id);
-		hash_add_rcu(by_name, &entry->link, name_hash(name));
+		hash_add(by_name, &entry->link, name_hash(name));
+		set_trust(entry, root_owns(cache));
 	}
 	spin_unlock(&registry_lock);
 	if (!err)
@@ -94,14 +116,11 @@ err_entry:
 void klfu_registry_review_trust(struct klfu_cache *cache)
 {
 	struct klfu_name *entry;
-	bool was_trusted = false;
+	bool was_trusted;
 
 	klfu_lock(&registry_lock);
 	entry = cache->id ? xa_load(&by_id, cache->id) : NULL;
-	if (entry) {
-		was_trusted = entry->trusted;
-		WRITE_ONCE(entry->trusted, uid_eq(klfu_identity_of(cache).uid, GLOBAL_ROOT_UID));
-	}
+	was_trusted = entry && set_trust(entry, root_owns(cache));
 	spin_unlock(&registry_lock);
 	/* The removal of the name will no longer wait for those who have found it. */
 	if (was_trusted)
@@ -112,19 +131,22 @@ void klfu_registry_review_trust(struct klfu_cache *cache)
 void klfu_registry_remove(struct klfu_cache *cache)
 {
 	struct klfu_name *entry;
+	bool was_trusted;
 
 	klfu_lock(&registry_lock);
 	entry = cache->id ? xa_erase(&by_id, cache->id) : NULL;
+	was_trusted = entry && set_trust(entry, false);
 	if (entry) {
-		hash_del_rcu(&entry->link);
+		hash_del(&entry->link);
 		WRITE_ONCE(cache->id, 0);
 	}
 	spin_unlock(&registry_lock);
 	if (!entry)
 		return;
-	/* Callers of klfu_registry_find_trusted() rely on the name's reference. */
-	if (entry->trusted)
+	/* Callers of klfu_find_trusted() rely on the name's reference. */
+	if (was_trusted)
 		synchronize_rcu_expedited();
+	/* One that has just lost its trust to a new owner may still have readers. */
 	kfree_rcu(entry, rcu);
 	klfu_cache_put(cache);
 }
@@ -155,14 +177,6 @@ struct klfu_cache *klfu_registry_next(u32 *id)
 	spin_unlock(&registry_lock);
 	*id = index;
 	return cache;
-}
-
-/* A cache that root or the kernel owns, or NULL. Good until rcu_read_unlock(). */
-struct klfu_cache *klfu_registry_find_trusted(const char *name)
-{
-	struct klfu_name *entry = find_name(name);
-
-	return entry && READ_ONCE(entry->trusted) ? entry->cache : NULL;
 }
 
 void __init klfu_registry_init(void)

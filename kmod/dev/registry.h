@@ -12,7 +12,6 @@ void klfu_registry_review_trust(struct klfu_cache *cache);
 void klfu_registry_remove(struct klfu_cache *cache);
 struct klfu_cache *klfu_registry_find(const char *name);
 struct klfu_cache *klfu_registry_next(u32 *id);
-struct klfu_cache *klfu_registry_find_trusted(const char *name);
 void klfu_registry_init(void);
 void klfu_registry_exit(void);
 

@@ -149,6 +149,48 @@ TEST(a_malformed_call_changes_nothing)
 	CHECK(holds(cache, "k", "1"));
 }
 
+/* Names are compared by the word, so these end at each place in one, and differ in each word. */
+TEST(every_name_finds_its_own_cache)
+{
+	struct call call = { .key = "k", .kfunc = INCR };
+	char name[KLFU_NAME_SIZE] = "";
+	struct klfu *cache;
+
+	use_program("from_xdp");
+	for (int len = 1; len < KLFU_NAME_SIZE; len++) {
+		memset(name, 'n', len);
+		OK(klfu_create(name, CONFIG(ENTRIES(10)), &cache));
+		klfu_close(cache);
+		memset(call.opts.cache, len, KLFU_NAME_SIZE);
+		strcpy(call.opts.cache, name);
+		call.number = len;
+		CHECK_EQ(repeat(&call, 1), 0);
+		CHECK_EQ(call.number, len);
+	}
+	/* So many that some share the bucket of the name that they differ from. */
+	for (int i = 0; i < 16 * (KLFU_NAME_SIZE - 1); i++) {
+		strcpy(call.opts.cache, name);
+		call.opts.cache[i / 16] = 'A' + i % 16;
+		CHECK_EQ(repeat(&call, 1), -ENXIO);
+	}
+	for (int len = KLFU_NAME_SIZE - 1; len; name[--len] = 0)
+		OK(klfu_destroy(name));
+}
+
+TEST(trust_follows_the_owner)
+{
+	struct klfu_alter_args owner = { .size = sizeof(owner), .flags = KLFU_ALTER_UID };
+	struct klfu *cache;
+
+	use_program("from_xdp");
+	cache = NAMED("c", ENTRIES(10));
+	for (int round = 0; round < 8; round++) {
+		owner.uid = round & 2 ? 1000 : 0;
+		OK(klfu_alter(cache, &owner));
+		CHECK_EQ(CALL("c", UPDATE, "k"), owner.uid ? -ENXIO : 0);
+	}
+}
+
 TEST(only_trusted_caches_are_found_and_their_modes_hold)
 {
 	use_program("from_tc");
