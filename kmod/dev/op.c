@@ -36,7 +36,7 @@ static const struct op_rule {
 	[KLFU_OP_SET] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_ALWAYS },
 	[KLFU_OP_ADD] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_ABSENT },
 	[KLFU_OP_REPLACE] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_PRESENT },
-	[KLFU_OP_CAS] = { STORE_FLAGS, KLFU_RIGHT_WRITE, KLFU_IF_VERSION },
+	[KLFU_OP_CAS] = { STORE_FLAGS | KLFU_F_KEEP_LABELS, KLFU_RIGHT_WRITE, KLFU_IF_VERSION },
 	[KLFU_OP_DELETE] = { 0, KLFU_RIGHT_WRITE },
 	[KLFU_OP_CAD] = { 0, KLFU_RIGHT_WRITE },
 	[KLFU_OP_TOUCH] = { TOUCH_FLAGS, KLFU_RIGHT_WRITE, KLFU_TO_TOUCH },
@@ -383,6 +383,23 @@ static noinline int run_labelled_write(struct op_call *call)
 	}
 }
 
+/* If the key's entry is another by the time of the write, so is its version. */
+static noinline int run_cas_keeping_labels(struct op_call *call)
+{
+	struct klfu_cache *cache = call->klfu->cache;
+	struct klfu_label labels[KLFU_MAX_LABELS];
+	struct klfu_entry *old;
+	int err;
+
+	if (call->op.flags & KLFU_F_LABELS)
+		return -EINVAL;
+	old = klfu_find(cache, &call->key, true);
+	err = run_write(call, labels, klfu_labels_read(old, labels));
+	if (old)
+		klfu_entry_put(cache, old, KLFU_CLIENT);
+	return err;
+}
+
 static noinline int check_long_op(const struct op_call *call)
 {
 	int zeroed;
@@ -441,10 +458,12 @@ static __always_inline int run_op(struct op_call *call, u32 stride)
 			err = run_get(call, false);
 		else if (op->opcode == KLFU_OP_LEASE)
 			err = run_lease(call);
-		else if (unlikely(op->flags & KLFU_F_LABELS))
-			err = run_labelled_write(call);
-		else
+		else if (likely(!(op->flags & (KLFU_F_LABELS | KLFU_F_KEEP_LABELS))))
 			err = run_write(call, NULL, 0);
+		else if (op->flags & KLFU_F_KEEP_LABELS)
+			err = run_cas_keeping_labels(call);
+		else
+			err = run_labelled_write(call);
 	}
 	if (unlikely(key != stack_key))
 		kfree(key);

@@ -26,7 +26,7 @@ u32 klfu_labels_size(const struct klfu_label *labels, unsigned int count);
 /* Fill in the end of a new entry, which has its lengths and its state. */
 void klfu_labels_write(struct klfu_entry *entry, const struct klfu_label *labels,
 		       unsigned int count);
-/* @labels has room for %KLFU_MAX_LABELS, which last as long as the entry. Returns how many. */
+/* @labels has room for %KLFU_MAX_LABELS, which last as long as any @entry. Returns how many. */
 unsigned int klfu_labels_read(const struct klfu_entry *entry, struct klfu_label *labels);
 /* Write the list for a record to any @list, and return its length with the padding, or 0. */
 u32 klfu_labels_pack(const struct klfu_entry *entry, u8 *list);

@@ -305,7 +305,7 @@ TEST(each_operation_takes_only_its_own_flags)
 		[KLFU_OP_SET] = write,
 		[KLFU_OP_ADD] = write,
 		[KLFU_OP_REPLACE] = write,
-		[KLFU_OP_CAS] = write,
+		[KLFU_OP_CAS] = write | KLFU_F_KEEP_LABELS,
 		[KLFU_OP_TOUCH] = touch,
 		[KLFU_OP_INCR] = KLFU_F_META | KLFU_F_TTL | KLFU_F_LABELS,
 		[KLFU_OP_LEASE] = get | KLFU_F_REFRESH | KLFU_F_THIS_THREAD | KLFU_F_THEN_LOAD,

@@ -358,7 +358,7 @@ struct klfu_stats {
  * @KLFU_OP_ADD: store it if the key is absent, else EEXIST. Flags as for SET.
  * @KLFU_OP_REPLACE: store it if the key is present. Flags as for SET.
  * @KLFU_OP_CAS: store it if the key has @version; ENOENT if the key is absent,
- *	else ESTALE. Flags as for SET.
+ *	else ESTALE. Flags as for SET, and KEEP_LABELS in the place of LABELS.
  * @KLFU_OP_DELETE: remove the key; ENOENT if it was absent
  * @KLFU_OP_CAD: remove the key if it has @version; errors as for CAS
  * @KLFU_OP_TOUCH: restart the entry's idle time and give it a new lifetime, as
@@ -431,6 +431,7 @@ enum klfu_opcode {
 /* In place of ETIMEDOUT, EINPROGRESS or EDEADLK, become a loader beside the other. */
 #define KLFU_F_THEN_LOAD (1 << 11)
 #define KLFU_F_LABELS (1 << 12) /* the value has @labels; without this it has none */
+#define KLFU_F_KEEP_LABELS (1 << 13) /* or it has those of the version that it replaces */
 /*
  * For any operation outside a batch, with a cookie in @result; or for a whole batch, with
  * one in @done. Unless that is the descriptor's, do and write nothing: EBADF. A single
