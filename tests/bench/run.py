@@ -91,7 +91,7 @@ def choose(patterns: list[str]) -> list[Suite]:
 def as_text(results: list[Result]) -> str:
     lines = [["", "median", "min", "max", "target"]]
     lines += [[result.row.name, *result.numbers(), result.verdict()] for result in results]
-    return "\n".join("  {:30}{:>10}{:>10}{:>10}   {}".format(*line).rstrip() for line in lines)
+    return "\n".join("  {:34}{:>10}{:>10}{:>10}   {}".format(*line).rstrip() for line in lines)
 
 
 def run(patterns: list[str], rounds: int) -> None:
