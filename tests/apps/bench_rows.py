@@ -26,4 +26,5 @@ DJANGO = [Row(f"django_{name}_vs_locmem", f"Django's {meaning}, against LocMemCa
               ("get_many", "get_many of 10 keys"), ("set_many", "set_many of 10 keys"))]
 
 SUITES = [Suite("From Python (instructions)", PYTHON + DJANGO,
-                lambda measures, rounds: ["tests/apps/python-bench.sh", str(rounds), *measures])]
+                lambda measures, rounds: ["tests/apps/python-bench.sh", str(rounds), *measures],
+                timed=False)]

@@ -17,3 +17,12 @@ php_guest() {
 	tests/vm/run --bin php --tree /usr/share/zoneinfo/UTC --file tests/php \
 		--file "$klfu_so" --file "$apcu_so" "$@"
 }
+
+# The same with php-fpm and opcache.so. Installed, FPM would start a service.
+fpm_guest() {
+	local fpm
+
+	fpm=$(scripts/unpack "php$php_version-fpm") || return
+	cp "$fpm/usr/sbin/php-fpm$php_version" "$tmp/php-fpm"
+	php_guest --bin "$tmp/php-fpm" --file "$extension_dir/opcache.so" "$@"
+}

@@ -5,12 +5,9 @@
 # pick tests by a part of their names.
 . tests/php/guest.sh
 
-fpm=$(scripts/unpack "php$php_version-fpm") || exit
-cp "$fpm/usr/sbin/php-fpm$php_version" "$tmp/php-fpm"
 php -n -d extension="$apcu_so" -d apc.enable_cli=1 tests/php/calls.php >"$tmp/apcu.out" || exit
 
-php_guest --bin "$tmp/php-fpm" --bin cgi-fcgi --file "$tmp/apcu.out" \
-	--file "$extension_dir/posix.so" --file "$extension_dir/opcache.so" \
+fpm_guest --bin cgi-fcgi --file "$tmp/apcu.out" --file "$extension_dir/posix.so" \
 	--tree /usr/share/php/Symfony --tree /usr/share/php/Psr -- \
 	php -n -d extension=/data/klfu.so -d extension=/data/posix.so -d klfu.cache=test \
 	php/run.php "$@"
