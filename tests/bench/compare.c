@@ -33,7 +33,7 @@ static const struct bench_workload churning_64 = CHURNING(RECORD_VALUE_LEN);
 static const struct bench_workload churning_1k = CHURNING(1024);
 static const struct bench_workload churning_8k = CHURNING(8000);
 
-/* mapped_backend, but with a lifetime that no run outlasts. */
+/* mapped_backend, but with a lifetime. */
 static struct backend lifetime_backend;
 
 static void open_with_lifetime(struct store *store)
@@ -42,7 +42,7 @@ static void open_with_lifetime(struct store *store)
 		.size = sizeof(config),
 		.unit = KLFU_UNIT_ENTRIES,
 		.capacity = store->workload->room,
-		.ttl_ns = 24 * 3600 * KLFU_SEC,
+		.ttl_ns = LIFETIME_NS,
 	};
 	struct klfu *cache;
 
@@ -96,7 +96,8 @@ static const struct measure table[] = {
 	PROBE("pause", mapped_backend, million, longest_pause),
 	PROBE("bpf_1m", bpf_backend, million, uniform_and_zipf),
 	PROBE("klfu_1m", ioctl_backend, million, uniform_and_zipf),
-	PROBE("mapped_1m", mapped_backend, million, uniform_and_zipf),
+	PROBE("mapped_1m", mapped_backend, million, spreads_and_batch),
+	PROBE("lifetime_1m", lifetime_backend, million, uniform_and_zipf),
 	PROBE("lmdb_1m", lmdb_backend, million, uniform_and_zipf),
 
 	MEASURE("nop", ioctl_backend, usual_workload, nop_loop, mean_time),
@@ -119,6 +120,7 @@ static const struct measure table[] = {
 	MEASURE("klfu_set", ioctl_backend, usual_workload, set_loop, mean_time),
 	MEASURE("bpf_set", bpf_backend, usual_workload, set_loop, mean_time),
 	MEASURE("mapped_set", mapped_backend, usual_workload, set_loop, mean_time),
+	MEASURE("lifetime_set", lifetime_backend, usual_workload, set_loop, mean_time),
 	MEASURE("memcached_set", memcached_backend, usual_workload, set_loop, mean_time),
 	MEASURE("redis_set", redis_backend, usual_workload, set_loop, mean_time),
 
@@ -131,10 +133,12 @@ static const struct measure table[] = {
 	MEASURE("klfu_evict", ioctl_backend, usual_workload, evict_loop, mean_time),
 	MEASURE("bpf_evict", bpf_backend, usual_workload, evict_loop, mean_time),
 	MEASURE("mapped_evict", mapped_backend, usual_workload, evict_loop, mean_time),
+	MEASURE("lifetime_evict", lifetime_backend, usual_workload, evict_loop, mean_time),
 	MEASURE("mapped_evict_10x", mapped_backend, large, evict_loop, mean_time),
 	MEASURE("klfu_fetch", ioctl_backend, missing_workload, fetch_loop, mean_time),
 	MEASURE("bpf_fetch", bpf_backend, missing_workload, fetch_loop, mean_time),
 	MEASURE("mapped_fetch", mapped_backend, missing_workload, fetch_loop, mean_time),
+	MEASURE("lifetime_fetch", lifetime_backend, missing_workload, fetch_loop, mean_time),
 	MEASURE("share_64", mapped_backend, churning_64, fetch_loop, mapped_share),
 	MEASURE("share_1k", mapped_backend, churning_1k, fetch_loop, mapped_share),
 	MEASURE("share_8k", mapped_backend, churning_8k, fetch_loop, mapped_share),
@@ -166,6 +170,16 @@ static const struct measure table[] = {
 	MEASURE("scaling_get", ioctl_backend, one_key, get_loop, cpu_scaling),
 	MEASURE("scaling_evict", mapped_backend, usual_workload, evict_loop, cpu_scaling),
 	MEASURE("scaling_bpf_evict", bpf_backend, usual_workload, evict_loop, cpu_scaling),
+
+	MEASURE("xdp_nothing", xdp_nothing, usual_workload, xdp_loop, mean_time),
+	MEASURE("xdp_klfu_lookup", xdp_klfu_lookup, usual_workload, xdp_loop, mean_time),
+	MEASURE("xdp_map_lookup", xdp_map_lookup, usual_workload, xdp_loop, mean_time),
+	MEASURE("xdp_klfu_update", xdp_klfu_update, usual_workload, xdp_loop, mean_time),
+	MEASURE("xdp_map_update", xdp_map_update, usual_workload, xdp_loop, mean_time),
+	MEASURE("xdp_klfu_counter", xdp_klfu_counter, usual_workload, xdp_loop, mean_time),
+	MEASURE("xdp_map_counter", xdp_map_counter, usual_workload, xdp_loop, mean_time),
+	MEASURE("xdp_klfu_fetch", xdp_klfu_fetch, missing_workload, xdp_loop, mean_time),
+	MEASURE("xdp_map_fetch", xdp_map_fetch, missing_workload, xdp_loop, mean_time),
 
 	MEASURE("mbcache_get", kernel_mbcache, usual_workload, kernel_get_loop, mean_time),
 	MEASURE("kernel_get", kernel_klfu, usual_workload, kernel_get_loop, mean_time),

@@ -17,9 +17,16 @@ extern const struct backend kernel_klfu, kernel_rhashtable, kernel_mbcache;
 extern const struct backend hash_klfu, hash_klfu_chained, hash_xxh64, hash_siphash, hash_jhash;
 extern const struct loop kernel_get_loop, kernel_set_loop, kernel_evict_loop;
 
+/* xdp.c: each is a program of xdp.bpf.c, which the loop runs on one packet again and again. */
+extern const struct backend xdp_nothing;
+extern const struct backend xdp_klfu_lookup, xdp_klfu_update, xdp_klfu_counter, xdp_klfu_fetch;
+extern const struct backend xdp_map_lookup, xdp_map_update, xdp_map_counter, xdp_map_fetch;
+extern const struct loop xdp_loop;
+
 /* reads.c: gets of absent keys; and nanoseconds per hit, by each spread of the keys. */
 extern const struct loop miss_loop;
 extern const struct method uniform_and_zipf;
+extern const struct method spreads_and_batch; /* also the uniform keys in batches */
 
 /* pause.c: nanoseconds of the slowest set while a table grows, and while sizes drift. */
 extern const struct method longest_pause;
@@ -36,6 +43,9 @@ extern const struct method memory_after_deletes;
 
 /* expiry.c: nanoseconds per entry to set it with a lifetime, and to expire it. */
 extern const struct method expiry_time;
+
+/* A lifetime that no run outlasts. */
+#define LIFETIME_NS (24 * 3600 * KLFU_SEC)
 
 /* compare.c */
 struct klfu_stats stats_of(struct store *store);

@@ -70,8 +70,15 @@ static void sample_spreads(struct measure *measure, double *figures)
 	figures[0] = time_gets(&gets, uniform, workload->nr_keys);
 	figures[1] = time_gets(&gets, uniform, 2 * workload->nr_keys);
 	figures[2] = time_gets(&gets, workload_requests(workload), 0);
+	if (measure_figures(measure) > 3) {
+		gets.loop = &batch_loop;
+		figures[3] = time_gets(&gets, uniform, 0);
+	}
 	store_close(gets.store);
 	free(uniform.keys);
 }
 
+const struct method spreads_and_batch = { sample_spreads,
+					  { "fresh", "uniform", "zipf", "batch" },
+					  3 };
 const struct method uniform_and_zipf = { sample_spreads, { "fresh", "uniform", "zipf" }, 3 };

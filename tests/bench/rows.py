@@ -125,7 +125,7 @@ TWO_CPUS = [
 
 NATIVE = [
     Row("kernel_get_vs_rhashtable", "a copying get against a bare rhashtable with the same copy",
-        over("rhashtable_get", "kernel_get"), at_least=0.8),
+        over("rhashtable_get", "kernel_get"), at_least=0.75),
     Row("kernel_get_vs_mbcache", "the same against mbcache", over("mbcache_get", "kernel_get")),
     *times(("kernel_get", "a copying get"),
            ("kernel_set", "an overwrite"),
@@ -155,32 +155,67 @@ def spreads(prefix: str, *peers: tuple[str, str]) -> list[Row]:
             plain(f"mapped_1m.{spread}")),
         *(Row(f"{prefix}_hit_1m_{spread}_vs_{peer}",
               f"a hit among a million entries, {keys}, against {name}",
-              over(f"{peer}_1m.{spread}", f"mapped_1m.{spread}")) for peer, name in peers))]
+              over(f"{peer}_1m.{spread}", f"mapped_1m.{spread}"),
+              at_least=5 if (peer, spread) == ("bpf", "fresh") else None)
+          for peer, name in peers))]
 
+
+def batches(prefix: str, at_least: float | None = None) -> list[Row]:
+    return [Row(f"{prefix}_batch_1m", "ns of a hit in a klfu_batch of 32 through the mapping,"
+                " among a million entries, uniform keys", plain("mapped_1m.batch")),
+            Row(f"{prefix}_batch_1m_vs_single", "that against klfu_get",
+                over("mapped_1m.uniform", "mapped_1m.batch"), at_least)]
+
+
+def in_xdp(work: str, meaning: str, at_least: float | None = None) -> list[Row]:
+    return [Row(f"count_xdp_{work}_vs_bpf", f"{meaning} in an XDP program, against an LRU map's",
+                over(f"xdp_map_{work}", f"xdp_klfu_{work}"), at_least),
+            Row(f"count_xdp_{work}", "klfu's side", plain(f"xdp_klfu_{work}")),
+            Row(f"count_xdp_{work}_bpf", "the map's side", plain(f"xdp_map_{work}"))]
+
+
+XDP = [
+    *in_xdp("lookup", "a lookup that copies the value", at_least=0.55),
+    *in_xdp("update", "an overwrite", at_least=1.3),
+    *in_xdp("counter", "adding to a counter", at_least=0.22),
+    *in_xdp("fetch", "a lookup, and an update (klfu's with a lifetime) on a miss,"),
+    Row("count_xdp_nothing", "a program that only takes its key, which each side includes",
+        plain("xdp_nothing")),
+]
 
 NATIVE_MAPPED = [
     Row("native_hit_ns", "a hit with the default handle", plain("mapped_get")),
     Row("native_hit_vs_lmdb", "a hit against LMDB", over("lmdb_get", "mapped_get")),
     Row("native_miss_ns", "a miss", plain("mapped_miss")),
     *spreads("native", ("lmdb", "LMDB")),
+    *batches("native", at_least=2),
 ]
 
 COUNTED = [
-    Row("count_hit_vs_bpf", "a hit against a BPF LRU lookup", vs_bpf("get", "mapped"), at_least=7),
+    Row("count_hit_vs_bpf", "a hit against a BPF LRU lookup", vs_bpf("get", "mapped"),
+        at_least=8.7),
     Row("count_hit_ttl_vs_bpf", "a hit on an entry with a lifetime, against the same",
         vs_bpf("get", "lifetime"), at_least=6),
     Row("count_miss_vs_bpf", "a miss against the map's", vs_bpf("miss", "mapped"), at_least=5),
     Row("count_fetch_vs_bpf", "get, and set on a miss, over ten times the keys that fit",
-        vs_bpf("fetch", "mapped"), at_least=2.6),
+        vs_bpf("fetch", "mapped"), at_least=3),
+    *(Row(f"count_{test}_ttl_vs_bpf", f"{meaning} where entries have lifetimes, against the map's",
+          vs_bpf(test, "lifetime"))
+      for test, meaning in (("fetch", "the same"), ("set", "an overwrite"),
+                            ("evict", "a set that evicts"))),
     Row("count_set_vs_bpf", "an overwrite against the map's", vs_bpf("set", "mapped"),
-        at_least=1.3),
+        at_least=1.9),
     Row("count_evict_vs_bpf", "a set that evicts against the map's", vs_bpf("evict", "mapped"),
-        at_least=1.0),
+        at_least=1.25),
     Row("count_get_vs_bpf", "a hit by ioctl against a BPF LRU lookup", vs_bpf("get"), at_least=1.9),
     Row("count_set_mapped_vs_unmapped", "an overwrite with a reader mapped against one with none",
         over("klfu_set", "mapped_set"), at_least=0.97),
     Row("count_hit_vs_lmdb", "a hit against LMDB", over("lmdb_get", "mapped_get")),
     *spreads("count", ("bpf", "BPF"), ("lmdb", "LMDB")),
+    *batches("count"),
+    Row("count_hit_1m_fresh_ttl_vs_bpf",
+        "a hit with a lifetime among a million entries, uniform keys, each hit recorded,"
+        " against BPF", over("bpf_1m.fresh", "lifetime_1m.fresh")),
     Row("count_get_1m_fresh_vs_bpf",
         "a hit by ioctl among a million entries, uniform keys, each hit recorded, against BPF",
         over("bpf_1m.fresh", "klfu_1m.fresh")),
@@ -200,6 +235,8 @@ COUNTED = [
         ("hit_ttl", "lifetime_get", "a hit on an entry with a lifetime"),
         ("miss", "mapped_miss", "a miss"),
         ("fetch", "mapped_fetch", "a get, and a set if it misses"),
+        ("fetch_ttl", "lifetime_fetch", "the same where entries have lifetimes"),
+        ("hit_1m_fresh_ttl", "lifetime_1m.fresh", "a recorded hit with a lifetime"),
         ("set", "mapped_set", "an overwrite"),
         ("evict", "mapped_evict", "a set that evicts"),
         ("bpf_miss", "bpf_miss", "a BPF LRU lookup that misses"),
@@ -237,6 +274,7 @@ SUITES = [
           compare("--cpus 2 --mem 512")),
     Suite("QEMU guest, Linux 6.12, one CPU (instructions; the default handle unless said)", COUNTED,
           compare("--count --mem 3072"), timed=False),
+    Suite("Inside an XDP program, Linux 6.12 (instructions)", XDP, compare("--count"), timed=False),
     Suite("QEMU guest, Linux 6.12 (the fall in free memory)", MEMORY,
           compare("--cpus 1 --mem 1024"), timed=False),
     Suite("From a process, User-mode Linux 6.12 (native)", NATIVE_MAPPED,

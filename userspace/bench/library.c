@@ -94,6 +94,7 @@ const struct backend mapped_backend = {
 	.close = close_cache,
 	.get = get,
 	.set = set,
+	.get_batch = get_batch,
 	.set_batch = set_batch,
 	.settle = settle,
 };

@@ -7,7 +7,7 @@
 
 #define MAX_ROUNDS 100
 #define EVERY_ROUND MAX_ROUNDS
-#define MAX_FIGURES 3
+#define MAX_FIGURES 4
 
 /*
  * A loop runs untimed for this long before its window. Deferred work, frees that

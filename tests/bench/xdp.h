@@ -1,0 +1,20 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* What the benchmark tells its XDP programs. */
+#ifndef KLFU_BENCH_XDP_H
+#define KLFU_BENCH_XDP_H
+
+#include <linux/klfu_bpf.h>
+
+#include "../../userspace/bench/record.h"
+
+#define XDP_REQUESTS (1 << 21)
+
+/* Packet number n has the key @requests[n % XDP_REQUESTS]. */
+struct xdp_input {
+	struct bpf_klfu_opts opts;
+	__u64 packets;
+	__u64 failures;
+	struct record_key requests[XDP_REQUESTS];
+};
+
+#endif /* KLFU_BENCH_XDP_H */
