@@ -8,6 +8,8 @@ LMDB = "LMDB's get, with its transaction"
 PYTHON = [
     Row("python_get_over_lmdb", f"the time of Cache.get over that of {LMDB}",
         over("get", "lmdb_get"), at_most=0.33),
+    Row("python_recorded_over_lmdb", "the same with lifetimes, each hit recorded",
+        over("recorded", "lmdb_get")),
     Row("python_cached_over_lmdb", "a @cached hit with one argument, over the same",
         over("cached", "lmdb_get"), at_most=2.0),
     Row("python_set_over_lmdb", "Cache.set, over the same", over("set", "lmdb_get"), at_most=1.0),

@@ -40,6 +40,17 @@ def filled():
     return cache
 
 
+def recorded():
+    """Entries have lifetimes, and enough new keys come between rounds for every hit to count."""
+    cache, numbers = klfu.Cache(size="64M"), itertools.count(len(KEYS))
+    cache.set_many(dict.fromkeys(KEYS, VALUE), ttl=3600)
+
+    def add_keys():
+        for number in itertools.islice(numbers, len(REQUESTS) // 20):
+            cache.set(b"key:%012d" % number, VALUE, ttl=3600)
+    return *reading(cache.get), add_keys
+
+
 def identity(key):
     return VALUE
 
@@ -85,10 +96,12 @@ def django(side, call):
 
 
 MEASURES = {"loop": lambda: reading(callable), "get": lambda: reading(filled().get),
-            "set": lambda: writing(filled().set), "cached": cached, "lmdb_get": lmdb_get}
+            "set": lambda: writing(filled().set), "cached": cached, "lmdb_get": lmdb_get,
+            "recorded": recorded}
 
 
-def sample(run, count):
+def sample(run, count, prepare=lambda: None):
+    prepare()
     start = time.monotonic_ns()
     run()
     return (time.monotonic_ns() - start) / count

@@ -5,6 +5,7 @@
 
 const KEYS = 30000;
 const CALLS = 100000;
+const LIFETIME = 3600;
 
 function key_name(int $rank): string
 {
@@ -28,11 +29,11 @@ function draw(int $keys, int $count): array
     return $drawn;
 }
 
-function fill($value): void
+function fill($value, int $ttl = 0): void
 {
     apcu_clear_cache();
     for ($rank = 0; $rank < KEYS; $rank++) {
-        apcu_store(key_name($rank), $value) or exit(1);
+        apcu_store(key_name($rank), $value, $ttl) or exit(1);
     }
 }
 
@@ -43,6 +44,17 @@ function time_fetches(array $names): float
         apcu_fetch($name) or exit(1);
     }
     return (hrtime(true) - $start) / count($names);
+}
+
+/** New keys come first, as they do in a cache that misses, so that klfu records every hit. */
+function time_recorded_fetches(array $names, $value): float
+{
+    static $rank = KEYS;
+
+    for ($end = $rank + count($names) / 20; $rank < $end; $rank++) {
+        apcu_store(key_name($rank), $value, LIFETIME) or exit(1);
+    }
+    return time_fetches($names);
 }
 
 function time_stores(array $names, $value): float
@@ -77,6 +89,10 @@ function sampler(string $measure): callable
     $value = str_ends_with($measure, 'array') ?
         ['id' => 4711, 'name' => 'Ada Lovelace', 'roles' => ['admin', 'editor'], 'active' => true] :
         str_repeat('v', 64);
+    if ($measure === 'fetch_recorded') {
+        fill($value, LIFETIME);
+        return fn() => time_recorded_fetches(array_slice($names, 0, KEYS), $value);
+    }
     fill($value);
     return str_starts_with($measure, 'fetch') ? fn() => time_fetches($names) : fn() => time_stores($names, $value);
 }

@@ -29,6 +29,7 @@ def pool(name, mib):
 SUITES = [Suite(
     "From PHP (instructions, the loop included)",
     [*beside_apcu("fetch", "`apcu_fetch` of a 64 B string", at_least=1.0),
+     *beside_apcu("fetch_recorded", "the same with a lifetime, each hit recorded"),
      *beside_apcu("store", "`apcu_store` over a 64 B string", at_least=0.5),
      *beside_apcu("fetch_array", "`apcu_fetch` of an array of four fields"),
      *beside_apcu("store_array", "`apcu_store` over such an array"),
