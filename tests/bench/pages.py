@@ -21,10 +21,14 @@ class Figure:
     """A row's median. Its attributes are the other forms that a template may ask for."""
 
     def __init__(self, median: float, least: float, greatest: float) -> None:
-        self.median = median
+        self.median, self.least, self.greatest = median, least, greatest
         self.spread = f"{median:.2f} ({least:.2f} to {greatest:.2f})"
         self.millions = median / 1e6
-        self.inverse = 1 / median if median else 0
+        self.times = f"{median:.1f}" if median >= 1 else f"**{median:.2f}, slower**"
+
+    @property
+    def inverse(self) -> "Figure":
+        return Figure(1 / self.median, 1 / self.greatest, 1 / self.least)
 
     def __format__(self, spec: str) -> str:
         return format(self.median, spec)
