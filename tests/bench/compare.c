@@ -22,6 +22,9 @@ static const struct bench_workload full_tenth = { MILLION / 10, MILLION / 10, US
 						  RECORD_VALUE_LEN };
 static const struct bench_workload one_key = { USUAL_KEYS, ROOM_FOR(USUAL_KEYS), 1,
 					       RECORD_VALUE_LEN };
+static const struct bench_workload labelled = { 300000, ROOM_FOR(300000), 1, RECORD_VALUE_LEN };
+static const struct bench_workload labelled_10x = { 3 * MILLION, ROOM_FOR(3 * MILLION), 1,
+						    RECORD_VALUE_LEN };
 
 /* A small cache that evicts as it is read. */
 #define CHURNING(value_len)                  \
@@ -99,6 +102,9 @@ static const struct measure table[] = {
 	PROBE("mapped_1m", mapped_backend, million, spreads_and_batch),
 	PROBE("lifetime_1m", lifetime_backend, million, uniform_and_zipf),
 	PROBE("lmdb_1m", lmdb_backend, million, uniform_and_zipf),
+	PROBE("kernel_fresh", kernel_lifetime, usual_workload, kernel_first_gets),
+	PROBE("kernel_clear", kernel_labels, labelled, kernel_clears),
+	PROBE("kernel_clear_10x", kernel_labels, labelled_10x, kernel_clears),
 
 	MEASURE("nop", ioctl_backend, usual_workload, nop_loop, mean_time),
 	MEASURE("klfu_get_10x", ioctl_backend, large, get_loop, mean_time),
@@ -184,6 +190,9 @@ static const struct measure table[] = {
 	MEASURE("mbcache_get", kernel_mbcache, usual_workload, kernel_get_loop, mean_time),
 	MEASURE("kernel_get", kernel_klfu, usual_workload, kernel_get_loop, mean_time),
 	MEASURE("rhashtable_get", kernel_rhashtable, usual_workload, kernel_get_loop, mean_time),
+	MEASURE("kernel_get_rcu", kernel_rcu, usual_workload, kernel_get_loop, mean_time),
+	MEASURE("rhashtable_get_rcu", kernel_rhashtable_rcu, usual_workload, kernel_get_loop,
+		mean_time),
 	MEASURE("kernel_set", kernel_klfu, usual_workload, kernel_set_loop, mean_time),
 	MEASURE("kernel_evict", kernel_klfu, usual_workload, kernel_evict_loop, mean_time),
 

@@ -14,7 +14,7 @@ DAEMONS = {
     "redis_": ("redis-tools", "redis-check-rdb", "redis-server"),
 }
 
-SECONDS_PER_ROUND = 400
+SECONDS_PER_ROUND = 900
 
 
 def accelerator() -> str:

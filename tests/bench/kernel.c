@@ -9,6 +9,8 @@
 #include "kmod/abi.h"
 #include "peers.h"
 
+#define CLEARS 4096
+
 static void call(struct store *store, unsigned int command, uintptr_t arg)
 {
 	if (ioctl((intptr_t)store->handle, command, arg))
@@ -50,7 +52,11 @@ static void fill_and_load(struct store *store)
 	}
 
 const struct backend kernel_klfu = KERNEL_BACKEND("klfu");
+const struct backend kernel_lifetime = KERNEL_BACKEND("klfu_lifetime");
+const struct backend kernel_rcu = KERNEL_BACKEND("klfu_rcu");
+const struct backend kernel_labels = KERNEL_BACKEND("klfu_labels");
 const struct backend kernel_rhashtable = KERNEL_BACKEND("rhashtable");
+const struct backend kernel_rhashtable_rcu = KERNEL_BACKEND("rhashtable_rcu");
 const struct backend kernel_mbcache = KERNEL_BACKEND("mbcache");
 const struct backend hash_klfu = KERNEL_BACKEND("klfu_hash");
 const struct backend hash_klfu_chained = KERNEL_BACKEND("klfu_hash_chained");
@@ -76,3 +82,29 @@ static void run_evictions(struct store *store, uint32_t count)
 const struct loop kernel_get_loop = { run_gets, LOOP_READS };
 const struct loop kernel_set_loop = { run_sets, LOOP_OVERWRITES };
 const struct loop kernel_evict_loop = { run_evictions, LOOP_EVICTS };
+
+static double time_after_fill(const struct measure *measure, unsigned int command, uint32_t count)
+{
+	struct store *store = store_open(measure->backend, measure->workload);
+	int64_t start, took;
+
+	store_fill(store);
+	start = cli_now_ns();
+	call(store, command, count);
+	took = cli_now_ns() - start;
+	store_close(store);
+	return (double)took / count;
+}
+
+static void sample_first_gets(struct measure *measure, double *figures)
+{
+	figures[0] = time_after_fill(measure, KBENCH_GET, measure->workload->nr_keys);
+}
+
+static void sample_clears(struct measure *measure, double *figures)
+{
+	figures[0] = time_after_fill(measure, KBENCH_CLEAR, CLEARS);
+}
+
+const struct method kernel_first_gets = { sample_first_gets, { "ns" }, EVERY_ROUND };
+const struct method kernel_clears = { sample_clears, { "ns" }, 1 };

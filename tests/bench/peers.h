@@ -13,9 +13,12 @@ extern const struct backend memcached_backend;
 extern const struct backend redis_backend;
 
 /* kernel.c: the sides of the benchmark module, and loops that run inside it. */
-extern const struct backend kernel_klfu, kernel_rhashtable, kernel_mbcache;
+extern const struct backend kernel_klfu, kernel_lifetime, kernel_rcu, kernel_labels;
+extern const struct backend kernel_rhashtable, kernel_rhashtable_rcu, kernel_mbcache;
 extern const struct backend hash_klfu, hash_klfu_chained, hash_xxh64, hash_siphash, hash_jhash;
 extern const struct loop kernel_get_loop, kernel_set_loop, kernel_evict_loop;
+/* Straight after a fill: gets, every one of which is recorded; and clears of a label. */
+extern const struct method kernel_first_gets, kernel_clears;
 
 /* xdp.c: each is a program of xdp.bpf.c, which the loop runs on one packet again and again. */
 extern const struct backend xdp_nothing;

@@ -126,7 +126,10 @@ TWO_CPUS = [
 NATIVE = [
     Row("kernel_get_vs_rhashtable", "a copying get against a bare rhashtable with the same copy",
         over("rhashtable_get", "kernel_get"), at_least=0.75),
-    Row("kernel_get_vs_mbcache", "the same against mbcache", over("mbcache_get", "kernel_get")),
+    Row("kernel_get_rcu_vs_rhashtable", "klfu_get_rcu against a lookup there that copies nothing",
+        over("rhashtable_get_rcu", "kernel_get_rcu")),
+    Row("kernel_get_vs_mbcache", "a copying get against mbcache",
+        over("mbcache_get", "kernel_get")),
     *times(("kernel_get", "a copying get"),
            ("kernel_set", "an overwrite"),
            ("kernel_evict", "a set that evicts"),
@@ -137,6 +140,27 @@ NATIVE = [
            ("hash_xxh64", "the kernel's xxh64 of 64 B"),
            ("hash_siphash", "its siphash"),
            ("hash_jhash", "its jhash")),
+]
+
+KERNEL_COUNTED = [
+    Row("count_kernel_get_vs_rhashtable", "a copying get against a bare rhashtable's",
+        over("rhashtable_get", "kernel_get"), at_least=0.75),
+    Row("count_kernel_fresh_ttl_vs_rhashtable", "the same with a lifetime, each hit recorded",
+        over("rhashtable_get", "kernel_fresh")),
+    Row("count_kernel_get_rcu_vs_rhashtable", "klfu_get_rcu against a lookup that copies nothing",
+        over("rhashtable_get_rcu", "kernel_get_rcu")),
+    Row("count_kernel_clear_growth", "clearing a label in ten times the entries, over the usual",
+        over("kernel_clear_10x", "kernel_clear"), at_most=1.5),
+    *(Row(f"count_{name}", meaning, plain(name)) for name, meaning in (
+        ("kernel_get", "a copying get"),
+        ("kernel_fresh", "the same with a lifetime, each hit recorded"),
+        ("kernel_get_rcu", "klfu_get_rcu"),
+        ("kernel_set", "an overwrite"),
+        ("kernel_evict", "a set that evicts"),
+        ("rhashtable_get", "a lookup and copy in a bare rhashtable"),
+        ("rhashtable_get_rcu", "a lookup there that copies nothing"),
+        ("kernel_clear", "clearing a label of 10 entries among 300,000, all of them labelled"),
+        ("kernel_clear_10x", "the same among 3,000,000"))),
 ]
 
 
@@ -267,6 +291,8 @@ MEMORY = [
         Formula(("deletes.short", "deletes.long"), max), at_most=1.5),
 ]
 
+LOAD_MODULE = "insmod /modules/klfu_bench.ko"
+
 SUITES = [
     Suite(f"QEMU guest, Linux 6.12, one CPU ({accelerator()})", ONE_CPU,
           compare("--cpus 1 --mem 3072")),
@@ -280,5 +306,7 @@ SUITES = [
     Suite("From a process, User-mode Linux 6.12 (native)", NATIVE_MAPPED,
           compare("--kernel uml --mem 1024")),
     Suite("Inside the kernel, User-mode Linux 6.12 (native)", NATIVE,
-          compare("--kernel uml --mem 1024", first="insmod /modules/klfu_bench.ko")),
+          compare("--kernel uml --mem 1024", first=LOAD_MODULE)),
+    Suite("Inside the kernel, Linux 6.12 (instructions)", KERNEL_COUNTED,
+          compare("--count --mem 2048", first=LOAD_MODULE), timed=False),
 ]

@@ -22,6 +22,7 @@ import runpy
 import statistics
 import subprocess
 import sys
+import time
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -100,8 +101,9 @@ def run(patterns: list[str], rounds: int) -> None:
     print(f"Host: {pages.setting()['host']}, with a load of {os.getloadavg()[0]:.1f}.")
     for suite in chosen:
         print(f"\n{suite.title}", flush=True)
+        start = time.monotonic()
         results = measure(suite, rounds if suite.timed else 1)
-        print(as_text(results), flush=True)
+        print(f"{as_text(results)}\n  That took {time.monotonic() - start:.0f} s.", flush=True)
         tsv += "".join("\t".join([result.row.name, *result.numbers()]) + "\n" for result in results)
     RESULTS.write_text(tsv)
     print(f"\nWrote {RESULTS}. Ratios are of rates; tests/bench/rows.py explains each row.")

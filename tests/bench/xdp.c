@@ -14,9 +14,6 @@
 
 #define NO_PROGRAM (-1)
 
-extern const char _binary_xdp_bpf_o_start[];
-extern const char _binary_xdp_bpf_o_end[];
-
 struct xdp {
 	struct bpf_object *object;
 	struct xdp_input *input;

@@ -17,4 +17,7 @@ struct xdp_input {
 	struct record_key requests[XDP_REQUESTS];
 };
 
+/* The programs' object file, as the build links it in. */
+extern const char _binary_xdp_bpf_o_start[], _binary_xdp_bpf_o_end[];
+
 #endif /* KLFU_BENCH_XDP_H */

@@ -35,6 +35,9 @@ def rows_of(test: str, work: str, target: float | None) -> list[Row]:
 SUITES = [Suite(
     "The race: the engine in userspace, through the API for modules (native)",
     [*(row for test, about in TESTS.items() for row in rows_of(test, *about)),
+     Row("race_many_vs_single", "klfu_get_many of 32 against single gets, in the large test",
+         over("klfu_large_1", "many_large_1"), at_least=2),
+     Row("race_many_ns", "a get of such a batch", plain("many_large_1")),
      *(Row(f"race_fetch_hits{suffix}", f"{side}'s hit ratio in that test, in percent",
            plain(f"{side}_fetch_1.hits")) for side, suffix in SIDES.items())],
     lambda measures, rounds: [sys.executable, "tests/race/rounds.py", str(rounds), *measures])]

@@ -20,6 +20,7 @@
 #define WARM_REQUESTS_PER_KEY 10
 #define MAX_THREADS 64
 #define VALUE_WORDS 8
+#define BATCH 32
 /* A prime that scatters the ranks, lest popular keys be neighbours in memory. */
 #define RANK_STRIDE 2654435761ULL
 
@@ -29,6 +30,7 @@ struct test {
 	u32 asked; /* keys that are drawn from; with more than are held, the cache is full */
 	double skew;
 	u32 overwrites; /* of every four requests */
+	bool batched; /* the gets go through klfu_get_many(), against single gets */
 };
 
 static const struct test tests[] = {
@@ -36,6 +38,7 @@ static const struct test tests[] = {
 	{ "mixed", USUAL_KEYS, USUAL_KEYS, 0.99, 1 },
 	{ "write", USUAL_KEYS, USUAL_KEYS, 0.99, 4 },
 	{ "large", SZ_1M, SZ_1M, 0, 0 },
+	{ "large-many", SZ_1M, SZ_1M, 0, 0, true },
 	{ "fetch", USUAL_KEYS, 10 * USUAL_KEYS, 0.99, 0 },
 	{ "hot", USUAL_KEYS, 1, 0, 0 },
 	{ "hotwrite", USUAL_KEYS, 1, 0, 4 },
@@ -90,6 +93,26 @@ static inline bool get(u64 id)
 	return is_hit(id, words, klfu_get(cache, &key, sizeof(key), words, sizeof(words)));
 }
 
+static __always_inline u32 get_in_batches(u32 first, u32 count)
+{
+	u64 words[BATCH][VALUE_WORDS];
+	struct klfu_get gets[BATCH];
+	struct key keys[BATCH];
+	u32 misses = 0;
+
+	for (u32 size; (size = min_t(u32, count, BATCH)); count -= size) {
+		for (u32 i = 0; i < size; i++) {
+			keys[i] = key_of(draws[first++ % DRAWS]);
+			gets[i] = (struct klfu_get){ &keys[i], sizeof(*keys), words[i],
+						     sizeof(*words) };
+		}
+		klfu_get_many(cache, gets, size);
+		for (u32 i = 0; i < size; i++)
+			misses += !is_hit(keys[i].id, words[i], gets[i].result);
+	}
+	return misses;
+}
+
 /* Returns the misses, each of which is followed by a set. */
 static __always_inline u32 make_requests(u32 first, u32 count)
 {
@@ -110,7 +133,7 @@ static __always_inline u32 make_requests(u32 first, u32 count)
 
 static __attribute__((noipa)) u32 timed_requests(u32 first, u32 count)
 {
-	return make_requests(first, count);
+	return test->batched ? get_in_batches(first, count) : make_requests(first, count);
 }
 
 static void *run(void *arg)
@@ -200,7 +223,7 @@ int main(int argc, char **argv)
 			test = &tests[i];
 	if (!test || argc > 4)
 		errx(2,
-		     "usage: race read|mixed|write|large|fetch|hot|hotwrite [THREADS [REQUESTS]]");
+		     "usage: race read|mixed|write|large[-many]|fetch|hot[write] [THREADS [REQUESTS]]");
 
 	native.nr_cpus = clamp(get_nprocs(), 2, MAX_THREADS);
 	native_start();

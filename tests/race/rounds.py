@@ -4,23 +4,25 @@
 usage: rounds.py ROUNDS SIDE_TEST_THREADS...
 """
 
-import subprocess
 import sys
 from collections import defaultdict
 from contextlib import ExitStack
+from subprocess import PIPE, Popen
 
 # Both heaps are on huge pages, as the kernel's memory is. Caffeine is fastest with the
 # throughput collector, and a heap that never has to grow.
+KLFU = "env GLIBC_TUNABLES=glibc.malloc.hugetlb=1 build/native/race"
+JAVA = "java -XX:+UseTransparentHugePages -XX:+UseParallelGC -Xms1g -XX:+AlwaysPreTouch"
 SIDES = {
-    "klfu": ["env", "GLIBC_TUNABLES=glibc.malloc.hugetlb=1", "build/native/race"],
-    "caffeine": ["java", "-XX:+UseTransparentHugePages", "-XX:+UseParallelGC", "-Xms1g",
-                 "-XX:+AlwaysPreTouch", "-cp", "/usr/share/java/caffeine.jar:build/native", "Race"],
+    "klfu": KLFU + " {test}",
+    "many": KLFU + " {test}-many",
+    "caffeine": JAVA + " -cp /usr/share/java/caffeine.jar:build/native Race {test}",
 }
 # These are not counted: the JVM is still compiling.
 WARM_ROUNDS = 3
 
 
-def run_round(side: subprocess.Popen[str], threads: str) -> dict[str, str]:
+def run_round(side: Popen[str], threads: str) -> dict[str, str]:
     print(threads, file=side.stdin, flush=True)
     if not (words := side.stdout.readline().split()):
         sys.exit(f"race: {' '.join(side.args)} failed with status {side.wait()}")
@@ -31,8 +33,8 @@ def race(test: str, measures: list[str], rounds: int) -> None:
     """Each side is one process, which keeps its cache through all the rounds."""
     samples = defaultdict(list)
     with ExitStack() as stack:
-        sides = {name: stack.enter_context(subprocess.Popen(
-            [*SIDES[name], test], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+        sides = {name: stack.enter_context(Popen(
+            SIDES[name].format(test=test).split(), stdin=PIPE, stdout=PIPE, text=True))
             for name in {measure.split("_")[0] for measure in measures}}
         for _ in range(WARM_ROUNDS + rounds):
             for measure in measures:

@@ -8,6 +8,7 @@
 
 #define KBENCH_DEVICE "klfu_bench"
 #define KBENCH_BLOCK_KEYS 65536
+#define KBENCH_KEYS_PER_LABEL 10
 
 struct kbench_open {
 	char side[32];
@@ -23,5 +24,6 @@ struct kbench_open {
 #define KBENCH_GET _IO(0xC7, 0xf3)
 #define KBENCH_SET _IO(0xC7, 0xf4)
 #define KBENCH_EVICT _IO(0xC7, 0xf5)
+#define KBENCH_CLEAR _IO(0xC7, 0xf6) /* labels, each of which %KBENCH_KEYS_PER_LABEL keys have */
 
 #endif /* KLFU_BENCH_ABI_H */

@@ -14,8 +14,10 @@
 #define MAX_BLOCKS 32
 
 static const struct side *const sides[] = {
-	&klfu_side,  &rhashtable_side, &mbcache_side, &klfu_hash_side, &klfu_hash_chained_side,
-	&xxh64_side, &siphash_side,    &jhash_side,
+	&klfu_side,	   &klfu_lifetime_side, &klfu_rcu_side,
+	&klfu_labels_side, &rhashtable_side,	&rhashtable_rcu_side,
+	&mbcache_side,	   &klfu_hash_side,	&klfu_hash_chained_side,
+	&xxh64_side,	   &siphash_side,	&jhash_side,
 };
 
 struct klfu_store_secret bench_secret;
@@ -25,6 +27,7 @@ struct store {
 	void *state;
 	u32 nr_keys;
 	u64 next_new_key;
+	u64 next_label;
 	/* In blocks, because User-mode Linux maps vmalloc memory a page at a time. */
 	struct record_key *blocks[MAX_BLOCKS];
 	u32 nr_blocks;
@@ -121,14 +124,24 @@ static const struct record_key *next_requests(struct store *store)
 	return store->blocks[at / KBENCH_BLOCK_KEYS] + at % KBENCH_BLOCK_KEYS;
 }
 
-static const struct record_key *new_keys(struct store *store)
+static const struct record_key *keys_from(u64 *next)
 {
 	static struct record_key keys[STRIDE];
 	int i;
 
 	for (i = 0; i < STRIDE; i++)
-		keys[i] = record_key(store->next_new_key++);
+		keys[i] = record_key((*next)++);
 	return keys;
+}
+
+static const struct record_key *new_keys(struct store *store)
+{
+	return keys_from(&store->next_new_key);
+}
+
+static const struct record_key *next_labels(struct store *store)
+{
+	return keys_from(&store->next_label);
 }
 
 static int run(struct store *store, unsigned long count,
@@ -166,6 +179,8 @@ static long dispatch(struct store *store, unsigned int command, unsigned long ar
 		return run(store, arg, side->set, next_requests);
 	case KBENCH_EVICT:
 		return run(store, arg, side->set, new_keys);
+	case KBENCH_CLEAR:
+		return run(store, arg, side->clear, next_labels);
 	default:
 		return -ENOTTY;
 	}

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The kernel's own rhashtable and mbcache, with hashing and comparing inlined. */
+#include <linux/fs.h>
 #include <linux/mbcache.h>
 #include <linux/rhashtable.h>
 #include <linux/sched.h>
@@ -122,6 +123,28 @@ const struct side rhashtable_side = {
 	.close = peer_close,
 	.fill = table_fill,
 	.get = table_get,
+};
+
+static __always_inline const u64 *table_find(void *state, const struct record_key *key)
+{
+	struct peer *peer = state;
+	struct item *item = rhashtable_lookup(&peer->table, key, params);
+
+	return item ? item->value : ERR_PTR(-ENOENT);
+}
+
+static int table_get_rcu(void *state, const struct record_key *keys)
+{
+	return find_each(state, keys, table_find);
+}
+
+const struct side rhashtable_rcu_side = {
+	.name = "rhashtable_rcu",
+	.state_size = sizeof(struct peer),
+	.open = table_open,
+	.close = peer_close,
+	.fill = table_fill,
+	.get = table_get_rcu,
 };
 
 /* mbcache maps a 32-bit hash to numbers, here the addresses of items. */

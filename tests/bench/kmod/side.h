@@ -2,7 +2,9 @@
 #ifndef KLFU_BENCH_SIDE_H
 #define KLFU_BENCH_SIDE_H
 
+#include <linux/err.h>
 #include <linux/errno.h>
+#include <linux/rcupdate.h>
 #include <linux/string.h>
 
 #include "../../../userspace/bench/record.h"
@@ -17,10 +19,11 @@
  * @open: make it, with whatever a fill would otherwise allocate for the keys
  * @close: undo @open, also one that failed
  * @fill: store keys 0 to @nr_keys - 1
- * @get: look up %STRIDE keys, copying and checking each value
+ * @get: look up %STRIDE keys, and check each value
  * @set: store %STRIDE keys
+ * @clear: clear %STRIDE labels, which are made as keys are
  *
- * Only @get is required.
+ * Only @name is required.
  */
 struct side {
 	const char *name;
@@ -30,9 +33,11 @@ struct side {
 	int (*fill)(void *state, u32 nr_keys);
 	int (*get)(void *state, const struct record_key *keys);
 	int (*set)(void *state, const struct record_key *keys);
+	int (*clear)(void *state, const struct record_key *labels);
 };
 
-extern const struct side klfu_side, rhashtable_side, mbcache_side;
+extern const struct side klfu_side, klfu_lifetime_side, klfu_rcu_side, klfu_labels_side;
+extern const struct side rhashtable_side, rhashtable_rcu_side, mbcache_side;
 extern const struct side klfu_hash_side, klfu_hash_chained_side;
 extern const struct side xxh64_side, siphash_side, jhash_side;
 
@@ -42,7 +47,7 @@ extern struct klfu_store_secret bench_secret;
 /* Copies a key's value to @value. */
 typedef int (*copy_fn)(void *state, const struct record_key *key, u64 *value);
 
-/* The body of every @get; @copy is inlined. */
+/* The body of every @get that copies; @copy is inlined. */
 static __always_inline int get_each(void *state, const struct record_key *keys, copy_fn copy)
 {
 	u64 value[RECORD_VALUE_WORDS];
@@ -58,6 +63,28 @@ static __always_inline int get_each(void *state, const struct record_key *keys, 
 			return -EBADMSG;
 	}
 	return 0;
+}
+
+/* Gives a key's value where it lies, or an ERR_PTR(). */
+typedef const u64 *(*find_fn)(void *state, const struct record_key *key);
+
+/* The body of every @get that copies nothing; @find is inlined. */
+static __always_inline int find_each(void *state, const struct record_key *keys, find_fn find)
+{
+	int i, err = 0;
+
+	for (i = 0; !err && i < STRIDE; i++) {
+		const u64 *value;
+
+		rcu_read_lock();
+		value = find(state, &keys[i]);
+		if (IS_ERR(value))
+			err = PTR_ERR(value);
+		else if (unlikely(record_differs(&keys[i], value, RECORD_VALUE_LEN)))
+			err = -EBADMSG;
+		rcu_read_unlock();
+	}
+	return err;
 }
 
 /* Something allocated for each key before the fill. */
