@@ -83,6 +83,8 @@ print(client.makefile().readline().strip())' "$2"
 }
 
 socket_starts_a_server_without_privileges() {
+	# A server that is started by hand relies on this too.
+	prints 711 stat -c %a /run/klfu
 	klfu create my-pages --entries 10 --owner www-data --group adm --mode 662
 	klfu set my-pages key value
 	systemctl start klfu-serve@my-pages.socket
