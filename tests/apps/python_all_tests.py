@@ -4,4 +4,5 @@
 import support
 
 support.main(needs_guest=True,
-             modules=["python_tests", "native_tests", "cached_tests", "django_tests"])
+             modules=["python_tests", "native_tests", "cached_tests", "label_tests",
+                      "django_tests"])

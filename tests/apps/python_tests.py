@@ -383,6 +383,16 @@ class Loading(WithCache):
             self.cache.get_or_load("k", bytes)
 
 
+class KernelCaches(unittest.TestCase):
+    def test_a_refusal_says_that_a_module_owns_the_cache(self):
+        subprocess.run(["insmod", "/modules/klfu_hello.ko"], check=True)
+        self.addCleanup(subprocess.run, ["rmmod", "klfu_hello"], check=True)
+        cache = klfu.Cache("hello", readonly=True)
+        self.addCleanup(cache.close)
+        for call in lambda: klfu.Cache("hello"), lambda: cache.alter(mode=0), cache.destroy:
+            self.assertRaisesRegex(PermissionError, "a kernel module owns", call)
+
+
 class Manual(unittest.TestCase):
     def test_examples(self):
         code = "".join(text for kind, text in support.examples("python.md") if kind == "python")

@@ -58,7 +58,7 @@ void seal(struct image *image)
 		const uint8_t *head = image->bytes + at - CRC_LEN - HEAD_LEN;
 		uint64_t len = (uint64_t)little_endian(head, 2) + little_endian(head + 4, 4);
 
-		if (!seal_part(image, &at, len, &crc))
+		if (!seal_part(image, &at, len + (uint64_t)head[3] * LABELS_UNIT, &crc))
 			return;
 	}
 }
@@ -70,7 +70,7 @@ bool survives_rewriting(const struct image *image)
 	struct dump_file *to = klfu__dump_open(fd, -1);
 	struct dump_header header;
 	struct dump_entry entry;
-	struct image copy;
+	struct image copy, latest = *image;
 	int ret = klfu__dump_read_header(from, &header) ?: klfu__dump_write_header(to, &header);
 
 	while (!ret && klfu__dump_read_entry(from, &entry) > 0)
@@ -80,7 +80,9 @@ bool survives_rewriting(const struct image *image)
 	klfu__dump_close(from);
 	klfu__dump_close(to);
 	close(fd);
-	return !ret && copy.len == image->len && !memcmp(copy.bytes, image->bytes, copy.len);
+	latest.bytes[VERSION_AT] = LATEST_VERSION;
+	seal(&latest);
+	return !ret && copy.len == latest.len && !memcmp(copy.bytes, latest.bytes, copy.len);
 }
 
 bool is_sound_verdict(const struct image *image, int verdict)

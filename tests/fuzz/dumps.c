@@ -76,6 +76,13 @@ int klfu_get_stats(struct klfu *cache, struct klfu_stats *stats, size_t size)
 	return 0;
 }
 
+static void check_labels(const uint8_t *list)
+{
+	assert(*list);
+	for (int count = 1; *list; list += 1 + *list, count++)
+		assert(count <= KLFU_MAX_LABELS && *list <= KLFU_LABEL_MAX);
+}
+
 /* An entry's tag chooses the reply. */
 int klfu_exec(struct klfu *cache, struct klfu_op *op)
 {
@@ -85,6 +92,8 @@ int klfu_exec(struct klfu *cache, struct klfu_op *op)
 
 	assert(op->key_len && op->key_len <= KLFU_KEY_MAX);
 	assert(op->ttl_ns >= 0 && op->ttl_ns <= KLFU_DURATION_MAX);
+	if (op->flags & KLFU_F_LABELS)
+		check_labels((const uint8_t *)(uintptr_t)op->labels);
 	/* For ASan to judge. */
 	memcpy((char *)sink, (void *)(uintptr_t)op->key, op->key_len);
 	memcpy((char *)sink, (void *)(uintptr_t)op->value, op->value_len);

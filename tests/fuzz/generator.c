@@ -26,7 +26,7 @@ static const struct command more_commands[] = {
 };
 
 /* Every pointer that is sent leads into an area, each of which ends at a cliff, or nowhere. */
-static char *argument_end, *batch_end, *data_end, *read_only_end;
+static char *argument_end, *batch_end, *data_end, *read_only_end, *labels_end;
 static int device, targets[NR_TARGETS], listener;
 static struct io_uring ring;
 /* From the last reply that had one, so that a CAS or a fill can succeed. */
@@ -103,6 +103,25 @@ static void mutate(void *fields, size_t size)
 	}
 }
 
+/* Labels are the starts of the places, as keys are, so that clears find them. */
+static uint64_t generate_labels(void)
+{
+	static unsigned int turn;
+	uint8_t list[(KLFU_MAX_LABELS + 1) * 256 + 1] = {};
+	size_t used = 0;
+	char *end;
+
+	for (int count = choose(KLFU_MAX_LABELS + 2); count; count--) {
+		list[used] = sometimes(9) ? near_power_of_two(9) : 1 + choose(3);
+		memcpy(list + used + 1, place(choose(NR_PLACES)), list[used]);
+		used += 1 + list[used];
+	}
+	used = sometimes(10) ? choose(used + 1) : used + 1;
+	/* The lists of a batch must not all lie in one place. */
+	end = labels_end - (turn++ % 4) * PAGE;
+	return sometimes(20) ? pointer_to(used) : (uintptr_t)memcpy(end - used, list, used);
+}
+
 static struct klfu_op generate_op(void)
 {
 	struct klfu_op op = { .size = sizeof(op), .opcode = 1 + choose(KLFU_OP_ABANDON) };
@@ -111,6 +130,10 @@ static struct klfu_op generate_op(void)
 	op.value_len = choose(sometimes(9) ? AREA : 30);
 	while (sometimes(3))
 		op.flags |= 1 << choose(8);
+	if (sometimes(4))
+		op.flags |= KLFU_F_LABELS;
+	if (sometimes(op.opcode == KLFU_OP_CAS ? 3 : 50))
+		op.flags |= KLFU_F_KEEP_LABELS;
 	op.version = sometimes(9) ? odd_number() : last_version;
 	op.ttl_ns = choose(50) * MSEC;
 	op.wait_ns = sometimes(4);
@@ -121,6 +144,8 @@ static struct klfu_op generate_op(void)
 	op.value = pointer_to(op.value_len);
 	if (op.wait_ns > 0 && op.wait_ns <= KLFU_DURATION_MAX)
 		op.wait_ns = 1000;
+	if (op.flags & KLFU_F_LABELS)
+		op.labels = generate_labels();
 	return op;
 }
 
@@ -207,7 +232,7 @@ static union argument generate(const struct command *command)
 		arg.scan.flags = choose(4);
 		arg.scan.buffer_len >>= choose(8);
 	} else if (request == KLFU_IOC_CLEAR) {
-		arg.clear.flags = sometimes(2);
+		arg.clear.flags = choose(2 * KLFU_CLEAR_LABEL);
 		arg.clear.prefix_len = choose(4);
 	} else if (request == KLFU_IOC_EVENTS) {
 		arg.events.one_in = near_power_of_two(4);
@@ -513,6 +538,7 @@ void become_sender(void)
 	argument_end = cliff(AREA);
 	batch_end = cliff(AREA);
 	data_end = cliff(AREA);
+	labels_end = cliff(AREA);
 	read_only_end = cliff(AREA);
 	for (long i = 1; i <= AREA; i++)
 		read_only_end[-i] = '0' + mix(i) % 10;

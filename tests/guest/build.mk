@@ -23,7 +23,7 @@ $(B)/tests/guest/kfuncs $(B)/tests/guest/model: GUEST_LIBS := -lbpf
 
 # The same tests as 32-bit clients. The package that links /usr/include/asm for -m32
 # conflicts with cross compilers, hence -idirafter.
-GUEST_PROGS32 := $(patsubst %.c,$(B)/%32,$(wildcard tests/guest/abi.c tests/guest/model.c))
+GUEST_PROGS32 := $(patsubst %.c,$(B)/%32,$(addprefix tests/guest/,abi.c labels.c model.c))
 GUEST_OBJS32 := $(patsubst %.c,$(B)/obj/m32/%.o,$(GUEST_LIB_SRCS) $(wildcard userspace/lib/*.c))
 
 $(B)/obj/m32/%.o: %.c

@@ -1,12 +1,13 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
-# vm-options: --file tests/host/data/version-1.dump
+# vm-options: --file tests/host/data/version-1.dump --file tests/host/data/version-2.dump
 #
 # klfu dump and klfu restore.
 # shellcheck disable=SC2317
 . lib/shell.sh
 
 fixture=$PWD/version-1.dump
+second_fixture=$PWD/version-2.dump
 
 # The settings, and the entries without their lifetimes, which run on.
 describe() {
@@ -18,7 +19,7 @@ everything_comes_back() {
 	klfu create c --cost 5000 --bytes 32M --policy sampled-lfu --ttl 1d --idle 2h \
 		--mode 660 --owner user2 --group klfu
 	klfu set c 'a\x00b' v --escaped --cost 70 --tag 4294967295 --ttl 0
-	klfu set c empty '' --ttl 1h
+	klfu set c empty '' --ttl 1h --label 1234567 --label 'a\x00' --escaped
 	head -c 200000 /dev/urandom | klfu set c large
 	describe c >before
 	(umask 777 && klfu dump c file)
@@ -41,6 +42,14 @@ first_version_still_restores() {
 	between 1 3153600000 klfu ttl c century
 	klfu get c 'a\x00\xff' --escaped --meta | grep -qa 'cost=40 tag=3735928559'
 	klfu list | grep -qE '^c +user1 +klfu +0640 wtinylfu .* 1000 cost$'
+}
+
+second_version_still_restores() {
+	klfu restore c "$second_fixture"
+	prints 'bare=0,four=4,one=1,' sh -c 'klfu keys c --values | sort | tr "\t\n" "=,"'
+	prints 'would remove 2 keys' klfu clear c --label user:7 --dry-run
+	prints four klfu keys c --label 'a\x00\xff' --escaped
+	prints 'removed 1 key' klfu clear c --label "$(printf %0128d 0)"
 }
 
 step_clock() {
@@ -289,8 +298,8 @@ links_are_followed_not_replaced() {
 	test ! -e elsewhere
 }
 
-run everything_comes_back first_version_still_restores time_on_disk_counts \
-	clock_that_steps_back_gives_no_time_back bad_file_changes_nothing \
+run everything_comes_back first_version_still_restores second_version_still_restores \
+	time_on_disk_counts clock_that_steps_back_gives_no_time_back bad_file_changes_nothing \
 	existing_cache_keeps_its_keys_and_settings failed_dump_leaves_the_old_file \
 	user_restores_as_the_owner next_boot_with_a_slow_clock_gives_no_time_back \
 	contents_reach_no_new_reader cache_over_its_quota_is_whole_or_an_error \

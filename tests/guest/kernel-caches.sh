@@ -15,9 +15,10 @@ a_private_cache_shows_only_its_statistics() {
 	prints 0 as user3 stats sha256 entries
 	for command in 'get sha256 k' 'keys sha256' 'watch sha256' 'dump sha256 file' \
 		'set sha256 k v' 'del sha256 k' 'clear sha256' 'resize sha256 --bytes 1M' \
-		'destroy sha256'; do
+		'destroy sha256' 'unlink sha256' 'alter sha256 --mode 644' \
+		'create sha256 --entries 1' 'advise sha256'; do
 		# shellcheck disable=SC2086
-		refuses 'permission|owner' klfu $command
+		refuses 'a kernel module owns' klfu $command
 	done
 	[ ! -e file ]
 	rmmod klfu_sha256
@@ -39,8 +40,8 @@ a_mode_shares_the_contents_and_no_more() {
 	prints world as user3 get hello greeting
 	prints greeting klfu keys hello
 	prints 2 klfu stats hello hits
-	refuses 'permission' klfu set hello greeting changed
-	refuses 'permission|owner' klfu destroy hello
+	refuses 'a kernel module owns' klfu set hello greeting changed
+	refuses 'a kernel module owns' klfu destroy hello
 	prints world klfu get hello greeting
 	rmmod klfu_hello
 	refuses 'no such cache' klfu get hello greeting

@@ -10,19 +10,27 @@
 #include "../fuzz/dump_image.h"
 #include "expect.h"
 
-#define FIXTURE "tests/host/data/version-1.dump"
-#define FIXTURE_ENTRIES 5
 #define USUAL_ROUNDS 5000
 
-static struct image fixture;
+/* A dump that each version wrote. The tests take them in turn. */
+static const struct {
+	const char *path;
+	uint64_t entries;
+} stored[LATEST_VERSION] = {
+	{ "tests/host/data/version-1.dump", 5 },
+	{ "tests/host/data/version-2.dump", 3 },
+};
 
-static void first_version_is_read_and_written(void)
+static struct image fixture;
+static uint64_t fixture_entries;
+
+static void stored_dump_is_read_and_written(void)
 {
 	struct klfu_dump_report found;
 	struct image sealed = fixture;
 
 	EXPECT(!klfu_check_dump(file_of(&fixture), &found), "refused");
-	EXPECT(found.entries == FIXTURE_ENTRIES && found.offset == fixture.len, "miscounted");
+	EXPECT(found.entries == fixture_entries && found.offset == fixture.len, "miscounted");
 	EXPECT(survives_rewriting(&fixture), "written differently");
 	seal(&sealed);
 	EXPECT(!memcmp(sealed.bytes, fixture.bytes, fixture.len), "this test's checksum differs");
@@ -59,13 +67,45 @@ static int check_with_byte(size_t at, uint8_t byte)
 
 static void fields_are_checked_behind_a_good_checksum(void)
 {
-	EXPECT(check_with_byte(8, 2) == -EPROTONOSUPPORT, "version 2");
+	EXPECT(check_with_byte(VERSION_AT, LATEST_VERSION + 1) == -EPROTONOSUPPORT, "a later one");
+	EXPECT(check_with_byte(VERSION_AT, 0) == -EPROTONOSUPPORT, "version 0");
 	EXPECT(check_with_byte(FIRST_HEAD + 1, 0x10) == -EBADMSG, "a key over the limit");
 	EXPECT(check_with_byte(FIRST_HEAD + 7, 1) == -EBADMSG, "a value over the limit");
 	EXPECT(check_with_byte(FIRST_HEAD + 23, 0x80) == -EBADMSG, "a negative lifetime");
 	EXPECT(check_with_byte(FIRST_HEAD + 23, 0x41) == -EBADMSG, "a lifetime over the limit");
 	EXPECT(check_with_byte(fixture.len - CRC_LEN - 8, 4) == -EBADMSG, "a wrong count");
 	EXPECT(check_with_byte(FIRST_HEAD + 12, 9) == 0, "another tag");
+}
+
+/* The verdict on a file of one entry, whose labels are @room bytes that start with @list. */
+static int check_with_labels(int version, const char *list, size_t len, size_t room)
+{
+	struct image image = {};
+	uint8_t *head = image.bytes + FIRST_HEAD, *body = head + HEAD_LEN + CRC_LEN;
+	uint8_t *end = body + room + 1 + CRC_LEN;
+
+	memcpy(image.bytes, fixture.bytes, FIRST_HEAD);
+	image.bytes[VERSION_AT] = version;
+	head[0] = 1;
+	head[3] = room / LABELS_UNIT;
+	memcpy(body, list, len);
+	end[16] = 1;
+	image.len = end + HEAD_LEN + CRC_LEN - image.bytes;
+	seal(&image);
+	return check(&image);
+}
+
+static void labels_are_checked_behind_a_good_checksum(void)
+{
+	EXPECT(check_with_labels(2, "\1a\1b\1c\1d", 8, 16) == 0, "four");
+	EXPECT(check_with_labels(2, "\200", 1, 136) == 0, "the longest");
+	EXPECT(check_with_labels(1, "\1a", 2, 8) == -EBADMSG, "in version 1");
+	EXPECT(check_with_labels(2, "\1a\1b\1c\1d\1e", 10, 16) == -EBADMSG, "five");
+	EXPECT(check_with_labels(2, "\201", 1, 136) == -EBADMSG, "one that is too long");
+	EXPECT(check_with_labels(2, "\7", 1, 8) == -EBADMSG, "no closing zero");
+	EXPECT(check_with_labels(2, "", 0, 8) == -EBADMSG, "an empty list");
+	EXPECT(check_with_labels(2, "\1a", 2, 16) == -EBADMSG, "too much padding");
+	EXPECT(check_with_labels(2, "\1a\0x", 4, 8) == -EBADMSG, "padding that is not zero");
 }
 
 static void mutate(struct image *image)
@@ -142,20 +182,25 @@ static void slow_clock_never_shortens_the_age(void)
 
 int main(void)
 {
-	FILE *file = fopen(FIXTURE, "r");
+	for (int i = 0; i < LATEST_VERSION; i++) {
+		FILE *file = fopen(stored[i].path, "r");
 
-	if (!file) {
-		perror(FIXTURE);
-		return 1;
+		if (!file) {
+			perror(stored[i].path);
+			return 1;
+		}
+		fixture.len = fread(fixture.bytes, 1, sizeof(fixture.bytes), file);
+		fixture_entries = stored[i].entries;
+		fclose(file);
+
+		printf("# %s\n", stored[i].path);
+		RUN(stored_dump_is_read_and_written);
+		RUN(every_cut_is_called_a_cut);
+		RUN(every_flipped_bit_is_called_damage);
+		RUN(fields_are_checked_behind_a_good_checksum);
+		RUN(generated_files_are_refused_or_read_exactly);
 	}
-	fixture.len = fread(fixture.bytes, 1, sizeof(fixture.bytes), file);
-	fclose(file);
-
-	RUN(first_version_is_read_and_written);
-	RUN(every_cut_is_called_a_cut);
-	RUN(every_flipped_bit_is_called_damage);
-	RUN(fields_are_checked_behind_a_good_checksum);
-	RUN(generated_files_are_refused_or_read_exactly);
+	RUN(labels_are_checked_behind_a_good_checksum);
 	RUN(age_is_the_longer_by_either_clock);
 	RUN(slow_clock_never_shortens_the_age);
 	return 0;

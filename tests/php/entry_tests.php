@@ -108,3 +108,13 @@ test('entry: the loader may be any callable', function () {
         return $kept;
     }));
 });
+
+test('a count and a swap keep labels', function () {
+    apcu_store('labelled', 1);
+    $entry = json_decode(run('klfu', 'get', 'test', 'labelled', '--json'));
+    run('klfu', 'set', 'test', 'labelled', $entry->value, '--tag', "$entry->tag", '--label', 'a');
+    same(2, apcu_inc('labelled'));
+    same(true, apcu_cas('labelled', 2, 3));
+    run('klfu', 'clear', 'test', '--label', 'a');
+    same(false, apcu_exists('labelled'));
+});

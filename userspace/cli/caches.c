@@ -184,8 +184,7 @@ int cmd_resize(int argc, char **argv)
 
 static const char clear_help[] =
 	"usage: klfu clear NAME [OPTION]...\n\n"
-	"Remove every key, and say how many there were. The cache and its statistics stay.\n\n"
-	"  --prefix P      only the keys that start with P\n"
+	"Remove every key, and say how many there were. The cache and its statistics stay.\n\n" FILTER_HELP
 	"  --dry-run       only count them, which takes the right to read\n" TARGET_HELP;
 
 static int count_keys(const struct request *request, uint64_t *count)
@@ -196,7 +195,7 @@ static int count_keys(const struct request *request, uint64_t *count)
 
 	if (!ret)
 		while ((ret = klfu_iter_next(iter, &record)) > 0)
-			++*count;
+			*count += request_selects(request, record);
 	klfu_iter_close(iter);
 	return ret;
 }
@@ -217,25 +216,45 @@ static int remove_keys(const struct request *request, uint64_t *count)
 	return 0;
 }
 
+static int remove_labelled(const struct request *request, uint64_t *count)
+{
+	int ret = 0;
+
+	for (unsigned int i = 0; !ret && i < request->nr_labels; i++) {
+		size_t removed;
+
+		ret = klfu_clear_label(request->cache, request->labels[i].bytes,
+				       request->labels[i].len, &removed);
+		*count += removed;
+	}
+	return ret;
+}
+
 int cmd_clear(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "dry-run", no_argument, NULL, 'n' },
 		{ 0 },
 	};
-	struct request request = { .takes = TARGET_OPTIONS | OPTION_PREFIX };
+	struct request request = { .takes = TARGET_OPTIONS | FILTER_OPTIONS };
 	bool dry_run = false;
 	uint64_t count = 0;
 	int ret;
 
 	while (request_next_option(&request, argc, argv, options, clear_help) != -1)
 		dry_run = true;
+	/* The kernel clears by one or the other, and a walk that deleted would miss the loads. */
+	if (request.key && request.nr_labels)
+		cli_usage_error("give --prefix or --label, not both");
 	/* Most likely a variable that was never set. */
 	if (request.key && !*request.key)
 		cli_usage_error("--prefix is empty; leave it out to remove every key");
 	request_open(&request, cli_operands(argc, argv, 1, 1)[0], NULL,
 		     dry_run ? KLFU_OPEN_READ : KLFU_OPEN_WRITE);
-	ret = (dry_run ? count_keys : remove_keys)(&request, &count);
+	if (dry_run)
+		ret = count_keys(&request, &count);
+	else
+		ret = (request.nr_labels ? remove_labelled : remove_keys)(&request, &count);
 	if (!ret)
 		printf("%s %" PRIu64 " key%s\n", dry_run ? "would remove" : "removed", count,
 		       count == 1 ? "" : "s");

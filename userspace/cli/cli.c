@@ -95,7 +95,7 @@ int cli_fail(const char *what, int error, enum klfu_subject subject)
 
 	if (error == -EDQUOT)
 		return cli_error("%s: %s", what, quota_explain(resources, geteuid(), 0));
-	return cli_error("%s: %s", what, klfu_explain(error, subject));
+	return cli_error("%s: %s", what, klfu_explain_named(error, subject, what));
 }
 
 struct klfu *cli_open(const char *name, unsigned int flags)
@@ -162,6 +162,8 @@ static const struct {
 	  "did you mean --bytes? --entries limits the number of entries" },
 	{ "alter", "bytes size entries cost", "'klfu resize' changes a cache's limits" },
 	{ "resize", "mode owner group ttl seal unseal", "'klfu alter' changes that" },
+	{ "clear keys watch", "tag tags", "did you mean --label?" },
+	{ "del", "label prefix", "'klfu clear' removes keys by that" },
 	{ "alter resize", "policy idle no-map",
 	  "that is fixed at creation; dump the cache, create it anew and restore it" },
 };

@@ -75,7 +75,7 @@ static int explain_refusal(const char *name)
 	if (!ret)
 		ret = klfu_get_info(cache, &info, sizeof(info));
 	klfu_close(cache);
-	if (ret)
+	if (ret || info.flags & KLFU_INFO_KERNEL)
 		return cli_fail(name, -EPERM, KLFU_ABOUT_NAME);
 	return cli_error(
 		"%s: refused: this cache (uid %u, gid %u, mode %04o) has readers whom the dumped one shut out; destroy it, or restore under another name",

@@ -169,20 +169,29 @@ static const char set_help[] =
 	"cannot be stored, the old value is removed. An unmet condition exits with 1.\n\n" WRITE_HELP
 	"  --keep-ttl      a key that is present keeps its deadline\n"
 	"  --replace       only if the key is present\n"
-	"  --cas VERSION   only if the key has this version, from 'klfu get --meta'\n" TARGET_HELP;
+	"  --cas VERSION   only if the key has this version, from 'klfu get --meta'\n"
+	"  --keep-labels   with --cas: the entry keeps its labels\n" TARGET_HELP;
 
 int cmd_set(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{ "replace", no_argument, NULL, 'r' },
+		{ "keep-labels", no_argument, NULL, 'l' },
 		{ 0 },
 	};
 	enum klfu_opcode opcode = KLFU_OP_SET;
 	struct request request = { .takes = TARGET_OPTIONS | WRITE_OPTIONS | OPTION_CAS |
 					    OPTION_KEEP_TTL };
+	int option;
 
-	while (request_next_option(&request, argc, argv, options, set_help) != -1)
-		opcode = KLFU_OP_REPLACE;
+	while ((option = request_next_option(&request, argc, argv, options, set_help)) != -1) {
+		if (option == 'r')
+			opcode = KLFU_OP_REPLACE;
+		else
+			request.opts.flags |= KLFU_F_KEEP_LABELS;
+	}
+	if (request.opts.flags & KLFU_F_KEEP_LABELS && (!request.version || request.nr_labels))
+		cli_usage_error("--keep-labels goes with --cas, and not with --label");
 	return store_operands(&request, request.version ? KLFU_OP_CAS : opcode, argc, argv);
 }
 
@@ -247,8 +256,8 @@ int cmd_del(int argc, char **argv)
 static const char incr_help[] =
 	"usage: klfu incr NAME KEY [STEP] [OPTION]...\n\n"
 	"Add STEP, by default 1 and perhaps negative, to a counter and print the sum. A\n"
-	"missing counter starts from 0, and only then do --ttl, --cost and --tag apply.\n\n" WRITE_HELP
-		TARGET_HELP;
+	"missing counter starts from 0, and only then do --ttl, --cost, --tag and --label\n"
+	"apply.\n\n" WRITE_HELP TARGET_HELP;
 
 int cmd_incr(int argc, char **argv)
 {

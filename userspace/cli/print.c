@@ -148,12 +148,12 @@ void print_column(FILE *out, const char *text, int width)
 	print_column_with_tail(out, text, width, 0);
 }
 
-void print_json_bytes(FILE *out, const char *name, const void *bytes, size_t len)
+/* Returns whether bytes were lost. */
+static bool print_json_text(FILE *out, const uint8_t *text, size_t len)
 {
-	const uint8_t *text = bytes;
 	bool lossy = false;
 
-	fprintf(out, "\"%s\":\"", name);
+	fputc('"', out);
 	for (size_t i = 0; i < len;) {
 		uint32_t code;
 		size_t valid = decode(text + i, len - i, &code);
@@ -173,12 +173,48 @@ void print_json_bytes(FILE *out, const char *name, const void *bytes, size_t len
 		i += valid ? valid : 1;
 	}
 	fputc('"', out);
-	if (!lossy)
-		return;
-	fprintf(out, ",\"%s_hex\":\"", name);
-	for (size_t i = 0; i < len; i++)
-		fprintf(out, "%02x", text[i]);
+	return lossy;
+}
+
+static bool print_json_hex(FILE *out, const uint8_t *bytes, size_t len)
+{
 	fputc('"', out);
+	for (size_t i = 0; i < len; i++)
+		fprintf(out, "%02x", bytes[i]);
+	fputc('"', out);
+	return false;
+}
+
+void print_json_bytes(FILE *out, const char *name, const void *bytes, size_t len)
+{
+	fprintf(out, "\"%s\":", name);
+	if (!print_json_text(out, bytes, len))
+		return;
+	fprintf(out, ",\"%s_hex\":", name);
+	print_json_hex(out, bytes, len);
+}
+
+static bool print_json_array(FILE *out, const char *name, const struct klfu_record *record,
+			     typeof(print_json_text) *print)
+{
+	bool lossy = false;
+	const void *label;
+	size_t len;
+
+	fprintf(out, ",\"%s\":[", name);
+	for (unsigned int i = 0; (label = klfu_record_label(record, i, &len)); i++) {
+		fputs(i ? "," : "", out);
+		lossy |= print(out, label, len);
+	}
+	fputc(']', out);
+	return lossy;
+}
+
+void print_json_labels(FILE *out, const struct klfu_record *record)
+{
+	if (record->flags & KLFU_RECORD_LABELS &&
+	    print_json_array(out, "labels", record, print_json_text))
+		print_json_array(out, "labels_hex", record, print_json_hex);
 }
 
 void print_label(FILE *out, const char *text)

@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <stdio.h>
 
+struct klfu_record;
+
 /*
  * UTF-8 stays as it is. A backslash, a control character and a byte that is not
  * UTF-8 become \\, \n, \r, \t or \xHH, which parse_escaped() turns back.
@@ -26,6 +28,9 @@ int escaped_width(const char *text);
 
 /* "@name": and a string; with bytes that are not UTF-8, also "@name_hex": and all in hex. */
 void print_json_bytes(FILE *out, const char *name, const void *bytes, size_t len);
+
+/* Likewise ,"labels": and an array, and perhaps "labels_hex"; nothing if the record has none. */
+void print_json_labels(FILE *out, const struct klfu_record *record);
 
 /* The inside of a Prometheus label. Different bytes give different labels, given no '/'. */
 void print_label(FILE *out, const char *text);

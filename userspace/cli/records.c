@@ -44,6 +44,7 @@ static void print_members(const struct klfu_record *record)
 		printf(",\"ttl\":%s", format_seconds(record->ttl_ns).text);
 	printf(",\"cost\":%u,\"tag\":%u,\"length\":%u", record->cost, record->tag,
 	       record->value_len);
+	print_json_labels(stdout, record);
 	if (klfu_record_value(record)) {
 		putchar(',');
 		print_json_bytes(stdout, "value", klfu_record_value(record), record->value_len);
@@ -85,6 +86,8 @@ static int print_keys(const struct request *request, struct klfu_iter *iter,
 	if (listing->json)
 		putchar('[');
 	while (!ferror(stdout) && (ret = klfu_iter_next(iter, &record)) > 0) {
+		if (!request_selects(request, record))
+			continue;
 		if (listing->heat)
 			ranking_offer(ranking, record,
 				      heat_of(listing->heat, klfu_record_key(record),
@@ -108,14 +111,13 @@ static int print_keys(const struct request *request, struct klfu_iter *iter,
 static const char keys_help[] =
 	"usage: klfu keys NAME [OPTION]...\n\n"
 	"Print the keys, one a line, in no order and without counting as a use. Control\n"
-	"characters, backslashes and bytes that are not UTF-8 are escaped.\n\n"
-	"  --prefix P      only the keys that start with P\n"
+	"characters, backslashes and bytes that are not UTF-8 are escaped.\n\n" FILTER_HELP
 	"  --hot N         the N most read, in order; on a terminal with their hits. It\n"
 	"                  watches the cache, and breaks ties by what the policy recalls\n"
 	"  --for D         how long --hot watches; by default 1s\n"
 	"  --large N       the N largest entries, in order; on a terminal with their sizes\n"
 	"  --values        add a tab and the value, escaped likewise\n"
-	"  --json          an array of objects with key, ttl, cost, tag and length\n" TARGET_HELP;
+	"  --json          an array of objects with key, ttl, cost, tag, length and labels\n" TARGET_HELP;
 
 int cmd_keys(int argc, char **argv)
 {
@@ -124,7 +126,7 @@ int cmd_keys(int argc, char **argv)
 		{ "large", required_argument, NULL, 'l' }, { "hot", required_argument, NULL, 'h' },
 		{ "for", required_argument, NULL, 'f' },   { 0 },
 	};
-	struct request request = { .takes = TARGET_OPTIONS | OPTION_PREFIX };
+	struct request request = { .takes = TARGET_OPTIONS | FILTER_OPTIONS };
 	struct listing listing = { 0 };
 	struct klfu_iter *iter = NULL;
 	int option, ranked_by = 0, ret = 0;
@@ -209,14 +211,6 @@ static void print_notice(const struct watcher *watcher, const struct klfu_record
 	}
 }
 
-/* What was lost may have had the prefix. */
-static bool is_wanted(const struct request *request, const struct klfu_record *record)
-{
-	return !request->key_len || record->cause == KLFU_CAUSE_LOST ||
-	       (record->key_len >= request->key_len &&
-		!memcmp(klfu_record_key(record), request->key, request->key_len));
-}
-
 /* Output is flushed when the queue runs dry: at once for a trickle, in blocks for a flood. */
 static int print_notices(struct watcher *watcher, struct klfu_watch *watch)
 {
@@ -227,7 +221,9 @@ static int print_notices(struct watcher *watcher, struct klfu_watch *watch)
 		int ret = klfu_watch_next(watch, &record);
 
 		if (ret > 0) {
-			if (!is_wanted(&watcher->request, record))
+			/* What was lost may have been wanted. */
+			if (record->cause != KLFU_CAUSE_LOST &&
+			    !request_selects(&watcher->request, record))
 				continue;
 			print_notice(watcher, record);
 			watcher->count--;
@@ -264,11 +260,10 @@ static const char watch_help[] =
 	"Print a line for each entry that leaves a cache, until the cache is destroyed:\n"
 	"the cause, the cost and the escaped key, with tabs between. The cache never waits\n"
 	"for a slow reader; 'lost' and a number stand for notices that did not fit.\n\n"
-	"  --cause C,...   only evicted, rejected, expired, replaced, deleted or cleared\n"
-	"  --prefix P      only the keys that start with P\n"
+	"  --cause C,...   only evicted, rejected, expired, replaced, deleted or cleared\n" FILTER_HELP
 	"  --times         start each line with the time, in UTC\n"
 	"  --values        add the value, if it is under half of the queue\n"
-	"  --json          an object a line with time, key, cause, cost, tag and length\n"
+	"  --json          an object a line: time, key, cause, cost, tag, length, labels\n"
 	"  --count N       stop after N lines\n"
 	"  --queue SIZE    how much the kernel holds for this reader; by default 1M\n" TARGET_HELP;
 
@@ -285,7 +280,7 @@ int cmd_watch(int argc, char **argv)
 	};
 	unsigned int flags = KLFU_WATCH_NONBLOCK, causes = 0;
 	struct watcher watcher = {
-		.request = { .takes = TARGET_OPTIONS | OPTION_PREFIX, .spends = QUOTA_WATCHES },
+		.request = { .takes = TARGET_OPTIONS | FILTER_OPTIONS, .spends = QUOTA_WATCHES },
 		.count = UINT64_MAX,
 	};
 	struct request *request = &watcher.request;

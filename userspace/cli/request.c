@@ -17,6 +17,7 @@ static const struct option shared_options[] = {
 	{ "cost", required_argument, NULL, OPTION_COST },
 	{ "tag", required_argument, NULL, OPTION_TAG },
 	{ "cas", required_argument, NULL, OPTION_CAS },
+	{ "label", required_argument, NULL, OPTION_LABEL },
 };
 
 int request_next_option(struct request *request, int argc, char **argv,
@@ -61,6 +62,12 @@ int request_next_option(struct request *request, int argc, char **argv,
 		case OPTION_CAS:
 			request->version = cli_number("--cas", optarg, 1, UINT64_MAX);
 			break;
+		case OPTION_LABEL:
+			if (request->nr_labels == KLFU_MAX_LABELS)
+				cli_usage_error("too many labels: give --label at most %d times",
+						KLFU_MAX_LABELS);
+			request->labels[request->nr_labels++].bytes = optarg;
+			break;
 		default:
 			return option;
 		}
@@ -76,16 +83,58 @@ static void warn_of_unused_cost(const struct request *request)
 			  request->name, cli_unit_name(info.unit));
 }
 
-size_t request_parse_key(const struct request *request, char *key)
+static size_t unescape(const struct request *request, char *text)
 {
-	size_t len = strlen(key);
+	size_t len = strlen(text);
 
-	if (!len)
-		cli_usage_error("the key is empty; a key has 1 to %d bytes", KLFU_KEY_MAX);
-	if (request->escaped && parse_escaped(key, &len))
+	if (request->escaped && parse_escaped(text, &len))
 		cli_usage_error(
 			"--escaped: a backslash must be followed by another, n, r, t or xHH");
 	return len;
+}
+
+size_t request_parse_key(const struct request *request, char *key)
+{
+	if (!*key)
+		cli_usage_error("the key is empty; a key has 1 to %d bytes", KLFU_KEY_MAX);
+	return unescape(request, key);
+}
+
+/* This waits for the last option, which may be --escaped. */
+static void parse_labels(struct request *request)
+{
+	for (unsigned int i = 0; i < request->nr_labels; i++) {
+		struct value *label = &request->labels[i];
+		int ret;
+
+		label->len = unescape(request, label->bytes);
+		ret = klfu_labels_add(&request->label_list, label->bytes, label->len);
+		if (ret)
+			cli_usage_error("--label: %s", klfu_explain(ret, KLFU_ABOUT_LABEL));
+	}
+	request->opts.labels = &request->label_list;
+}
+
+static bool has_label(const struct klfu_record *record, const struct value *wanted)
+{
+	const void *label;
+	size_t len;
+
+	for (unsigned int i = 0; (label = klfu_record_label(record, i, &len)); i++)
+		if (len == wanted->len && !memcmp(label, wanted->bytes, len))
+			return true;
+	return false;
+}
+
+bool request_selects(const struct request *request, const struct klfu_record *record)
+{
+	if (request->key_len && (record->key_len < request->key_len ||
+				 memcmp(klfu_record_key(record), request->key, request->key_len)))
+		return false;
+	for (unsigned int i = 0; i < request->nr_labels; i++)
+		if (has_label(record, &request->labels[i]))
+			return true;
+	return !request->nr_labels;
 }
 
 void request_warn_of_pattern(const struct request *request, const char *advice)
@@ -99,12 +148,13 @@ void request_open(struct request *request, const char *name, char *key, unsigned
 {
 	int ret;
 
-	if (request->opts.flags == (KLFU_F_TTL | KLFU_F_KEEP_TTL))
+	if (request->opts.flags & KLFU_F_TTL && request->opts.flags & KLFU_F_KEEP_TTL)
 		cli_usage_error("give --ttl or --keep-ttl, not both");
 	if (key)
 		request->key = key;
 	if (key || (request->key && *request->key))
 		request->key_len = request_parse_key(request, request->key);
+	parse_labels(request);
 
 	request->name = name;
 	ret = klfu_open_with(name, rights | request->open_flags, NULL, request->owner,

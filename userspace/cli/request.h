@@ -16,21 +16,33 @@ enum {
 	OPTION_COST = 1 << 13,
 	OPTION_TAG = 1 << 14,
 	OPTION_CAS = 1 << 15,
+	OPTION_LABEL = 1 << 16,
 
 	TARGET_OPTIONS = OPTION_OWNER | OPTION_ESCAPED,
-	WRITE_OPTIONS = OPTION_TTL | OPTION_COST | OPTION_TAG,
+	WRITE_OPTIONS = OPTION_TTL | OPTION_COST | OPTION_TAG | OPTION_LABEL,
+	FILTER_OPTIONS = OPTION_PREFIX | OPTION_LABEL,
 };
 
 #define PREFIX_ADVICE "give only what the keys start with"
 
-#define TARGET_HELP                                                       \
-	"  --escaped       the key is written as 'klfu keys' prints it\n" \
+#define TARGET_HELP                                                                   \
+	"  --escaped       keys and labels are written as 'klfu keys' prints a key\n" \
 	"  --owner USER    refuse a cache that USER does not own\n"
 
 #define WRITE_HELP                                                                           \
 	"  --ttl D         the lifetime, as 200ms, 90s, 1h or 31d; 0 is no limit\n"          \
 	"  --cost N        the entry's cost, in a cache created with --cost; by default 1\n" \
-	"  --tag N         a 32-bit number to keep beside the value\n"
+	"  --tag N         a 32-bit number to keep beside the value\n"                       \
+	"  --label L       a label for 'klfu clear --label'; up to 4, of up to 128 bytes\n"
+
+#define FILTER_HELP                                           \
+	"  --prefix P      only the keys that start with P\n" \
+	"  --label L       only the entries that have the label, or any of up to 4\n"
+
+struct value {
+	char *bytes;
+	size_t len;
+};
 
 struct request {
 	unsigned int takes; /* the shared options that the command accepts */
@@ -40,6 +52,9 @@ struct request {
 	char *key; /* or the prefix; NULL if there is none */
 	size_t key_len;
 	size_t value_len; /* of the value to be stored, for messages */
+	struct value labels[KLFU_MAX_LABELS];
+	unsigned int nr_labels;
+	struct klfu_labels label_list; /* the same, for @opts */
 	struct klfu_opts opts;
 	uint64_t version; /* from --cas, or 0 */
 	unsigned int open_flags;
@@ -57,16 +72,14 @@ void request_open(struct request *request, const char *name, char *key, unsigned
 /* Check @key, or exit, and undo any escapes in place. Returns its length. */
 size_t request_parse_key(const struct request *request, char *key);
 
+/* Whether the record passes --prefix and --label. */
+bool request_selects(const struct request *request, const struct klfu_record *record);
+
 /* For a key or a prefix that matched nothing: warn if it looks like a pattern. */
 void request_warn_of_pattern(const struct request *request, const char *advice);
 
 /* Close the cache, and turn the result of a call about the key into the exit status. */
 int request_finish(struct request *request, int result);
-
-struct value {
-	char *bytes;
-	size_t len;
-};
 
 /* Read to the end, or to one byte over KLFU_VALUE_MAX. Free @value->bytes in any case. */
 int read_value(int fd, struct value *value);

@@ -193,6 +193,21 @@ int klfu_clear(struct klfu *cache, const void *prefix, size_t prefix_len)
 	return klfu__call(cache, KLFU_IOC_CLEAR, &args);
 }
 
+int klfu_clear_label(struct klfu *cache, const void *label, size_t len, size_t *removed)
+{
+	struct klfu_clear_args args = {
+		.size = sizeof(args),
+		.flags = KLFU_CLEAR_LABEL | KLFU_CLEAR_COUNT,
+		.prefix = (uintptr_t)label,
+		.prefix_len = klfu__length(len),
+	};
+	int ret = klfu__call(cache, KLFU_IOC_CLEAR, &args);
+
+	if (removed)
+		*removed = ret < 0 ? 0 : ret;
+	return ret < 0 ? ret : 0;
+}
+
 int klfu_resize(struct klfu *cache, uint64_t capacity, uint64_t max_bytes)
 {
 	struct klfu_resize_args args = {

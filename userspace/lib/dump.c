@@ -60,6 +60,8 @@ static int write_entries(struct klfu_iter *iter, const struct dump_header *heade
 		/* The format cannot mark it, and it would come back fresh. */
 		if (record->version & KLFU_VERSION_STALE)
 			continue;
+		if (record->flags & KLFU_RECORD_LABELS)
+			entry.labels = (const uint8_t *)(record + 1);
 		if (record->ttl_ns) {
 			entry.ttl_ns = record->ttl_ns;
 			entry.ttl_ns += klfu__iter_time_ns(iter) - header->time.boot_ns;

@@ -9,7 +9,9 @@
 
 #define MAGIC "\x89KLFU\r\n\x1a"
 #define MAGIC_LEN 8
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
+#define FIRST_VERSION_WITH_LABELS 2
+#define LABELS_UNIT 8
 #define FLAG_NO_MAP 1
 #define BUFFER_LEN (64 << 10)
 #define WINDOW_LEN (2 << 20)
@@ -44,7 +46,7 @@ struct disk_header {
 struct disk_entry {
 	uint16_t key_len;
 	uint8_t popularity;
-	uint8_t reserved;
+	uint8_t labels_units;
 	uint32_t value_len;
 	uint32_t cost;
 	uint32_t tag;
@@ -63,8 +65,9 @@ struct dump_file {
 	uint64_t window; /* @offset when the file's pages were last let go */
 	off_t writing_back; /* the file's position then */
 	uint64_t entries;
+	uint32_t version; /* of a file that is being read */
 	uint32_t crc;
-	char *body; /* the key and value last read */
+	char *body; /* the labels, key and value last read */
 	size_t body_len;
 	size_t next; /* the first byte of @buffer that a reader has not taken */
 	size_t used;
@@ -261,11 +264,32 @@ int klfu__dump_write_header(struct dump_file *file, const struct dump_header *he
 	return ret ? ret : put_checked(file, &disk, sizeof(disk));
 }
 
+/* The length of a list without its closing zero, or 0 if none that is sound ends within @room. */
+static size_t labels_len(const uint8_t *list, size_t room)
+{
+	size_t len = 0;
+
+	for (int count = 0; len < room && list[len]; len += 1 + list[len])
+		if (++count > KLFU_MAX_LABELS || list[len] > KLFU_LABEL_MAX)
+			return 0;
+	return len < room ? len : 0;
+}
+
+static const uint8_t zeroes[LABELS_UNIT];
+
+/* How many of those follow a list. */
+static size_t padding_of(size_t len)
+{
+	return len ? LABELS_UNIT - len % LABELS_UNIT : 0;
+}
+
 int klfu__dump_write_entry(struct dump_file *file, const struct dump_entry *entry)
 {
+	size_t len = entry->labels ? labels_len(entry->labels, KLFU_LABEL_LIST_MAX) : 0;
 	struct disk_entry disk = {
 		.key_len = htole16(entry->key_len),
 		.popularity = entry->popularity,
+		.labels_units = (len + padding_of(len)) / LABELS_UNIT,
 		.value_len = htole32(entry->value_len),
 		.cost = htole32(entry->cost),
 		.tag = htole32(entry->tag),
@@ -274,6 +298,8 @@ int klfu__dump_write_entry(struct dump_file *file, const struct dump_entry *entr
 	int ret = put_checked(file, &disk, sizeof(disk));
 
 	file->entries++;
+	if (!ret && len)
+		ret = put(file, entry->labels, len) ?: put(file, zeroes, padding_of(len));
 	if (!ret)
 		ret = put(file, entry->key, entry->key_len);
 	return ret ? ret : put_checked(file, entry->value, entry->value_len);
@@ -338,7 +364,8 @@ static int read_preamble(struct dump_file *file)
 		return -ENOEXEC;
 	if (ret)
 		return ret;
-	return le32toh(preamble.version) == FORMAT_VERSION ? 0 : -EPROTONOSUPPORT;
+	file->version = le32toh(preamble.version);
+	return file->version && file->version <= FORMAT_VERSION ? 0 : -EPROTONOSUPPORT;
 }
 
 static bool is_duration(int64_t ns)
@@ -395,11 +422,18 @@ static int read_end(struct dump_file *file, const struct disk_entry *disk)
 	return ret ? ret : -EBADMSG;
 }
 
+static bool is_padded_list(const uint8_t *list, size_t room)
+{
+	size_t len = labels_len(list, room);
+
+	return len + padding_of(len) == room && !memcmp(list + len, zeroes, padding_of(len));
+}
+
 int klfu__dump_read_entry(struct dump_file *file, struct dump_entry *entry)
 {
 	struct disk_entry disk = { 0 };
 	int ret = get_checked(file, &disk, sizeof(disk));
-	size_t len;
+	size_t len, labels_room = (size_t)disk.labels_units * LABELS_UNIT;
 
 	if (ret)
 		return ret;
@@ -413,11 +447,12 @@ int klfu__dump_read_entry(struct dump_file *file, struct dump_entry *entry)
 		.tag = le32toh(disk.tag),
 		.popularity = disk.popularity,
 	};
-	if (disk.reserved || entry->key_len > KLFU_KEY_MAX || entry->value_len > KLFU_VALUE_MAX ||
+	if ((labels_room && file->version < FIRST_VERSION_WITH_LABELS) ||
+	    entry->key_len > KLFU_KEY_MAX || entry->value_len > KLFU_VALUE_MAX ||
 	    !is_duration(entry->ttl_ns))
 		return -EBADMSG;
 
-	len = entry->key_len + entry->value_len;
+	len = labels_room + entry->key_len + entry->value_len;
 	if (len > file->body_len) {
 		free(file->body);
 		file->body = malloc(len);
@@ -428,8 +463,13 @@ int klfu__dump_read_entry(struct dump_file *file, struct dump_entry *entry)
 	ret = get_checked(file, file->body, len);
 	if (ret)
 		return ret;
-	entry->key = file->body;
-	entry->value = file->body + entry->key_len;
+	if (labels_room) {
+		entry->labels = (const uint8_t *)file->body;
+		if (!is_padded_list(entry->labels, labels_room))
+			return -EBADMSG;
+	}
+	entry->key = file->body + labels_room;
+	entry->value = file->body + labels_room + entry->key_len;
 	file->entries++;
 	return 1;
 }

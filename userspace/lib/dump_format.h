@@ -22,6 +22,7 @@ struct dump_header {
 struct dump_entry {
 	const void *key;
 	const void *value;
+	const uint8_t *labels; /* a list as in <linux/klfu.h>, or NULL */
 	uint32_t key_len;
 	uint32_t value_len;
 	int64_t ttl_ns; /* counted from the header's time; 0 for none */

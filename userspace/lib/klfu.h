@@ -208,19 +208,46 @@ int klfu_ttl(struct klfu *cache, const void *key, size_t key_len, int64_t *ttl_n
 /* Writing */
 
 /**
+ * struct klfu_labels - the labels for a write, by which its entry can be cleared
+ * @error: 0, or the first error of klfu_labels_add()
+ * @list: as &struct klfu_op takes it
+ *
+ * It starts as zeroes, and may serve any number of writes.
+ */
+struct klfu_labels {
+	int32_t error;
+	uint8_t list[KLFU_LABEL_LIST_MAX];
+};
+
+/**
+ * klfu_labels_add() - add a label
+ * @labels: those so far
+ * @label: any bytes; they are copied
+ * @len: 1 to KLFU_LABEL_MAX
+ *
+ * After an error, a write with @labels gives the same error and changes nothing.
+ *
+ * Return: 0, -EINVAL, -ENAMETOOLONG, or -E2BIG for more than KLFU_MAX_LABELS.
+ */
+int klfu_labels_add(struct klfu_labels *labels, const void *label, size_t len);
+
+/**
  * struct klfu_opts - the options of a write; NULL is the same as all zeroes
  * @ttl_ns: the lifetime. 0 is the cache's default, or with KLFU_F_TTL no limit.
- * @flags: 0, KLFU_F_TTL, or KLFU_F_KEEP_TTL to keep a present key's deadline
+ * @flags: 0, KLFU_F_TTL, or KLFU_F_KEEP_TTL to keep a present key's deadline;
+ *	for klfu_cas() also KLFU_F_KEEP_LABELS
  * @cost: the cost in a KLFU_UNIT_COST cache; 0 asks the cost function, or is 1
  * @tag: any number, kept beside the value
  * @reserved: 0
+ * @labels: the entry's labels, in place of any that it had; NULL is none
  */
 struct klfu_opts {
 	int64_t ttl_ns;
 	uint32_t flags;
 	uint32_t cost;
 	uint32_t tag;
-	uint32_t reserved[3];
+	uint32_t reserved[3 - sizeof(void *) / sizeof(uint32_t)];
+	const struct klfu_labels *labels;
 };
 
 /**
@@ -256,7 +283,7 @@ int klfu_delete(struct klfu *cache, const void *key, size_t key_len);
 /* Remove a key if it has @version; errors as for klfu_cas(). */
 int klfu_cad(struct klfu *cache, const void *key, size_t key_len, uint64_t version);
 
-/* Restart a key's idle time, and give it the lifetime that a set with @opts would. */
+/* Restart a key's idle time, and give it the lifetime that a set would. Its labels stay. */
 int klfu_touch(struct klfu *cache, const void *key, size_t key_len, const struct klfu_opts *opts);
 
 /**
@@ -320,11 +347,13 @@ int klfu_batch(struct klfu *cache, struct klfu_op *ops, size_t count);
  * @value: from malloc(), or NULL if empty; the library takes it, even on failure
  * @value_len: its length
  * @opts: how to store it
+ * @labels: its labels, unless @opts points to others, which must outlast the loader
  */
 struct klfu_loaded {
 	void *value;
 	size_t value_len;
 	struct klfu_opts opts;
+	struct klfu_labels labels;
 };
 
 /* Returns 0, or a non-zero number for klfu_get_or_load() to return. */
@@ -368,8 +397,8 @@ struct klfu_load_opts {
  *
  * Others who miss the key meanwhile wait. One of them takes over if this loader
  * dies or runs out of time, and if it fails they all load, side by side. What @load
- * made is returned even if it is not stored: because the key was written meanwhile,
- * for lack of room, or because the limit on leases left it to load without one.
+ * made is returned even if it is not stored: because the key was written or one of its
+ * labels cleared meanwhile, for lack of room, or because no lease was to be had.
  * If a refresh fails, the present value is returned, and stays.
  *
  * Return: 0, what @load returned, -ETIMEDOUT, -EINPROGRESS, -EINTR, or -EDEADLK
@@ -401,7 +430,7 @@ int klfu_read_or_lease(struct klfu *cache, const void *key, size_t key_len,
 		       const struct klfu_load_opts *opts, void *buf, size_t buf_len,
 		       struct klfu_meta *meta, uint64_t *token);
 
-/* Store a loaded value and end the lease; -ESTALE if the lease is void. */
+/* Store a loaded value and end the lease; -ESTALE if that is void, or a label was cleared since. */
 int klfu_fill(struct klfu *cache, const void *key, size_t key_len, const void *value,
 	      size_t value_len, uint64_t token, const struct klfu_opts *opts);
 
@@ -466,6 +495,12 @@ int klfu_reset_stats(struct klfu *cache);
 /* Remove every key that starts with @prefix: all of them if @prefix_len is 0. */
 int klfu_clear(struct klfu *cache, const void *prefix, size_t prefix_len);
 
+/*
+ * Remove the entries that have a label, in time proportional to their number, which goes in
+ * @removed unless that is NULL. No load that is under way then stores a value with the label.
+ */
+int klfu_clear_label(struct klfu *cache, const void *label, size_t len, size_t *removed);
+
 /* Change the limits and evict down to them; 0 keeps one. For the cache's owner. */
 int klfu_resize(struct klfu *cache, uint64_t capacity, uint64_t max_bytes);
 
@@ -491,6 +526,20 @@ static inline const void *klfu_record_value(const struct klfu_record *record)
 	if (!(record->flags & KLFU_RECORD_VALUE))
 		return NULL;
 	return (const char *)klfu_record_key(record) + record->key_len;
+}
+
+/* The record's label number @index, from 0, and its length; NULL after the last. */
+static inline const void *klfu_record_label(const struct klfu_record *record, unsigned int index,
+					    size_t *len)
+{
+	const uint8_t *list = (const uint8_t *)(record + 1);
+
+	*len = record->flags & KLFU_RECORD_LABELS ? *list : 0;
+	for (; *len && index; index--) {
+		list += 1 + *len;
+		*len = *list;
+	}
+	return *len ? list + 1 : NULL;
 }
 
 /**
@@ -615,16 +664,21 @@ int klfu_parse_duration(const char *text, int64_t *ns);
  * @KLFU_ABOUT_KEY: an operation on a key
  * @KLFU_ABOUT_CACHE: a call on a whole open cache
  * @KLFU_ABOUT_DUMP: reading or writing a dump
+ * @KLFU_ABOUT_LABEL: adding a label, or a clear by one
  */
 enum klfu_subject {
 	KLFU_ABOUT_NAME = 0,
 	KLFU_ABOUT_KEY = 1,
 	KLFU_ABOUT_CACHE = 2,
 	KLFU_ABOUT_DUMP = 3,
+	KLFU_ABOUT_LABEL = 4,
 };
 
 /* The cause of an error of either sign, and its cure: a constant line of English. */
 const char *klfu_explain(int error, enum klfu_subject subject);
+
+/* The same for the cache called @name, which may be NULL. It tells if a module owns that. */
+const char *klfu_explain_named(int error, enum klfu_subject subject, const char *name);
 
 /* The library's version, as in "0.1.0". */
 const char *klfu_version(void);

@@ -306,7 +306,8 @@ int klfu_lease_polled(struct klfu *cache, struct klfu_waits *waits, uint64_t id,
 /* The caller still gets its value when a fill fails, unless the loader's options were at fault. */
 static bool is_bad_request(int error)
 {
-	return error == -EINVAL || error == -EOVERFLOW || error == -EFAULT;
+	return error == -EINVAL || error == -EOVERFLOW || error == -EFAULT || error == -E2BIG ||
+	       error == -ENAMETOOLONG;
 }
 
 static int load_and_fill(struct klfu *cache, const void *key, size_t key_len, klfu_load_fn *load,
@@ -324,6 +325,8 @@ static int load_and_fill(struct klfu *cache, const void *key, size_t key_len, kl
 		return -ENOMEM;
 	terminated[loaded->value_len] = '\0';
 	loaded->value = terminated;
+	if (!loaded->opts.labels)
+		loaded->opts.labels = &loaded->labels;
 	ret = klfu_fill(cache, key, key_len, terminated, loaded->value_len, token, &loaded->opts);
 	return is_bad_request(ret) ? ret : 0;
 }

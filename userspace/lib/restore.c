@@ -87,7 +87,8 @@ static int store_entry(struct load *load, const struct dump_entry *entry, int64_
 	int ret;
 
 	klfu_op_init(&op, KLFU_OP_ADD, entry->key, entry->key_len, entry->value, entry->value_len);
-	op.flags = KLFU_F_TTL;
+	op.flags = KLFU_F_TTL | (entry->labels ? KLFU_F_LABELS : 0);
+	op.labels = (uintptr_t)entry->labels;
 	op.cost = entry->cost;
 	op.tag = entry->tag;
 	op.popularity = entry->popularity;

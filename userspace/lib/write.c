@@ -2,6 +2,8 @@
 /* Writes, and operations that the caller describes: singly and in batches. */
 #include "map.h"
 
+_Static_assert(sizeof(struct klfu_opts) == 32, "programs have this size built in");
+
 void klfu_set_cost_fn(struct klfu *cache, klfu_cost_fn *cost, void *context)
 {
 	cache->cost = cost;
@@ -125,13 +127,20 @@ int klfu_batch(struct klfu *cache, struct klfu_op *ops, size_t count)
 static inline int exec_with(struct klfu *cache, struct klfu_op *op, const struct klfu_opts *opts)
 {
 	if (opts) {
-		if (opts->flags & ~(KLFU_F_TTL | KLFU_F_KEEP_TTL) || opts->reserved[0] ||
-		    opts->reserved[1] || opts->reserved[2])
+		if (opts->flags & ~(KLFU_F_TTL | KLFU_F_KEEP_TTL | KLFU_F_KEEP_LABELS) ||
+		    opts->reserved[0] ||
+		    opts->reserved[sizeof(opts->reserved) / sizeof(*opts->reserved) - 1])
 			return -EINVAL;
 		op->flags = opts->flags | (opts->ttl_ns ? KLFU_F_TTL : 0);
 		op->ttl_ns = opts->ttl_ns;
 		op->cost = opts->cost;
 		op->tag = opts->tag;
+		if (unlikely(opts->labels)) {
+			if (opts->labels->error)
+				return opts->labels->error;
+			op->flags |= *opts->labels->list ? KLFU_F_LABELS : 0;
+			op->labels = (uintptr_t)opts->labels->list;
+		}
 	}
 	return exec(cache, op);
 }

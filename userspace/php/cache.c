@@ -118,7 +118,7 @@ static struct klfu *cache_open(void)
 				     &cache);
 	}
 	if (ret) {
-		warn(wanted.name, "%s", klfu_explain(ret, KLFU_ABOUT_NAME));
+		warn(wanted.name, "%s", klfu_explain_named(ret, KLFU_ABOUT_NAME, wanted.name));
 		return NULL;
 	}
 	if (!vet(cache, &wanted)) {

@@ -182,7 +182,7 @@ static int replace_integer(zend_string *name, zend_long number, const struct klf
 {
 	struct klfu_op op = {
 		.opcode = KLFU_OP_CAS,
-		.flags = KLFU_F_KEEP_TTL,
+		.flags = KLFU_F_KEEP_TTL | KLFU_F_KEEP_LABELS,
 		.version = old->version,
 		.tag = old->tag,
 	};

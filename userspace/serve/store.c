@@ -236,12 +236,12 @@ static void describe_put(const struct request *request, struct klfu_op *op)
 	op->version = request->cas;
 }
 
-/* Replace the entry in @result, keeping its flags, cost and deadline. */
+/* Replace the entry in @result, keeping its flags, cost, deadline and labels. */
 static void describe_edit(const struct request *request, struct klfu_op *op,
 			  const struct result *result)
 {
 	begin(op, KLFU_OP_CAS, request, result->value);
-	op->flags = KLFU_F_KEEP_TTL;
+	op->flags = KLFU_F_KEEP_TTL | KLFU_F_KEEP_LABELS;
 	op->tag = result->flags;
 	op->cost = result->cost;
 	op->version = result->cas;
@@ -308,6 +308,9 @@ static int put(struct store *store, const struct request *request, struct result
 	int err;
 
 	describe_put(request, &op);
+	/* A client that edits a value cannot name its labels. */
+	if (request->options & OPT_COMPARE)
+		op.flags |= KLFU_F_KEEP_LABELS;
 	err = commit(store, request, &op, result);
 	if (!(request->options & OPT_COMPARE))
 		return err;

@@ -26,6 +26,7 @@ struct scene {
 	enum route route;
 	const char *key;
 	size_t value_len;
+	const char *labels;
 };
 
 static char long_key[KLFU_KEY_MAX], buffer[300 * KIB];
@@ -65,6 +66,10 @@ static int run_op(void)
 	op.flags = reads ? KLFU_F_META : KLFU_F_TTL;
 	op.ttl_ns = HOUR;
 	op.version = token;
+	if (playing->labels) {
+		op.flags |= KLFU_F_LABELS;
+		op.labels = (uintptr_t)playing->labels;
+	}
 	result = FAULTY(exec_by(playing->route, cache, &op));
 	return result == -ENOENT && op.opcode == KLFU_OP_LEASE ? 0 : result;
 }
@@ -151,6 +156,19 @@ static void scan(void)
 static void clear_nothing(void)
 {
 	changes_nothing(FAULTY(klfu_clear(cache, buffer, 1000)));
+}
+
+/* The first clear by label allocates its notes, and must void a load even without them. */
+static void clear_a_label(void)
+{
+	struct klfu_labels labels = {};
+
+	OK(klfu_labels_add(&labels, STR("label")));
+	if (!succeeded(FAULTY(klfu_clear_label(cache, STR("label"), NULL))))
+		return;
+	CHECK_EQ(klfu_fill(cache, STR("leased"), STR(OLD), token, OPTS(.labels = &labels)),
+		 -ESTALE);
+	changes_nothing(0);
 }
 
 static void resize(void)
@@ -431,9 +449,9 @@ static void write_from_a_module(void)
 		.name = #function, .play = function, __VA_ARGS__ \
 	}
 #define CALL(function) SCENE(function, .is_one_call = true)
-#define OP(function, op, way, text, len)                                                        \
+#define OP(function, op, way, text, len, ...)                                                   \
 	SCENE(function, .is_one_call = true, .opcode = KLFU_OP_##op, .route = way, .key = text, \
-	      .value_len = len)
+	      .value_len = len, __VA_ARGS__)
 
 /* The last is slow. */
 static const struct scene scenes[] = {
@@ -444,6 +462,8 @@ static const struct scene scenes[] = {
 	OP(write_a_key, SET, BY_IOCTL, "key", 72 * KIB),
 	OP(write_a_key, REPLACE, BY_IOCTL, "key", 10),
 	OP(write_a_key, FILL, BY_IOCTL, "leased", 10),
+	OP(write_a_key, SET, BY_IOCTL, "key", 10, .labels = "\3one\3two"),
+	OP(write_a_key, FILL, BY_IOCTL, "leased", 72 * KIB, .labels = "\3one"),
 	OP(use_a_key, GET, BY_IOCTL, long_key, 10),
 	OP(use_a_key, GET, BY_BATCH, long_key, 10),
 	OP(use_a_key, TOUCH, BY_IOCTL, "key", 0),
@@ -454,6 +474,7 @@ static const struct scene scenes[] = {
 	CALL(list),
 	CALL(scan),
 	CALL(clear_nothing),
+	CALL(clear_a_label),
 	CALL(resize),
 	CALL(open_watch),
 	CALL(read_notice),

@@ -14,8 +14,8 @@
 from . import _native
 from ._cache import Cache, Codec
 from ._cached import CachedFunction, cached
-from ._convert import Duration, Key
+from ._convert import Duration, Key, Labels
 
 __version__ = _native.VERSION
 
-__all__ = ["Cache", "CachedFunction", "Codec", "Duration", "Key", "cached"]
+__all__ = ["Cache", "CachedFunction", "Codec", "Duration", "Key", "Labels", "cached"]

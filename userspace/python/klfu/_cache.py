@@ -13,7 +13,7 @@ from typing import (TYPE_CHECKING, Any, MutableMapping, NoReturn, Protocol, Type
                     overload)
 
 from . import _convert, _load, _native
-from ._convert import Duration, Key
+from ._convert import Duration, Key, Labels
 
 K = TypeVar("K", bound=Key)
 T = TypeVar("T")
@@ -140,7 +140,7 @@ class Cache(_native.Front, MutableMapping[Key, V]):
         def get(self, key: Key, default: object = None) -> object: ...
 
         def set(self, key: Key, value: V, ttl: Duration | None = None, *,
-                cost: int | None = None) -> None: ...
+                cost: int | None = None, labels: Labels | None = None) -> None: ...
 
         def _decode(self, data: bytes, /) -> V: ...
 
@@ -167,26 +167,32 @@ class Cache(_native.Front, MutableMapping[Key, V]):
             raise KeyError(key)
         return found[2] / 1e9 or None
 
-    # Writing. A ttl of None is the cache's default, and 0 is no limit.
+    # Writing. A ttl of None is the cache's default, and 0 is no limit. A value has
+    # just the labels that its write gives.
 
     def __setitem__(self, key: Key, value: V) -> None:
         self.set(key, value)
 
     def add(self, key: Key, value: V, ttl: Duration | None = None, *,
-            cost: int | None = None) -> bool:
+            cost: int | None = None, labels: Labels | None = None) -> bool:
         """Store a value if the key is absent, and tell whether it was."""
-        return self._handle.write(_native.OP_ADD, key, self._encode(value), ttl, cost)
+        return self._handle.write(_native.OP_ADD, key, self._encode(value), ttl, cost, 0, 0, labels)
 
     def replace(self, key: Key, value: V, ttl: Duration | None = None, *,
-                cost: int | None = None) -> bool:
+                cost: int | None = None, labels: Labels | None = None) -> bool:
         """Store a value if the key is present, and tell whether it was."""
-        return self._handle.write(_native.OP_REPLACE, key, self._encode(value), ttl, cost)
+        return self._handle.write(_native.OP_REPLACE, key, self._encode(value), ttl, cost, 0, 0,
+                                  labels)
 
     def compare_and_set(self, key: Key, value: V, version: int, ttl: Duration | None = None, *,
-                        cost: int | None = None) -> bool:
+                        cost: int | None = None, labels: Labels | None = None,
+                        keep_labels: bool = False) -> bool:
         """Store a value if the key still has this version, and tell whether it had."""
+        if keep_labels and labels is not None:
+            raise TypeError("give labels or keep_labels, not both")
         return self._handle.write(_native.OP_CAS, key, self._encode(value), ttl, cost,
-                                  _convert.integer("version", version, 1, 2**64 - 1))
+                                  _convert.integer("version", version, 1, 2**64 - 1),
+                                  _native.F_KEEP_LABELS if keep_labels else 0, labels)
 
     def setdefault(self, key: Key, default: V = _MISSING) -> V:
         """Return the value, after storing the default if the key is absent. Atomic."""
@@ -201,8 +207,10 @@ class Cache(_native.Front, MutableMapping[Key, V]):
         """Give a key a new lifetime, and tell whether it was present."""
         return self._handle.write(_native.OP_TOUCH, key, b"", ttl)
 
-    def incr(self, key: Key, step: int = 1, ttl: Duration | None = None) -> int:
-        """Add to a counter and return the sum. A missing one starts at 0 and gets the ttl."""
+    def incr(self, key: Key, step: int = 1, ttl: Duration | None = None, *,
+             labels: Labels | None = None) -> int:
+        """Add to a counter and return the sum. A missing one starts at 0, with ttl and labels."""
+        labels = labels if labels is None else _native.labels(labels)
         handle, step = self._handle, _convert.integer("step", step, _COUNTER_MIN, _COUNTER_MAX)
         # The kernel counts on decimal text alone, and set() stores a number as the codec likes.
         while self._codec is not None:
@@ -218,12 +226,12 @@ class Cache(_native.Front, MutableMapping[Key, V]):
                 data = self._encode(total)
             if found:
                 stored = handle.write(_native.OP_CAS, key, data, None, found[3] or None, found[1],
-                                      _native.F_KEEP_TTL)
+                                      _native.F_KEEP_TTL | _native.F_KEEP_LABELS)
             else:
-                stored = handle.write(_native.OP_ADD, key, data, ttl)
+                stored = handle.write(_native.OP_ADD, key, data, ttl, None, 0, 0, labels)
             if stored:
                 return total
-        return handle.incr(key, step, ttl)
+        return handle.incr(key, step, ttl, labels)
 
     def _decode_integer(self, data: bytes) -> int | None:
         try:
@@ -279,14 +287,16 @@ class Cache(_native.Front, MutableMapping[Key, V]):
         return {key: self._decode(data) for key, data in zip(asked, self._handle.read_many(asked))
                 if data is not None}
 
-    def set_many(self, items: Mapping[K, V], ttl: Duration | None = None) -> None:
+    def set_many(self, items: Mapping[K, V], ttl: Duration | None = None, *,
+                 labels: Labels | None = None) -> None:
         """Try to store every item; then raise for the first that failed, if any."""
         pairs = list(items.items())
         keys = tuple(key for key, _ in pairs)
-        _check(keys, self._set_each(keys, [value for _, value in pairs], ttl))
+        _check(keys, self._set_each(keys, [value for _, value in pairs], ttl,
+                                    _native.labels(labels)))
 
     def _set_each(self, keys: tuple[Key, ...], values: Collection[V],
-                  ttl: Duration | None) -> list[int]:
+                  ttl: Duration | None, labels: tuple[Key, ...] = ()) -> list[int]:
         """Return 0 or an errno for each key, or raise the codec's first error."""
         try:
             encoded = tuple(map(self._encode, values))
@@ -294,9 +304,9 @@ class Cache(_native.Front, MutableMapping[Key, V]):
             if self._codec is not None:  # no key may keep its old value
                 for key, value in zip(keys, values):
                     with contextlib.suppress(Exception):
-                        self.set(key, value, ttl)
+                        self.set(key, value, ttl, labels=labels)
             raise
-        return self._handle.write_many(_native.OP_SET, keys, encoded, ttl)
+        return self._handle.write_many(_native.OP_SET, keys, encoded, ttl, labels)
 
     def delete_many(self, keys: Iterable[Key]) -> int:
         """Remove keys, and return how many were present."""
@@ -309,14 +319,15 @@ class Cache(_native.Front, MutableMapping[Key, V]):
 
     def get_or_load(self, key: Key, load: Callable[[], V], ttl: Duration | None = None, *,
                     timeout: Duration | None = None, lease: Duration = 30,
-                    refresh: Duration | None = None) -> V:
+                    refresh: Duration | None = None, labels: Labels | None = None) -> V:
         """Return the value, or be the one caller on the host that loads and stores it.
 
         Others who miss the key wait, or raise TimeoutError after `timeout`. If the loader raises
         they all load, and if it dies or is still busy after `lease` one does. With `refresh`, one
         caller reloads a value that has so little time left, while others get the present one.
+        If one of the `labels` is cleared during the load, the value is returned but not stored.
         """
-        terms = _load.terms(ttl, timeout, lease, refresh)
+        terms = _load.terms(ttl, timeout, lease, refresh, labels=labels)
         return cast(V, _load.get_or_load(self, key, terms, load, (), {}))
 
     # The whole cache
@@ -337,9 +348,20 @@ class Cache(_native.Front, MutableMapping[Key, V]):
     def __len__(self) -> int:
         return self.stats()["entries"]
 
-    def clear(self, prefix: Key = b"") -> None:
-        """Remove every key, or those that have a prefix."""
-        self._handle.clear(prefix)
+    @overload
+    def clear(self, prefix: Key = ...) -> None: ...
+
+    @overload
+    def clear(self, *, label: Key) -> int: ...
+
+    def clear(self, prefix: Key = _MISSING, *, label: Key = _MISSING) -> int | None:
+        """Remove every key, or those with a prefix; or those with a label, and count them."""
+        if label is _MISSING:  # None is more likely a mistake than a wish to remove everything
+            self._handle.clear(b"" if prefix is _MISSING else prefix)
+            return None
+        if prefix is not _MISSING:
+            raise TypeError("give a prefix or a label, not both")
+        return self._handle.clear_label(label)
 
     def sync(self) -> None:
         """Apply deferred work: the cache is then within its limits."""

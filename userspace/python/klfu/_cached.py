@@ -14,7 +14,7 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 from . import _calls, _identity, _load, _native
 from ._cache import Cache
 from ._calls import Arguments, Function, Keywords
-from ._convert import Duration
+from ._convert import Duration, Labels
 from ._spell import Unspellable, spell_all
 
 P = ParamSpec("P")
@@ -173,12 +173,14 @@ def _wrap(results: _Results, terms: _load.Terms) -> Function:
 
 def cached(cache: Cache[Any], ttl: Duration | None = None, *, name: str | None = None,
            key: Callable[..., object] | None = None, timeout: Duration | None = None,
-           lease: Duration = 30,
-           refresh: Duration | None = None) -> Callable[[Callable[P, R]], _Cached[P, R]]:
+           lease: Duration = 30, refresh: Duration | None = None,
+           labels: Labels | Callable[..., Labels] | None = None
+           ) -> Callable[[Callable[P, R]], _Cached[P, R]]:
     """Keep a function's results in a cache, and compute each missing one in one caller only.
 
-    name  what the keys start with; by default the function's module and name
-    key   takes the function's arguments and returns those that identify the result
+    name    what the keys start with; by default the function's module and name
+    key     takes the function's arguments and returns those that identify the result
+    labels  those of every result, or what takes the function's arguments and returns them
 
     The rest is as for Cache.get_or_load(). The function may be an `async def`.
     """
@@ -186,7 +188,7 @@ def cached(cache: Cache[Any], ttl: Duration | None = None, *, name: str | None =
         raise TypeError("@cached needs a cache, as in @cached(klfu.Cache('name', size='64M'))")
     if name is not None and ("(" in name or not 0 < len(name.encode()) <= _NAME_MAX):
         raise ValueError(f"a name has 1 to {_NAME_MAX} bytes and no '(', unlike {name!r}")
-    terms = _load.terms(ttl, timeout, lease, refresh)
+    terms = _load.terms(ttl, timeout, lease, refresh, labels=labels)
 
     def decorate(function: Callable[P, R]) -> _Cached[P, R]:
         results = _Results(cache, name or _identity.full_name(function), function, key)

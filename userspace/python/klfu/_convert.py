@@ -4,12 +4,14 @@
 import grp
 import operator
 import pwd
+from collections.abc import Iterable
 from datetime import timedelta
 
 from . import _native
 
 Key = str | bytes
 Duration = float | str | timedelta
+Labels = Iterable[str | bytes]
 
 _ID_MAX = 2**32 - 1
 _POLICIES = {"default": _native.POLICY_DEFAULT, "wtinylfu": _native.POLICY_WTINYLFU,

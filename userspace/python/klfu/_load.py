@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from . import _native, _waits
-from ._convert import Duration, Key
+from ._convert import Duration, Key, Labels
 from ._native import Front, Lease
 
 Function = Callable[..., Any]
@@ -22,10 +22,17 @@ class Terms(NamedTuple):
     refresh_ns: int
     flags: int
     wait_flags: int
+    labels: tuple[Key, ...] | Callable[..., Labels]
+
+    def labels_for(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Key, ...]:
+        """Ask before the load, which may change its arguments."""
+        labels = self.labels
+        return labels if isinstance(labels, tuple) else _native.labels(labels(*args, **kwargs))
 
 
 def terms(ttl: Duration | None, timeout: Duration | None = None, lease: Duration = 30,
-          refresh: Duration | None = None, stand_in: bool = False) -> Terms:
+          refresh: Duration | None = None, stand_in: bool = False,
+          labels: Labels | Callable[..., Labels] | None = None) -> Terms:
     """A `stand_in` has had its miss counted by a get of its own, and loads after the timeout."""
     ttl_ns = _native.DURATION_MAX if ttl is None else _native.nanoseconds("ttl", ttl)
     refresh_ns = 0 if refresh is None else _native.nanoseconds("refresh", refresh)
@@ -37,7 +44,8 @@ def terms(ttl: Duration | None, timeout: Duration | None = None, lease: Duration
                  _native.nanoseconds("lease", lease) or _native.DURATION_MAX, refresh_ns,
                  _native.LOAD_THIS_THREAD | (_native.LOAD_PEEK if stand_in else 0),
                  _native.LOAD_THIS_THREAD | _native.LOAD_PEEK
-                 | (_native.LOAD_THEN_LOAD if stand_in else 0))
+                 | (_native.LOAD_THEN_LOAD if stand_in else 0),
+                 labels if callable(labels) else _native.labels(labels))
 
 
 class Duty:
@@ -121,11 +129,12 @@ def discard(cache: Front, key: Key, data: bytes) -> None:
             raise
 
 
-def keep(cache: Front, lease: Lease, result: object, ttl: Duration | None) -> Any:
+def keep(cache: Front, lease: Lease, result: object, ttl: Duration | None,
+         labels: tuple[Key, ...]) -> Any:
     """Store a result, and return it as later callers will get it."""
     data = cache._encode(result)
     value = cache._decode(data)
-    lease.fill(data, ttl)
+    lease.fill(data, ttl, labels)
     return value
 
 
@@ -158,7 +167,8 @@ def get_or_load(cache: Front, key: Key, terms: Terms, load: Function, args: tupl
         return cache._decode(cache._encode(load(*args, **kwargs)))
     try:
         with Duty(cache, key, found):
-            return keep(cache, found, load(*args, **kwargs), terms.ttl)
+            labels = terms.labels_for(args, kwargs)
+            return keep(cache, found, load(*args, **kwargs), terms.ttl, labels)
     except Exception as failure:
         return fall_back(cache, key, found, failure)
     finally:

@@ -43,7 +43,8 @@ async def get_or_load(cache: Front, key: Key, terms: Terms, load: Function, args
         return cache._decode(cache._encode(await load(*args, **kwargs)))
     try:
         with _load.Duty(cache, key, found):
-            return _load.keep(cache, found, await load(*args, **kwargs), terms.ttl)
+            labels = terms.labels_for(args, kwargs)
+            return _load.keep(cache, found, await load(*args, **kwargs), terms.ttl, labels)
     except Exception as failure:
         return _load.fall_back(cache, key, found, failure)
     finally:

@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: MIT
 """libklfu, as native/ offers it. The constants are those of <klfu.h>, less KLFU_."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from typing import Any, Literal, NoReturn, TypeAlias, overload
 
 _Key: TypeAlias = str | bytes
 _Duration: TypeAlias = float | str | timedelta
+_Labels: TypeAlias = Iterable[_Key] | None
 
 VERSION: str
 KEY_MAX: int
@@ -33,6 +34,7 @@ OP_DELETE: int
 OP_CAD: int
 OP_TOUCH: int
 F_KEEP_TTL: int
+F_KEEP_LABELS: int
 LOAD_THIS_THREAD: int
 LOAD_PEEK: int
 LOAD_THEN_LOAD: int
@@ -56,8 +58,8 @@ class Lease:
     def present(self) -> bytes | None:
         """The value, if this is a refresh."""
 
-    def fill(self, value: bytes, ttl: _Duration | None, /) -> None:
-        """Store the value, unless there is no room or the key was written meanwhile."""
+    def fill(self, value: bytes, ttl: _Duration | None, labels: _Labels, /) -> None:
+        """Store the value, unless there is no room or a write or a clear has come first."""
 
     def abandon(self) -> None:
         """Hand the duty to the next who waits."""
@@ -76,14 +78,15 @@ class Handle:
     def read_many(self, keys: tuple[_Key, ...], /) -> list[bytes | None]: ...
 
     def write(self, opcode: int, key: _Key, value: bytes = ..., ttl: _Duration | None = ...,
-              cost: int | None = ..., version: int = ..., flags: int = ..., /) -> bool:
+              cost: int | None = ..., version: int = ..., flags: int = ...,
+              labels: _Labels = ..., /) -> bool:
         """Tell whether the operation's condition held."""
 
     def write_many(self, opcode: int, keys: tuple[_Key, ...], values: tuple[bytes, ...] = ...,
-                   ttl: _Duration | None = ..., /) -> list[int]:
+                   ttl: _Duration | None = ..., labels: _Labels = ..., /) -> list[int]:
         """Return 0 or an errno for each key."""
 
-    def incr(self, key: _Key, step: int, ttl: _Duration | None, /) -> int: ...
+    def incr(self, key: _Key, step: int, ttl: _Duration | None, labels: _Labels, /) -> int: ...
 
     @overload
     def lease(self, key: _Key, wait_ns: int, lease_ns: int, refresh_ns: int, flags: int,
@@ -100,6 +103,8 @@ class Handle:
     def walk(self, prefix: _Key, with_values: bool, /) -> Iterator[tuple[bytes, bytes]]: ...
 
     def clear(self, prefix: _Key, /) -> None: ...
+
+    def clear_label(self, label: _Key, /) -> int: ...
 
     def sync(self) -> None: ...
 
@@ -141,6 +146,10 @@ def parse_size(text: str, /) -> int: ...
 
 
 def nanoseconds(what: str, duration: _Duration, /) -> int: ...
+
+
+def labels(labels: _Labels, /) -> tuple[_Key, ...]:
+    """Raise what a write with these labels would."""
 
 
 def fail_for_key(errno: int, key: _Key, /) -> NoReturn: ...

@@ -246,7 +246,7 @@ class KlfuCache(base.BaseCache):  # type: ignore[misc]
         while found := handle.read(raw, False, True):
             total = cache._decode(found[0]) + delta
             if handle.write(_native.OP_CAS, raw, cache._encode(total), None, None, found[1],
-                            _native.F_KEEP_TTL):
+                            _native.F_KEEP_TTL | _native.F_KEEP_LABELS):
                 return total
         _not_found(key)
 

@@ -7,7 +7,7 @@ int to_bytes(PyObject *object, struct span *bytes)
 	return !PyBytes_AsStringAndSize(object, (char **)&bytes->data, &bytes->len);
 }
 
-int to_key(PyObject *object, struct span *key)
+static inline int to_span(const char *what, PyObject *object, struct span *key)
 {
 	PyObject *kind;
 
@@ -22,9 +22,40 @@ int to_key(PyObject *object, struct span *key)
 
 	kind = PyType_GetName(Py_TYPE(object));
 	if (kind)
-		PyErr_Format(PyExc_TypeError, "a key is str or bytes, not %U", kind);
+		PyErr_Format(PyExc_TypeError, "a %s is str or bytes, not %U", what, kind);
 	Py_XDECREF(kind);
 	return 0;
+}
+
+int to_key(PyObject *object, struct span *key)
+{
+	return to_span("key", object, key);
+}
+
+int add_label(PyObject *object, struct klfu_labels *labels)
+{
+	struct span label;
+
+	if (!to_span("label", object, &label))
+		return 0;
+	if (klfu_labels_add(labels, label.data, label.len))
+		PyErr_SetString(PyExc_ValueError, klfu_explain(labels->error, KLFU_ABOUT_LABEL));
+	return !labels->error;
+}
+
+/* Fills @labels, and returns them as a tuple too, since an iterator gives them only once. */
+PyObject *check_labels(PyObject *iterable, struct klfu_labels *labels)
+{
+	PyObject *all;
+
+	*labels = (struct klfu_labels){ 0 };
+	if (PyUnicode_Check(iterable) || PyBytes_Check(iterable))
+		return PyErr_Format(PyExc_TypeError, "give a list of labels, as in [%R]", iterable);
+	all = iterable == Py_None ? PyTuple_New(0) : PySequence_Tuple(iterable);
+	for (Py_ssize_t i = 0; all && i < PyTuple_Size(all); i++)
+		if (!add_label(PyTuple_GetItem(all, i), labels))
+			Py_CLEAR(all);
+	return all;
 }
 
 /* Returns -1 after an error. */
@@ -93,9 +124,19 @@ static int to_cost(PyObject *object, uint32_t *cost)
 }
 
 /* A @ttl of None is the cache's default. */
-int to_opts(PyObject *ttl, PyObject *cost, struct klfu_opts *opts)
+int to_options(PyObject *ttl, PyObject *cost, PyObject *labels, struct options *options)
 {
+	struct klfu_opts *opts = &options->opts;
+
 	*opts = (struct klfu_opts){ 0 };
+	if (labels != Py_None) {
+		PyObject *all = check_labels(labels, &options->labels);
+
+		if (!all)
+			return 0;
+		Py_DECREF(all);
+		opts->labels = &options->labels;
+	}
 	if (ttl != Py_None) {
 		opts->flags = KLFU_F_TTL;
 		if (!to_nanoseconds("ttl", ttl, &opts->ttl_ns))
@@ -104,10 +145,18 @@ int to_opts(PyObject *ttl, PyObject *cost, struct klfu_opts *opts)
 	return cost == Py_None || to_cost(cost, &opts->cost);
 }
 
+/* @about is a key, a cache's name or None. */
 static PyObject *new_error(int error, enum klfu_subject subject, PyObject *about)
 {
-	return PyObject_CallFunction(PyExc_OSError, "isO", -error, klfu_explain(error, subject),
-				     about);
+	bool is_name = subject != KLFU_ABOUT_KEY && PyUnicode_Check(about);
+	PyObject *name = is_name ? PyUnicode_EncodeFSDefault(about) : NULL;
+	const char *text;
+
+	if (is_name && !name)
+		return NULL;
+	text = klfu_explain_named(error, subject, name ? PyBytes_AsString(name) : NULL);
+	Py_XDECREF(name);
+	return PyObject_CallFunction(PyExc_OSError, "isO", -error, text, about);
 }
 
 /* Raise OSError, unless a signal's handler has raised something already. */

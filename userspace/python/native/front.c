@@ -188,16 +188,16 @@ static void remove_old_value(struct front *front, const struct span *key)
 static PyObject *front_set(struct front *front, PyObject *const *args, Py_ssize_t count,
 			   PyObject *keywords)
 {
-	static const char *const names[] = { "key", "value", "ttl", "cost", NULL };
+	static const char *const names[] = { "key", "value", "ttl", "cost", "labels", NULL };
 	static const struct signature signature = { "set", names, .required = 2, .positional = 3 };
-	PyObject *bound[4] = { 0 }, *data;
+	PyObject *bound[5] = { 0 }, *data;
 	struct span key, value;
 	struct handle *handle;
-	struct klfu_opts opts;
+	struct options options;
 	int ret;
 
 	if (!bind_arguments(&signature, args, count, keywords, bound) || !to_key(bound[0], &key) ||
-	    !to_opts(bound[2] ?: Py_None, bound[3] ?: Py_None, &opts))
+	    !to_options(bound[2] ?: Py_None, bound[3] ?: Py_None, bound[4] ?: Py_None, &options))
 		return NULL;
 	data = front_encode(front, bound[1]);
 	if (!data && has_codec(front))
@@ -207,7 +207,8 @@ static PyObject *front_set(struct front *front, PyObject *const *args, Py_ssize_
 		Py_XDECREF(data);
 		return NULL;
 	}
-	ret = WITHOUT_GIL(klfu_set(handle->cache, key.data, key.len, value.data, value.len, &opts));
+	ret = WITHOUT_GIL(
+		klfu_set(handle->cache, key.data, key.len, value.data, value.len, &options.opts));
 	Py_DECREF(handle);
 	Py_DECREF(data);
 	return ret ? fail(ret, KLFU_ABOUT_KEY, bound[0]) : none();
@@ -255,7 +256,7 @@ static PyMethodDef front_methods[] = {
 	  "get($self, key, default=None)\n--\n\n"
 	  "Return the value, or the default on a miss." },
 	{ "set", METHOD(front_set), METH_FASTCALL | METH_KEYWORDS,
-	  "set($self, key, value, ttl=None, *, cost=None)\n--\n\n"
+	  "set($self, key, value, ttl=None, *, cost=None, labels=None)\n--\n\n"
 	  "Store a value. If it cannot be stored, raise and leave the key absent." },
 	{ "_encode", METHOD(front_encode), METH_O, NULL },
 	{ "_decode", METHOD(front_decode), METH_O, NULL },

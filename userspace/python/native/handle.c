@@ -86,6 +86,18 @@ static PyObject *handle_clear(struct handle *handle, PyObject *prefix_object)
 	return ret ? fail_on_cache(handle, ret) : none();
 }
 
+static PyObject *handle_clear_label(struct handle *handle, PyObject *label_object)
+{
+	struct klfu_labels one = { 0 };
+	size_t removed;
+	int ret;
+
+	if (!add_label(label_object, &one))
+		return NULL;
+	ret = WITHOUT_GIL(klfu_clear_label(handle->cache, one.list + 1, *one.list, &removed));
+	return ret ? fail_on_cache(handle, ret) : PyLong_FromSize_t(removed);
+}
+
 static PyObject *handle_sync(struct handle *handle, PyObject *Py_UNUSED(nothing))
 {
 	int ret = WITHOUT_GIL(klfu_sync(handle->cache));
@@ -150,6 +162,7 @@ static PyMethodDef handle_methods[] = {
 	{ "waits", METHOD(handle_waits), METH_NOARGS, NULL },
 	{ "walk", METHOD(handle_walk), METH_VARARGS, NULL },
 	{ "clear", METHOD(handle_clear), METH_O, NULL },
+	{ "clear_label", METHOD(handle_clear_label), METH_O, NULL },
 	{ "sync", METHOD(handle_sync), METH_NOARGS, NULL },
 	{ "alter", METHOD(handle_alter), METH_VARARGS, NULL },
 	{ "stats", METHOD(handle_stats), METH_NOARGS, NULL },

@@ -150,17 +150,18 @@ static bool is_not_kept(int error)
 
 static PyObject *lease_fill(struct lease *lease, PyObject *args)
 {
-	struct klfu_opts opts;
+	struct options options;
+	PyObject *ttl, *labels;
 	struct span value;
-	PyObject *ttl;
 	int ret;
 
-	if (!PyArg_ParseTuple(args, "O&O", to_bytes, &value, &ttl) || !to_opts(ttl, Py_None, &opts))
+	if (!PyArg_ParseTuple(args, "O&OO", to_bytes, &value, &ttl, &labels) ||
+	    !to_options(ttl, Py_None, labels, &options))
 		return NULL;
 	if (!lease->token)
 		return none();
 	ret = WITHOUT_GIL(klfu_fill(lease->handle->cache, lease->key.data, lease->key.len,
-				    value.data, value.len, lease->token, &opts));
+				    value.data, value.len, lease->token, &options.opts));
 	if (ret && !is_not_kept(ret))
 		return fail_on_key(ret, &lease->key);
 	lease->token = 0;

@@ -53,12 +53,20 @@ static PyObject *fail_for_key(PyObject *Py_UNUSED(module), PyObject *args)
 	return fail_on_key(-number, &key);
 }
 
+static PyObject *labels(PyObject *Py_UNUSED(module), PyObject *iterable)
+{
+	struct klfu_labels list;
+
+	return check_labels(iterable, &list);
+}
+
 static PyMethodDef functions[] = {
 	{ "open", METHOD(open_handle), METH_VARARGS | METH_KEYWORDS, NULL },
 	{ "plain_key", METHOD(plain_key), METH_FASTCALL, NULL },
 	{ "destroy", destroy, METH_O, NULL },
 	{ "parse_size", parse_size, METH_O, NULL },
 	{ "nanoseconds", nanoseconds, METH_VARARGS, NULL },
+	{ "labels", labels, METH_O, NULL },
 	{ "fail_for_key", fail_for_key, METH_VARARGS, NULL },
 	{ 0 },
 };
@@ -72,15 +80,16 @@ static const struct {
 	const char *name;
 	long long value;
 } constants[] = {
-	CONSTANT(KEY_MAX),	    CONSTANT(CAPACITY_MAX),    CONSTANT(DURATION_MAX),
-	CONSTANT(POLICY_DEFAULT),   CONSTANT(POLICY_WTINYLFU), CONSTANT(POLICY_SAMPLED_LFU),
-	CONSTANT(POLICY_LRU),	    CONSTANT(UNIT_ENTRIES),    CONSTANT(UNIT_COST),
-	CONSTANT(OPEN_READ),	    CONSTANT(OPEN_WRITE),      CONSTANT(OPEN_OWNER),
-	CONSTANT(ALTER_MODE),	    CONSTANT(ALTER_UID),       CONSTANT(ALTER_GID),
-	CONSTANT(ALTER_TTL),	    CONSTANT(OP_SET),	       CONSTANT(OP_ADD),
-	CONSTANT(OP_REPLACE),	    CONSTANT(OP_CAS),	       CONSTANT(OP_DELETE),
-	CONSTANT(OP_CAD),	    CONSTANT(OP_TOUCH),	       CONSTANT(F_KEEP_TTL),
-	CONSTANT(LOAD_THIS_THREAD), CONSTANT(LOAD_PEEK),       CONSTANT(LOAD_THEN_LOAD),
+	CONSTANT(KEY_MAX),	  CONSTANT(CAPACITY_MAX),     CONSTANT(DURATION_MAX),
+	CONSTANT(POLICY_DEFAULT), CONSTANT(POLICY_WTINYLFU),  CONSTANT(POLICY_SAMPLED_LFU),
+	CONSTANT(POLICY_LRU),	  CONSTANT(UNIT_ENTRIES),     CONSTANT(UNIT_COST),
+	CONSTANT(OPEN_READ),	  CONSTANT(OPEN_WRITE),	      CONSTANT(OPEN_OWNER),
+	CONSTANT(ALTER_MODE),	  CONSTANT(ALTER_UID),	      CONSTANT(ALTER_GID),
+	CONSTANT(ALTER_TTL),	  CONSTANT(OP_SET),	      CONSTANT(OP_ADD),
+	CONSTANT(OP_REPLACE),	  CONSTANT(OP_CAS),	      CONSTANT(OP_DELETE),
+	CONSTANT(OP_CAD),	  CONSTANT(OP_TOUCH),	      CONSTANT(F_KEEP_TTL),
+	CONSTANT(F_KEEP_LABELS),  CONSTANT(LOAD_THIS_THREAD), CONSTANT(LOAD_PEEK),
+	CONSTANT(LOAD_THEN_LOAD),
 };
 
 static bool add_constants(PyObject *module)

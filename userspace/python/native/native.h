@@ -45,6 +45,12 @@ struct span {
 	Py_ssize_t len;
 };
 
+/* A write's options, with the room for its labels. */
+struct options {
+	struct klfu_opts opts;
+	struct klfu_labels labels;
+};
+
 /* Make a library call without the GIL, and again after a signal whose handler has returned. */
 #define WITHOUT_GIL(call)                                             \
 	({                                                            \
@@ -74,7 +80,9 @@ extern struct types {
 int to_key(PyObject *object, struct span *key);
 int to_bytes(PyObject *object, struct span *bytes);
 int to_nanoseconds(const char *what, PyObject *duration, int64_t *ns);
-int to_opts(PyObject *ttl, PyObject *cost, struct klfu_opts *opts);
+int add_label(PyObject *object, struct klfu_labels *labels);
+PyObject *check_labels(PyObject *iterable, struct klfu_labels *labels);
+int to_options(PyObject *ttl, PyObject *cost, PyObject *labels, struct options *options);
 PyObject *fail(int error, enum klfu_subject subject, PyObject *about);
 PyObject *fail_on_key(int error, const struct span *key);
 void free_object(void *object);
