@@ -23,6 +23,9 @@
 #define FEW_KEYS 84
 #define MANY_KEYS 5460
 #define POOL_STARTS 65536
+#define NR_LABELS 7
+/* A load with labels is void once so many clears by label have come after its lease. */
+#define CLEARS_KEPT 1024
 
 struct entry {
 	char key[KEY_LIMIT];
@@ -30,7 +33,10 @@ struct entry {
 	bool present, mortal, is_counter;
 	/* Its lifetime, cost and tag depend on whether the entry before it had been forgotten. */
 	bool vague;
-	uint32_t value_len, cost, tag;
+	/* Likewise it may have more labels than these. A set of labels has a bit for each. */
+	bool vague_labels;
+	uint8_t labels, cleared_since_lease;
+	uint32_t value_len, cost, tag, clears_since_lease;
 	const char *bytes; /* in the pool, unless it is a counter */
 	char digits[24];
 	/* The version is 0 after a write that does not tell it, until a read does. */
@@ -42,6 +48,7 @@ struct request {
 	struct entry *entry;
 	struct klfu_op op;
 	char buffer[VALUE_LIMIT];
+	uint8_t labels[KLFU_LABEL_LIST_MAX];
 };
 
 /* The kernel API and the kfuncs have fewer operations, and tell less. */
@@ -59,8 +66,35 @@ static bool forgetful, counts_costs;
 /* Values are stretches of this. It has no digits, so none of them is a counter. */
 static char pool[POOL_STARTS + VALUE_LIMIT];
 
+/* A label is this much of the start of the pool. */
+static const uint8_t label_lens[NR_LABELS] = { 1, 2, 11, 12, 27, 100, KLFU_LABEL_MAX };
+
 static struct klfu *cache, *mapped;
 static int relay;
+
+#define for_each_label(at, list) for (const uint8_t *at = (list); *at; at += 1 + *at)
+
+static const uint8_t *label_list(const struct klfu_op *op)
+{
+	return op->flags & KLFU_F_LABELS ? (void *)(uintptr_t)op->labels : (void *)"";
+}
+
+static uint8_t label_bit(const void *label, uint8_t len)
+{
+	const uint8_t *known = memchr(label_lens, len, NR_LABELS);
+
+	CHECK(known && !memcmp(label, pool, len));
+	return 1 << (known - label_lens);
+}
+
+static uint8_t label_set(const uint8_t *list)
+{
+	uint8_t labels = 0;
+
+	for_each_label(at, list)
+		labels |= label_bit(at + 1, *at);
+	return labels;
+}
 
 static void run_by_ioctl(struct klfu_op *ops, int count)
 {
@@ -108,7 +142,7 @@ static void run_by_atomic_module(struct klfu_op *ops, int count)
 extern const char _binary_model_bpf_o_start[], _binary_model_bpf_o_end[];
 
 static struct burst *burst;
-static int programs[2];
+static int programs[3];
 
 static void load_programs(void)
 {
@@ -120,38 +154,65 @@ static void load_programs(void)
 	OK(bpf_object__load(object));
 	programs[0] = bpf_program__fd(bpf_object__find_program_by_name(object, "from_xdp"));
 	programs[1] = bpf_program__fd(bpf_object__find_program_by_name(object, "from_tc"));
+	programs[2] = bpf_program__fd(bpf_object__find_program_by_name(object, "from_a_task"));
 	burst = mmap(NULL, sizeof(*burst), PROT_READ | PROT_WRITE, MAP_SHARED,
 		     bpf_object__find_map_fd_by_name(object, "bursts"), 0);
 	CHECK(burst != MAP_FAILED);
 	strcpy(burst->opts.cache, NAME);
 }
 
+static void fill_slot(struct slot *slot, const struct klfu_op *op)
+{
+	char *end = slot->value + op->value_len;
+	uint8_t *label_len = slot->item.label_len;
+
+	slot->op = *op;
+	slot->item = (struct bpf_klfu_item){ .version = op->version, .value_len = op->value_len };
+	memcpy(slot->key, (void *)(uintptr_t)op->key, KEY_LIMIT);
+	if (op->opcode != KLFU_OP_GET)
+		memcpy(slot->value, (void *)(uintptr_t)op->value, op->value_len);
+	for_each_label(at, label_list(op)) {
+		end = mempcpy(end, at + 1, *at);
+		*label_len++ = *at;
+	}
+}
+
+static void read_slot(const struct slot *slot, struct klfu_op *op)
+{
+	*op = slot->op;
+	if (op->result < 0)
+		return;
+	if (op->opcode == RELAY_OP_CLEAR_LABEL) {
+		op->number = op->result;
+		op->result = 0;
+	} else if (op->opcode == KLFU_OP_GET) {
+		CHECK_LE(op->result, op->value_len);
+		CHECK(!op->flags || slot->item.value_len == (uint32_t)op->result);
+		op->version = slot->item.version;
+		op->found_len = op->result;
+		op->result = 0;
+		memcpy((void *)(uintptr_t)op->value, slot->value, op->found_len);
+	}
+}
+
 static void run_by_bpf(struct klfu_op *ops, int count)
 {
+	int program = rnd_below(ARRAY_SIZE(programs));
 	char packet[64] = {};
 
-	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = packet, .data_size_in = sizeof(packet));
+	LIBBPF_OPTS(bpf_test_run_opts, run);
 
+	if (program < 2) {
+		run.data_in = packet;
+		run.data_size_in = sizeof(packet);
+	}
 	burst->count = count;
-	for (int i = 0; i < count; i++) {
-		struct slot *slot = &burst->slots[i];
-
-		slot->op = ops[i];
-		memcpy(slot->key, (void *)(uintptr_t)ops[i].key, KEY_LIMIT);
-		if (ops[i].opcode == KLFU_OP_SET)
-			memcpy(slot->value, (void *)(uintptr_t)ops[i].value, ops[i].value_len);
-	}
-	OK(bpf_prog_test_run_opts(programs[rnd_below(2)], &run));
+	for (int i = 0; i < count; i++)
+		fill_slot(&burst->slots[i], &ops[i]);
+	OK(bpf_prog_test_run_opts(programs[program], &run));
 	CHECK_EQ(run.retval, count);
-	for (int i = 0; i < count; i++) {
-		ops[i] = burst->slots[i].op;
-		if (ops[i].opcode != KLFU_OP_GET || ops[i].result < 0)
-			continue;
-		CHECK_LE(ops[i].result, ops[i].value_len);
-		ops[i].found_len = ops[i].result;
-		ops[i].result = 0;
-		memcpy((void *)(uintptr_t)ops[i].value, burst->slots[i].value, ops[i].found_len);
-	}
+	for (int i = 0; i < count; i++)
+		read_slot(&burst->slots[i], &ops[i]);
 }
 #endif
 
@@ -169,8 +230,9 @@ static const char every_opcode[] = { KLFU_OP_GET,
 				     KLFU_OP_DELETE,
 				     0 };
 static const char only_gets[] = { KLFU_OP_GET, 0 };
-static const char module_opcodes[] = { KLFU_OP_SET,   KLFU_OP_ADD,  KLFU_OP_CAS,   KLFU_OP_DELETE,
-				       KLFU_OP_TOUCH, KLFU_OP_INCR, RELAY_OP_LOAD, 0 };
+static const char module_opcodes[] = { KLFU_OP_SET,    KLFU_OP_ADD,   KLFU_OP_CAS,
+				       KLFU_OP_DELETE, KLFU_OP_TOUCH, KLFU_OP_INCR,
+				       KLFU_OP_CAD,    RELAY_OP_LOAD, 0 };
 
 static struct front_end front_ends[] = {
 	{ .name = "ioctl", .run = run_by_ioctl, .opcodes = every_opcode },
@@ -192,7 +254,8 @@ static struct front_end front_ends[] = {
 	/* Last, since some kernels go without. */
 	{ .name = "BPF",
 	  .run = run_by_bpf,
-	  .opcodes = (const char[]){ KLFU_OP_SET, KLFU_OP_SET, KLFU_OP_INCR, KLFU_OP_DELETE, 0 },
+	  .opcodes = (const char[]){ KLFU_OP_SET, KLFU_OP_SET, KLFU_OP_ADD, KLFU_OP_CAS,
+				     KLFU_OP_TOUCH, KLFU_OP_INCR, KLFU_OP_DELETE, 0 },
 	  .in_kernel = true,
 	  .cannot_sleep = true },
 #endif
@@ -235,6 +298,18 @@ static void choose_value(struct klfu_op *op, char *buffer)
 	op->value_len = rnd_below(!one_in(16) ? 80 : one_in(8) ? VALUE_LIMIT : 3000);
 }
 
+/* The same label may come twice. */
+static void choose_labels(struct klfu_op *op, uint8_t *list)
+{
+	op->flags |= KLFU_F_LABELS;
+	op->labels = (uintptr_t)list;
+	for (int count = rnd_below(KLFU_MAX_LABELS + 1); count--; list += 1 + *list) {
+		*list = label_lens[rnd_below(NR_LABELS)];
+		memcpy(list + 1, pool, *list);
+	}
+	*list = 0;
+}
+
 static bool is_read(const struct klfu_op *op)
 {
 	return op->opcode == KLFU_OP_GET || op->opcode == KLFU_OP_LEASE;
@@ -245,12 +320,14 @@ static void fit_to_kernel(struct klfu_op *op)
 {
 	op->tag = 0;
 	if (op->opcode == KLFU_OP_GET) {
-		op->flags &= front_is_bpf() ? 0 : ~KLFU_F_NO_VALUE;
+		op->flags &= front_is_bpf() ? KLFU_F_META : ~KLFU_F_NO_VALUE;
 		return;
 	}
 	op->flags &= ~KLFU_F_META;
-	if (front_is_bpf() || op->opcode == KLFU_OP_TOUCH || op->opcode == KLFU_OP_INCR)
+	if (op->opcode == KLFU_OP_TOUCH || op->opcode == KLFU_OP_INCR)
 		op->flags = KLFU_F_TTL;
+	else if (front_is_bpf())
+		op->flags = KLFU_F_TTL | (op->flags & KLFU_F_LABELS);
 	if (op->opcode == KLFU_OP_INCR)
 		op->cost = 0;
 }
@@ -265,6 +342,11 @@ static void choose_request(struct request *request)
 	struct klfu_op *op = &request->op;
 
 	request->entry = entry;
+	if (front->in_kernel && one_in(20 + nr_keys / 8)) {
+		klfu_op_init(op, RELAY_OP_CLEAR_LABEL, entry->key, entry->key_len, pool,
+			     label_lens[rnd_below(NR_LABELS)]);
+		return;
+	}
 	klfu_op_init(op, opcode, entry->key, entry->key_len, request->buffer, 0);
 	op->version = (one_in(3) ? entry->old_version : entry->version) ?: 1ULL << 63;
 	if (opcode == KLFU_OP_FILL || opcode == KLFU_OP_ABANDON)
@@ -281,9 +363,19 @@ static void choose_request(struct request *request)
 		op->tag = one_in(2) ? 0 : rnd();
 		op->number = (int)rnd_below(200) - 100;
 		choose_value(op, request->buffer);
+		if (opcode != KLFU_OP_TOUCH && one_in(2))
+			choose_labels(op, request->labels);
 	}
 	if (front->in_kernel)
 		fit_to_kernel(op);
+}
+
+static bool brings_back_a_cleared_label(const struct entry *entry, const struct klfu_op *op)
+{
+	uint8_t cleared = entry->clears_since_lease > CLEARS_KEPT ? ~0 : entry->cleared_since_lease;
+
+	return op->opcode == KLFU_OP_FILL && op->version == entry->token &&
+	       label_set(label_list(op)) & cleared;
 }
 
 static int expected_result(const struct entry *entry, const struct klfu_op *op)
@@ -308,7 +400,9 @@ static int expected_result(const struct entry *entry, const struct klfu_op *op)
 		return !entry->present || entry->is_counter ? 0 : -EDOM;
 	case KLFU_OP_FILL:
 	case KLFU_OP_ABANDON:
-		return op->version == entry->token ? 0 : -ESTALE;
+		return op->version == entry->token && !brings_back_a_cleared_label(entry, op) ?
+			       0 :
+			       -ESTALE;
 	default:
 		return entry->present ? 0 : -ENOENT;
 	}
@@ -327,6 +421,8 @@ static void apply_attributes(struct entry *entry, const struct klfu_op *op)
 	apply_lifetime(entry, op);
 	entry->cost = op->cost ?: 1;
 	entry->tag = op->tag;
+	entry->labels = label_set(label_list(op));
+	entry->vague_labels = false;
 }
 
 static void apply_write(struct entry *entry)
@@ -352,10 +448,13 @@ static void apply_incr(struct entry *entry, const struct klfu_op *op)
 {
 	long long sum = entry->present ? atoll(entry->digits) : 0;
 
-	if (!entry->present)
+	if (!entry->present) {
 		apply_attributes(entry, op);
-	else if (!sum && forgetful && front->in_kernel)
-		entry->vague = true;
+	} else if (!sum && forgetful) {
+		entry->vague |= front->in_kernel;
+		entry->labels &= label_set(label_list(op));
+		entry->vague_labels = true;
+	}
 	entry->value_len = sprintf(entry->digits, "%lld", sum + op->number);
 	entry->is_counter = true;
 	apply_write(entry);
@@ -363,10 +462,13 @@ static void apply_incr(struct entry *entry, const struct klfu_op *op)
 
 static void apply(struct entry *entry, const struct klfu_op *op, const struct klfu_op *reply)
 {
-	if (op->opcode == KLFU_OP_LEASE && reply->result == -ENOENT)
+	if (op->opcode == KLFU_OP_LEASE && reply->result == -ENOENT) {
 		entry->token = reply->version;
+		entry->cleared_since_lease = 0;
+		entry->clears_since_lease = 0;
+	}
 	/* A delete says that the source has changed, whether or not it found the key. */
-	if (op->opcode == KLFU_OP_DELETE)
+	if (op->opcode == KLFU_OP_DELETE || brings_back_a_cleared_label(entry, op))
 		void_lease(entry);
 	if (reply->result || is_read(op))
 		return;
@@ -454,6 +556,23 @@ static bool apply_refusal(struct entry *entry, const struct klfu_op *op, int res
 	return true;
 }
 
+static void apply_clear_label(uint8_t len, long long count)
+{
+	uint8_t label = label_bit(pool, len);
+	long long expected = 0;
+
+	for (struct entry *entry = model; entry < model + nr_keys; entry++) {
+		entry->cleared_since_lease |= label;
+		entry->clears_since_lease++;
+		if (entry->present && entry->labels & label) {
+			entry->present = false;
+			expected++;
+		}
+	}
+	if (!forgetful)
+		CHECK_EQ(count, expected);
+}
+
 static void check_reply(const struct request *request, const struct klfu_op *reply)
 {
 	struct entry *entry = request->entry, forgotten = *entry;
@@ -461,6 +580,11 @@ static void check_reply(const struct request *request, const struct klfu_op *rep
 	const char *wrong;
 
 	front->requests++;
+	if (op->opcode == RELAY_OP_CLEAR_LABEL) {
+		CHECK_EQ(reply->result, 0);
+		apply_clear_label(op->value_len, reply->number);
+		return;
+	}
 	if (apply_refusal(entry, op, reply->result))
 		return;
 	forgotten.present = false;
@@ -507,6 +631,18 @@ static void clear_some(void)
 	}
 }
 
+static void clear_a_label(void)
+{
+	struct klfu_clear_args args = {
+		.size = sizeof(args),
+		.flags = KLFU_CLEAR_LABEL | KLFU_CLEAR_COUNT,
+		.prefix = (uintptr_t)pool,
+		.prefix_len = label_lens[rnd_below(NR_LABELS)],
+	};
+
+	apply_clear_label(args.prefix_len, SYS(ioctl(klfu_fd(cache), KLFU_IOC_CLEAR, &args)));
+}
+
 static struct entry *entry_of(const struct klfu_record *record)
 {
 	const char *key = klfu_record_key(record), *letters = LETTERS;
@@ -534,6 +670,7 @@ static void compare_contents(void)
 	OK(klfu_iter_open(cache, NULL, 0, KLFU_SCAN_VALUES, &iter));
 	while (OK(klfu_iter_next(iter, &record))) {
 		struct entry *entry = entry_of(record);
+		uint8_t labels;
 
 		CHECK(entry->present && !seen[entry - model]);
 		seen[entry - model] = true;
@@ -541,6 +678,8 @@ static void compare_contents(void)
 		CHECK_EQ(record->value_len, entry->value_len);
 		CHECK(!memcmp(klfu_record_value(record), value_of(entry), entry->value_len));
 		CHECK(!counts_costs || entry->vague || record->cost == entry->cost);
+		labels = record->flags & KLFU_RECORD_LABELS ? label_set((void *)(record + 1)) : 0;
+		CHECK_EQ(entry->vague_labels ? labels & entry->labels : labels, entry->labels);
 		totals.entries--;
 		totals.cost -= record->cost;
 	}
@@ -568,6 +707,8 @@ static void run_on_cache(uint64_t capacity, long long requests)
 		requests -= count;
 		if (one_in(rarely))
 			clear_some();
+		else if (one_in(rarely))
+			clear_a_label();
 		else if (one_in(rarely))
 			compare_contents();
 		else if (forgetful && one_in(2 * rarely))

@@ -5,7 +5,7 @@
 
 #include <linux/klfu_bpf.h>
 
-#define CALL_ROOM 64
+#define CALL_ROOM 256
 #define PAYLOAD_LEN 8
 
 enum kfunc {
@@ -13,6 +13,9 @@ enum kfunc {
 	UPDATE,
 	INCR,
 	DELETE,
+	TOUCH,
+	GET, /* this and the next take an item of @value_len bytes */
+	SET,
 };
 
 struct call {
@@ -23,7 +26,10 @@ struct call {
 	__u32 value_len;
 	__s64 number; /* the step, then the sum */
 	char key[CALL_ROOM];
-	char value[CALL_ROOM];
+	union {
+		char value[CALL_ROOM];
+		struct bpf_klfu_item item;
+	};
 };
 
 #endif

@@ -14,7 +14,8 @@
 struct slot {
 	struct klfu_op op; /* its addresses are not used */
 	char key[8];
-	char value[VALUE_LIMIT];
+	struct bpf_klfu_item item;
+	char value[VALUE_LIMIT + KLFU_LABEL_LIST_MAX];
 };
 
 struct burst {

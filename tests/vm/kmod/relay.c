@@ -15,6 +15,9 @@ struct relay {
 	bool loaded;
 	char key[RELAY_KEY_MAX];
 	char value[RELAY_VALUE_MAX];
+	u8 label_bytes[KLFU_MAX_LABELS][U8_MAX];
+	struct klfu_label labels[KLFU_MAX_LABELS];
+	unsigned int nr_labels;
 };
 
 static struct klfu_value value_of(const struct relay *relay)
@@ -22,9 +25,11 @@ static struct klfu_value value_of(const struct relay *relay)
 	return (struct klfu_value){
 		.data = relay->value,
 		.len = relay->op.value_len,
-		.flags = relay->op.flags,
+		.flags = relay->op.flags & ~KLFU_F_LABELS,
 		.ttl_ns = relay->op.ttl_ns,
 		.cost = relay->op.cost,
+		.labels = relay->labels,
+		.nr_labels = relay->nr_labels,
 	};
 }
 
@@ -104,6 +109,8 @@ static int call(struct relay *relay, gfp_t gfp)
 		return klfu_cas(cache, relay->key, op->key_len, &value, op->version, gfp);
 	case KLFU_OP_DELETE:
 		return klfu_delete(cache, relay->key, op->key_len);
+	case KLFU_OP_CAD:
+		return klfu_cad(cache, relay->key, op->key_len, op->version);
 	case KLFU_OP_TOUCH:
 		return klfu_touch(cache, relay->key, op->key_len, op->ttl_ns, gfp);
 	case KLFU_OP_INCR:
@@ -111,9 +118,30 @@ static int call(struct relay *relay, gfp_t gfp)
 				 &op->number, gfp);
 	case RELAY_OP_LOAD:
 		return load(relay);
+	case RELAY_OP_CLEAR_LABEL:
+		op->number = klfu_clear_label(cache, relay->value, op->value_len, gfp);
+		return min(op->number, 0LL);
 	default:
 		return -EINVAL;
 	}
+}
+
+static int read_labels(struct relay *relay)
+{
+	const u8 __user *list = u64_to_user_ptr(relay->op.labels);
+	u8 len, *bytes;
+
+	relay->nr_labels = 0;
+	while (relay->op.flags & KLFU_F_LABELS && relay->nr_labels < KLFU_MAX_LABELS) {
+		bytes = relay->label_bytes[relay->nr_labels];
+		if (get_user(len, list) || copy_from_user(bytes, list + 1, len))
+			return -EFAULT;
+		if (!len)
+			break;
+		relay->labels[relay->nr_labels++] = (struct klfu_label){ bytes, len };
+		list += 1 + len;
+	}
+	return 0;
 }
 
 static int run_op(struct relay *relay, struct klfu_op __user *user_op, bool atomic)
@@ -127,6 +155,7 @@ static int run_op(struct relay *relay, struct klfu_op __user *user_op, bool atom
 		return -EINVAL;
 	value = u64_to_user_ptr(op->value);
 	if (copy_from_user(relay->key, u64_to_user_ptr(op->key), op->key_len) ||
+	    read_labels(relay) ||
 	    (op->opcode != KLFU_OP_GET && copy_from_user(relay->value, value, op->value_len)))
 		return -EFAULT;
 
