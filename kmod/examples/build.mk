@@ -3,7 +3,7 @@
 # The examples' programs, which `make examples` and the tests build. Kbuild has the modules.
 
 CLANG ?= clang
-EXAMPLES := $(B)/examples/ksha256sum $(B)/examples/limiter
+EXAMPLES := $(B)/examples/ksha256sum $(B)/examples/limiter $(B)/examples/verdicts
 
 $(B)/obj/%.bpf.o: %.bpf.c
 	@mkdir -p $(@D)
@@ -18,7 +18,8 @@ $(B)/obj/%.image.o: $(B)/obj/%.bpf.o
 
 $(B)/examples/ksha256sum: $(B)/obj/kmod/examples/sha256/ksha256sum.o
 $(B)/examples/limiter: $(addprefix $(B)/obj/kmod/examples/limiter/limiter,.o .image.o) $(B)/libklfu.a
-$(B)/examples/limiter: EXAMPLE_LIBS := -lbpf -pthread
+$(B)/examples/verdicts: $(addprefix $(B)/obj/kmod/examples/verdicts/verdicts,.o .image.o) $(B)/libklfu.a
+$(B)/examples/limiter $(B)/examples/verdicts: EXAMPLE_LIBS := -lbpf -pthread
 
 $(EXAMPLES):
 	@mkdir -p $(@D)

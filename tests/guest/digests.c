@@ -205,6 +205,25 @@ TEST(a_new_filesystem_has_new_files)
 	}
 }
 
+TEST(an_unmount_drops_that_filesystems_entries)
+{
+	struct klfu *cache;
+	uint64_t others;
+
+	set_up();
+	cache = open_cache("sha256", 0);
+	write_and_cache("file", 0);
+	others = stats(cache).entries;
+	SYS(mkdir("mount", 0755));
+	SYS(mount("none", "mount", "tmpfs", 0, NULL));
+	write_and_cache("mount/one", 0);
+	write_and_cache("mount/two", 1);
+	CHECK_EQ(stats(cache).entries, others + 2);
+	SYS(umount("mount"));
+	CHECK_EQ(stats(cache).entries, others);
+	CHECK(check_file("file", digests[0]));
+}
+
 /* An overlay writes to the file below it, on 6.1 with no event there. */
 TEST(a_write_through_an_overlay_is_seen_below_it)
 {

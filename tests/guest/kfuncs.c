@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: MIT
 /* test-kernels: 6.12 6.1 latest arm64 */
-/* The BPF kfuncs, through BPF_PROG_TEST_RUN, and the packet limiter on loopback. */
-/* vm-options: --bin build/examples/limiter */
+/* The BPF kfuncs, through BPF_PROG_TEST_RUN, and the examples that use them. */
+/* vm-options: --bin build/examples/limiter --bin build/examples/verdicts */
 #include <arpa/inet.h>
 #include <linux/if_packet.h>
 #include <net/ethernet.h>
 #include <net/if.h>
 #include <poll.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
@@ -29,17 +30,31 @@ static void need_kfuncs(void)
 		skip("this kernel has no kfuncs for modules");
 }
 
-static int load_program(const char *name)
+/* Choose the programs whose names start so. */
+static void open_programs(const char *start)
 {
 	const char *image = _binary_kfuncs_bpf_o_start;
+	struct bpf_program *each;
 
 	libbpf_set_print(NULL);
 	bpf_object__close(object);
 	object = bpf_object__open_mem(image, _binary_kfuncs_bpf_o_end - image, NULL);
 	CHECK(object);
-	program = bpf_object__find_program_by_name(object, name);
-	OK(bpf_program__set_autoload(program, true));
-	OK(bpf_program__set_log_buf(program, verifier_log, sizeof(verifier_log)));
+	program = NULL;
+	verifier_log[0] = 0;
+	bpf_object__for_each_program(each, object) {
+		if (strncmp(bpf_program__name(each), start, strlen(start)))
+			continue;
+		program = each;
+		OK(bpf_program__set_autoload(program, true));
+		OK(bpf_program__set_log_buf(program, verifier_log, sizeof(verifier_log)));
+	}
+	CHECK(program);
+}
+
+static int load_program(const char *name)
+{
+	open_programs(name);
 	return bpf_object__load(object);
 }
 
@@ -59,6 +74,8 @@ static int repeat(struct call *call, int times)
 	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = packet, .data_size_in = sizeof(packet),
 		    .repeat = times);
 
+	if (bpf_program__type(program) == BPF_PROG_TYPE_SYSCALL)
+		run = (struct bpf_test_run_opts){ .sz = sizeof(run) };
 	call->key_len = strlen(call->key);
 	if (call->kfunc == UPDATE)
 		call->value_len = strlen(call->value);
@@ -115,6 +132,90 @@ TEST(every_call_works_from_xdp)
 TEST(every_call_works_from_tc)
 {
 	check_every_call("from_tc");
+}
+
+TEST(every_call_works_from_a_socket_filter)
+{
+	check_every_call("from_socket");
+}
+
+TEST(every_call_works_from_a_cgroup)
+{
+	check_every_call("from_cgroup_skb");
+}
+
+TEST(every_call_works_from_a_sleepable_program)
+{
+	check_every_call("from_syscall");
+}
+
+TEST(a_touch_gives_the_default_lifetime_or_another)
+{
+	struct klfu *cache;
+	int64_t ttl;
+
+	use_program("from_xdp");
+	cache = NAMED("c", ENTRIES(10), .ttl_ns = HOUR);
+	set(cache, "k", "v");
+	CHECK_EQ(CALL("c", TOUCH, "k", .opts.ttl_ns = 3 * HOUR), 0);
+	OK(klfu_ttl(cache, STR("k"), &ttl));
+	CHECK(ttl > 2 * HOUR);
+	CHECK_EQ(CALL("c", TOUCH, "k"), 0);
+	OK(klfu_ttl(cache, STR("k"), &ttl));
+	CHECK(ttl > HOUR / 2 && ttl <= HOUR + RESOLUTION);
+}
+
+TEST(an_item_must_fit_its_buffer)
+{
+	const uint32_t head = sizeof(struct bpf_klfu_item);
+	struct call get = { .opts.cache = "c", .kfunc = GET, .key = "k", .value_len = head + 2 };
+	struct klfu *cache;
+
+	use_program("from_xdp");
+	cache = NAMED("c", ENTRIES(10));
+	set(cache, "k", "old");
+	CHECK_EQ(CALL("c", GET, "k", .value_len = head - 1), -EINVAL);
+	CHECK_EQ(repeat(&get, 1), -ERANGE);
+	CHECK_EQ(get.item.value_len, 3);
+	CHECK_EQ(get.item.version, meta(cache, "k").version);
+	CHECK_EQ(get.value[head], 0);
+
+	CHECK_EQ(CALL("c", SET, "k", .value_len = head - 1), -EINVAL);
+	CHECK_EQ(CALL("c", SET, "k", .value_len = head, .item.value_len = 1), -EINVAL);
+	CHECK_EQ(CALL("c", SET, "k", .value_len = head, .item.value_len = UINT32_MAX), -EINVAL);
+	CHECK_EQ(CALL("c", SET, "k", .value_len = head + 1, .item.label_len[3] = 2), -EINVAL);
+	CHECK_EQ(CALL("c", SET, "k", .value_len = 200, .item.label_len[1] = KLFU_LABEL_MAX + 1),
+		 -ENAMETOOLONG);
+	CHECK(holds(cache, "k", "old"));
+	CHECK_EQ(CALL("c", SET, "k", .value_len = head + 2, .item.label_len[3] = 2), 0);
+	CHECK(holds(cache, "k", ""));
+}
+
+TEST(keys_values_and_labels_may_be_constants)
+{
+	struct klfu_op labelled = text_op(KLFU_OP_SET, "labelled", "v");
+	const uint64_t longest_key[8] = { [7] = 1 };
+	struct klfu *cache;
+	int64_t sum;
+
+	need_kfuncs();
+	open_programs("with_constants");
+	OK(bpf_map__set_initial_value(bpf_object__find_map_by_name(object, ".rodata.key"),
+				      STR("mine")));
+	if (bpf_object__load(object))
+		FAIL("%s", verifier_log);
+	cache = NAMED("c", ENTRIES(10));
+	labelled.flags = KLFU_F_LABELS;
+	labelled.labels = (uintptr_t) "\5label";
+	OK(klfu_exec(cache, &labelled));
+
+	CHECK_EQ(repeat(&(struct call){ .opts.cache = "c" }, 1), 1);
+	CHECK(holds(cache, "key", "value") && holds(cache, "mine", "v"));
+	CHECK(lacks(cache, "labelled"));
+	OK(klfu_incr(cache, VAR(longest_key), 1, NULL, &sum));
+	CHECK_EQ(sum, 8);
+
+	use_program("with_a_full_stack");
 }
 
 TEST(entries_expire_by_themselves)
@@ -221,9 +322,58 @@ static void check_refused(const char *name, const char *why)
 TEST(the_verifier_refuses_unsafe_calls)
 {
 	need_kfuncs();
-	check_refused("from_a_tracepoint", "is not allowed");
+	check_refused("writes_by_lookup", "cannot write into packet");
+	check_refused("writes_by_get", "cannot write into packet");
+	check_refused("writes_by_incr", "cannot write into packet");
 	check_refused("with_unchecked_options", "Possibly NULL pointer");
 	check_refused("with_too_long_a_buffer", "invalid access to map value");
+}
+
+TEST(programs_of_every_safe_kind_load)
+{
+	const int netfilter_type = 32, netfilter_hook = 45;
+
+	use_program("from_");
+	open_programs("from_xdp");
+	OK(bpf_program__set_type(program, netfilter_type));
+	OK(bpf_program__set_expected_attach_type(program, netfilter_hook));
+	OK(bpf_object__load(object));
+}
+
+TEST(programs_that_can_run_in_an_nmi_or_under_a_lock_are_refused)
+{
+	struct bpf_program *each;
+	struct bpf_object *all;
+
+	need_kfuncs();
+	open_programs("unsafe_");
+	all = object;
+	object = NULL;
+	bpf_object__for_each_program(each, all)
+		if (bpf_program__autoload(each))
+			check_refused(bpf_program__name(each), "is not allowed");
+}
+
+/* The target stays loaded until the test ends. */
+static int load_extension(const char *target)
+{
+	int fd;
+
+	use_program(target);
+	fd = bpf_program__fd(program);
+	object = NULL;
+	open_programs("extension");
+	OK(bpf_program__set_attach_target(program, fd, "bpf_lsm_file_open"));
+	return bpf_object__load(object);
+}
+
+TEST(an_extension_is_as_safe_as_its_target)
+{
+	OK(load_extension("extensible_xdp"));
+	CHECK(load_extension("extensible_tracepoint"));
+	CHECK(strstr(verifier_log, "is not allowed"));
+	/* Some kernels refuse every extension of an LSM program. */
+	CHECK(load_extension("extensible_lsm"));
 }
 
 static void keep_updating(UNUSED long index)
@@ -364,20 +514,20 @@ TEST(lookup_into_a_packet_leaves_its_clones_alone)
 }
 
 /* It ends with the test's process group. */
-static void start_limiter(const char *command)
+static void start_example(const char *cache, const char *command)
 {
 	char line[128];
 	FILE *output;
 
 	need_kfuncs();
-	destroy_later("limiter");
+	destroy_later(cache);
 	output = popen(command, "r");
 	CHECK(output && fgets(line, sizeof(line), output));
 }
 
 TEST(the_limiter_counts_each_source)
 {
-	start_limiter("exec limiter lo 5 3600");
+	start_example("limiter", "exec limiter lo 5 3600");
 	deliver("127.0.0.2", 12, 5);
 	deliver("127.0.0.30", 3, 3);
 	CHECK(!strcmp(output_of("klfu keys limiter | sort"), "127.0.0.2\n127.0.0.30\n"));
@@ -395,10 +545,61 @@ TEST(the_limiters_counters_expire)
 {
 	struct klfu *cache;
 
-	start_limiter("exec limiter lo 1 1");
+	start_example("limiter", "exec limiter lo 1 1");
 	cache = open_cache("limiter", KLFU_OPEN_READ);
 	deliver("127.0.0.2", 1, 1);
 	CHECK_EQ(stats(cache).keys_added, 1);
 	EVENTUALLY(!stats(cache).entries);
 	deliver("127.0.0.2", 1, 1);
+}
+
+static int64_t count_of(struct klfu *cache, const char *verdict)
+{
+	int64_t count;
+
+	OK(klfu_incr(cache, STR(verdict), 0, NULL, &count));
+	return count;
+}
+
+/* Run the file, and return how many verdicts that took to reach. */
+static uint64_t verdicts_reached(struct klfu *cache, const char *path)
+{
+	uint64_t misses = stats(cache).misses;
+	pid_t child = SYS(fork());
+	int status;
+
+	if (!child)
+		_exit(execl(path, "true", NULL));
+	SYS(waitpid(child, &status, 0));
+	CHECK_EQ(status, 0);
+	return stats(cache).misses - misses;
+}
+
+TEST(a_verdict_is_kept_until_its_file_is_opened_for_writing)
+{
+	const struct klfu_record *record;
+	struct klfu_iter *iter;
+	struct klfu *cache;
+	int verdicts = 0;
+
+	start_example("verdicts", "exec verdicts");
+	cache = open_cache("verdicts", KLFU_OPEN_RDWR);
+	output_of("cp /bin/busybox program");
+	CHECK_EQ(verdicts_reached(cache, "./program"), 1);
+	close(SYS(open("program", O_RDONLY)));
+	CHECK_EQ(verdicts_reached(cache, "./program"), 0);
+	CHECK_EQ(count_of(cache, "script"), 0);
+
+	/* The same inode, with other contents. Its interpreter has a verdict already. */
+	output_of("echo '#!/bin/sh' >program");
+	CHECK_EQ(verdicts_reached(cache, "./program"), 1);
+	CHECK_EQ(verdicts_reached(cache, "./program"), 0);
+	CHECK_EQ(count_of(cache, "script"), 2);
+	CHECK_GE(count_of(cache, "binary"), 4);
+
+	OK(klfu_iter_open(cache, NULL, 0, 0, &iter));
+	while (OK(klfu_iter_next(iter, &record)))
+		if (record->key_len != strlen("script"))
+			verdicts += record->ttl_ns > 0 && record->ttl_ns <= 601 * SEC;
+	CHECK_EQ(verdicts, stats(cache).entries - 2);
 }

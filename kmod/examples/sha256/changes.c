@@ -20,6 +20,7 @@ static u64 last_id;
 static atomic_t nr_watches; /* until they are freed */
 static struct fsnotify_group *group;
 static void (*notify_written)(const struct file_id *id);
+static void (*notify_unmounted)(u64 filesystem);
 
 static struct watch *watch_of(struct fsnotify_mark *mark)
 {
@@ -52,6 +53,7 @@ static void unlist_watch(struct fsnotify_mark *mark, struct fsnotify_group *grou
 	struct watch *watch = watch_of(mark);
 	bool listed;
 
+	notify_unmounted(watch->id);
 	mutex_lock(&watches_lock);
 	listed = !list_empty(&watch->link);
 	list_del_init(&watch->link);
@@ -139,9 +141,10 @@ bool changes_watch(struct inode *inode, struct file_id *id)
 	return watch;
 }
 
-int changes_init(void (*written)(const struct file_id *id))
+int changes_init(void (*written)(const struct file_id *id), void (*unmounted)(u64 filesystem))
 {
 	notify_written = written;
+	notify_unmounted = unmounted;
 	group = fsnotify_alloc_group(&watch_ops, 0);
 	return PTR_ERR_OR_ZERO(group);
 }

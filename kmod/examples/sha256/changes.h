@@ -12,8 +12,11 @@ struct file_id {
 	u64 generation;
 };
 
-/* @written is called after each change, and each close of a file that was open for writing. */
-int changes_init(void (*written)(const struct file_id *id));
+/*
+ * @written is called after each change, and each close of a file that was open for writing.
+ * @unmounted is called when a filesystem is watched no longer, and may sleep.
+ */
+int changes_init(void (*written)(const struct file_id *id), void (*unmounted)(u64 filesystem));
 void changes_exit(void);
 
 /* Name the file and watch it from now on; false if its changes cannot be seen. */

@@ -40,6 +40,7 @@ struct record {
 struct request {
 	struct file *file;
 	struct record record;
+	struct klfu_label filesystem;
 	bool hashed; /* this request has read the file */
 };
 
@@ -83,8 +84,12 @@ static int hash_file(struct request *request)
 
 static int load_record(void *arg, const void *key, size_t key_len, struct klfu_value *value)
 {
+	const struct file_id *id = key;
 	struct request *request = arg;
 
+	request->filesystem = (struct klfu_label){ &id->filesystem, sizeof(id->filesystem) };
+	value->labels = &request->filesystem;
+	value->nr_labels = 1;
 	value->data = &request->record;
 	value->len = sizeof(request->record);
 	return hash_file(request);
@@ -93,6 +98,11 @@ static int load_record(void *arg, const void *key, size_t key_len, struct klfu_v
 static void forget_file(const struct file_id *id)
 {
 	klfu_delete(digests, id, sizeof(*id));
+}
+
+static void forget_filesystem(u64 filesystem)
+{
+	klfu_clear_label(digests, &filesystem, sizeof(filesystem), GFP_NOFS);
 }
 
 /* Returns false if the file is changing, or could change and keep this state. */
@@ -196,7 +206,7 @@ static int __init digest_init(void)
 	err = PTR_ERR_OR_ZERO(digests);
 	if (err)
 		goto err_algorithm;
-	err = changes_init(forget_file);
+	err = changes_init(forget_file, forget_filesystem);
 	if (err)
 		goto err_cache;
 	err = misc_register(&device);
