@@ -17,6 +17,7 @@ struct load {
 	uint32_t keys;
 	uint32_t requests;
 	uint32_t most_len;
+	bool loops; /* through the keys in order */
 	int64_t ttl_ns;
 	int64_t ns_per_request; /* so that a cache that misses more sees the same times */
 };
@@ -65,7 +66,8 @@ static double run_load(struct klfu *cache, const struct load *load, uint64_t see
 
 	rnd_seed(seed);
 	for (uint32_t i = 0; i < load->requests; i++) {
-		uint64_t key = rnd_below(load->keys >> rnd_below(10));
+		uint64_t key = load->loops ? i % load->keys :
+					     rnd_below(load->keys >> rnd_below(10));
 
 		if (load->ns_per_request && !(i % 256) && start + i * load->ns_per_request > now())
 			nap(start + i * load->ns_per_request - now());
@@ -118,6 +120,13 @@ TEST(advice_holds_for_a_full_cache_of_bytes)
 {
 	compare(CONFIG(BYTES(MIB)),
 		&(struct load){ .keys = 100000, .requests = 200000, .most_len = 1000 }, true);
+}
+
+/* Nearly all gets hit, and the smaller sizes turn on just how many keys there are. */
+TEST(advice_holds_for_a_loop_that_nearly_fits)
+{
+	compare(CONFIG(ENTRIES(1000)),
+		&(struct load){ .keys = 1011, .requests = 200000, .loops = true }, false);
 }
 
 TEST(advice_holds_with_lifetimes)

@@ -128,6 +128,19 @@ an_idle_cache_still_knows_its_hot_keys() {
 	prints '' cat out
 }
 
+advice_comes_as_json() {
+	klfu create 'a"b' --entries 100
+	klfu set 'a"b' k v
+	klfu advise 'a"b' --for 1h --json >advice &
+	eventually sh -c "klfu stats --prometheus | grep -q 'used{limit=.max_watches.} 1'"
+	seq 2000 | sed 's/.*/k/' | xargs klfu get 'a"b' >/dev/null
+	kill -TERM $!
+	wait $!
+	sizes=$(printf '{"capacity":%d,"hit_ratio":100.00,"guess":false},' 25 50 100 200 400)
+	prints '{"name":"a\"b","unit":"entries","policy":"default","gets":2000,"one_in":1,"lost":0,'\
+'"sizes":['"${sizes%,}"'],"enough":25}' sed 's/"seconds":[0-9.]*,//; s/,"advice":"[^"]*"//' advice
+}
+
 quotas_and_hidden_caches_are_exported() {
 	chmod 666 /dev/klfu
 	as user1 create c --entries 5
@@ -148,4 +161,5 @@ quotas_and_hidden_caches_are_exported() {
 
 run get_gives_json a_seal_shows top_shows_one_cache largest_keys_come_in_order \
 	watch_takes_a_prefix_and_gives_times users_are_listed modules_are_users_too clear_counts \
-	an_idle_cache_still_knows_its_hot_keys quotas_and_hidden_caches_are_exported
+	an_idle_cache_still_knows_its_hot_keys advice_comes_as_json \
+	quotas_and_hidden_caches_are_exported

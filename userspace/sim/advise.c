@@ -25,6 +25,9 @@
 #define RECORDS_PER_SECOND 10000
 #define MOST_CREDIT 50000
 #define MOST_IDLE_CREDIT 8000
+/* Thinning a sample of so few entries costs accuracy, so its new keys earn several times more. */
+#define SMALL_SAMPLE 4096
+#define SMALL_SAMPLE_FACTOR 8
 
 static const char help[] =
 	"usage: klfu advise NAME [OPTION]...\n"
@@ -57,6 +60,13 @@ static uint64_t growth(uint64_t before, uint64_t now)
 	return now >= before ? now - before : now;
 }
 
+static unsigned int generosity(const struct advisor *advisor)
+{
+	return advisor->stats.entries / advisor->sample.one_in < SMALL_SAMPLE ?
+		       SMALL_SAMPLE_FACTOR :
+		       1;
+}
+
 static void observe(struct advisor *advisor)
 {
 	const struct klfu_stats *before = &advisor->stats;
@@ -74,7 +84,8 @@ static void observe(struct advisor *advisor)
 	if (now.cost > advisor->most_cost)
 		advisor->most_cost = now.cost;
 	advisor->credit += (double)(hits + misses) / GETS_PER_RECORD +
-			   (double)growth(before->keys_added, now.keys_added) * RECORDS_PER_NEW_KEY;
+			   (double)growth(before->keys_added, now.keys_added) *
+				   RECORDS_PER_NEW_KEY * generosity(advisor);
 	if (advisor->credit < MOST_IDLE_CREDIT)
 		advisor->credit +=
 			(double)(now_ns - advisor->credited_ns) / KLFU_SEC * RECORDS_PER_SECOND;
@@ -104,7 +115,7 @@ static bool take(struct recorder *recorder, const struct klfu_event *events, siz
 	if ((advisor->credit < 0 || sample_is_nearly_full(sample) || has_keys_to_spare) &&
 	    sample->one_in < 1 << 24)
 		sample_thin(sample);
-	advisor->credit = fmax(0, fmin(advisor->credit, MOST_CREDIT));
+	advisor->credit = fmax(0, fmin(advisor->credit, MOST_CREDIT * generosity(advisor)));
 	recorder->one_in = sample->one_in;
 	return true;
 }
@@ -168,6 +179,11 @@ static unsigned int least_that_is_enough(const struct forecast *forecast)
 	return size;
 }
 
+static bool is_unsure(const struct forecast *forecast, unsigned int size)
+{
+	return forecast->sizes[size].is_guess || forecast->sizes[size].is_coarse;
+}
+
 /* Why no size can be named, or NULL. */
 static const char *doubt(const struct advisor *advisor)
 {
@@ -227,9 +243,9 @@ static void print_table(const struct advisor *advisor, const char *sentence)
 	for (unsigned int size = 0; size < FORECAST_SIZES; size++)
 		printf("%13s %9.1f%%%s\n", format_capacity(advisor, size).text,
 		       advisor->forecast.sizes[size].hit_ratio,
-		       size == FORECAST_AS_IS		      ? "  now" :
-		       advisor->forecast.sizes[size].is_guess ? "  a guess" :
-								"");
+		       size == FORECAST_AS_IS		   ? "  now" :
+		       is_unsure(&advisor->forecast, size) ? "  a guess" :
+							     "");
 	puts(sentence);
 }
 
@@ -239,6 +255,11 @@ static void print_csv(const struct advisor *advisor, const char *sentence)
 	for (unsigned int size = 0; size < FORECAST_SIZES; size++)
 		printf("%" PRIu64 ",%.2f\n", advisor->forecast.sizes[size].capacity,
 		       advisor->forecast.sizes[size].hit_ratio);
+	for (unsigned int size = 0; size < FORECAST_SIZES; size++)
+		if (is_unsure(&advisor->forecast, size))
+			cli_error(
+				"%s: warning: it has seen too little of %s, whose figure is a guess",
+				advisor->live.info.name, format_capacity(advisor, size).text);
 	if (doubt(advisor))
 		cli_error("%s: warning: %s", advisor->live.info.name, sentence);
 }
@@ -256,10 +277,10 @@ static void print_json(const struct advisor *advisor, const char *sentence)
 	       format_seconds(advisor->recorder.elapsed_ns).text, live->hits + live->misses,
 	       advisor->sample.one_in, (uint64_t)advisor->recorder.last.lost);
 	for (unsigned int size = 0; size < FORECAST_SIZES; size++)
-		printf("%s{\"capacity\":%" PRIu64 ",\"hit_ratio\":%.2f,\"warm\":%s}",
+		printf("%s{\"capacity\":%" PRIu64 ",\"hit_ratio\":%.2f,\"guess\":%s}",
 		       size ? "," : "", forecast->sizes[size].capacity,
 		       forecast->sizes[size].hit_ratio,
-		       forecast->sizes[size].is_guess ? "false" : "true");
+		       is_unsure(forecast, size) ? "true" : "false");
 	if (doubt(advisor))
 		fputs("],\"enough\":null,", stdout);
 	else

@@ -14,6 +14,9 @@
 #define STAGES 64
 #define TURNOVERS 4 /* of a cache's contents, before it is warm */
 #define GUESSED_SHARE 0.02 /* of the reads, which makes a figure a guess */
+#define STEADY_SHARE 0.02 /* of the reads, by which the misses of a steady load vary */
+#define PERIODS 4 /* of a watch, in which they are compared */
+#define FEW_ENTRIES 200 /* in a simulation of a share of the keys */
 #define SWEEP_STEP 16 /* entries that are checked for expiry at each request */
 #define STRANGER (1ULL << 63) /* marks the key of an entry that nobody asks for */
 
@@ -35,6 +38,7 @@ void sample_init(struct sample *sample, uint32_t one_in)
 {
 	*sample = (struct sample){
 		.one_in = one_in,
+		.share = 1.0 / one_in,
 		.demands = zeroed(SAMPLE_MAX, sizeof(*sample->demands)),
 		.seen = zeroed(SEEN_BITS / 8, 1),
 	};
@@ -46,15 +50,23 @@ void sample_release(struct sample *sample)
 	free(sample->seen);
 }
 
+/* Of a few hundred keys, the hash may keep a tenth more or less than half. So they are counted. */
 void sample_thin(struct sample *sample)
 {
-	size_t kept = 0;
+	size_t kept = 0, keys = 0, keys_kept = 0;
 
 	sample->one_in *= 2;
-	for (size_t i = 0; i < sample->count; i++)
-		if (is_in_share(sample->demands[i].hash, sample->one_in))
-			sample->demands[kept++] = sample->demands[i];
+	for (size_t i = 0; i < sample->count; i++) {
+		const struct demand demand = sample->demands[i];
+
+		keys += demand.is_first;
+		if (!is_in_share(demand.hash, sample->one_in))
+			continue;
+		keys_kept += demand.is_first;
+		sample->demands[kept++] = demand;
+	}
 	sample->count = kept;
+	sample->share *= (keys_kept + 1.0) / (keys + 2.0);
 }
 
 bool sample_is_nearly_full(const struct sample *sample)
@@ -97,7 +109,7 @@ struct tally {
 	uint64_t reads, misses;
 	uint64_t first_hits,
 		first_misses; /* the live cache's, of keys that are new to the sample */
-	uint64_t cost, stored;
+	uint64_t entries, cost, stored;
 };
 
 static struct deadlines *deadlines_of(const struct run *run, const struct sim_entry *entry)
@@ -215,7 +227,7 @@ static bool was_resident(const struct demand *demand)
 static void preload(struct run *run, const struct sample *sample)
 {
 	const struct observed *live = run->live;
-	double held = (double)live->first_cost / sample->one_in, known = 0;
+	double held = (double)live->first_cost * sample->share, known = 0;
 	double part = fmin(1, run->cache.capacity / held);
 	const struct demand *demand, *end = sample->demands + sample->count;
 	uint32_t usual_cost;
@@ -262,6 +274,7 @@ static bool simulate(const struct sample *sample, const struct observed *live, u
 			sum.first_hits += was_resident(demand);
 			sum.first_misses += demand->is_first && demand->type == DEMAND_RELOAD;
 		}
+		sum.entries = run.cache.entries;
 		sum.cost = run.cache.cost;
 		sum.stored = run.stored;
 		tallies[stage] = sum;
@@ -279,6 +292,33 @@ static uint64_t scale(uint64_t capacity, unsigned int size)
 static bool is_full(uint64_t cost, uint64_t capacity)
 {
 	return cost >= capacity - capacity / 8;
+}
+
+/* The share of the reads that may turn on what a cache of this size held at the start. */
+static double unknown_share(const struct sample *sample, const struct observed *live,
+			    unsigned int size, const struct tally *end)
+{
+	double entries = live->first_entries * sample->share * scale(1 << FORECAST_AS_IS, size) /
+			 (1 << FORECAST_AS_IS);
+
+	return fmin(entries, size < FORECAST_AS_IS ? end->first_hits : end->first_misses) /
+	       end->reads;
+}
+
+/* Whether a part of the watch can stand for the whole. */
+static bool is_steady(const struct tally *tallies)
+{
+	double usual = (double)tallies[STAGES].misses / tallies[STAGES].reads;
+
+	for (const struct tally *from = tallies; from < tallies + STAGES;
+	     from += STAGES / PERIODS) {
+		const struct tally *to = from + STAGES / PERIODS;
+		double reads = to->reads - from->reads;
+
+		if (fabs(to->misses - from->misses - usual * reads) > STEADY_SHARE * reads)
+			return false;
+	}
+	return true;
 }
 
 /*
@@ -307,26 +347,30 @@ static double miss_ratio(const struct sample *sample, const struct observed *liv
 	double misses = own[STAGES].misses - own[from].misses;
 	double usual = as_is[STAGES].misses - as_is[from].misses;
 	double reads = own[STAGES].reads - own[from].reads;
+	double scaled;
 
 	if (misses == usual)
 		return live_ratio;
-	if (misses < usual)
-		return live_ratio * misses / usual;
 	/* As many reads as an average sample would have had. */
 	if (!live->has_gaps)
-		reads *= gets / sample->one_in / own[STAGES].reads;
-	return fmin(1, live_ratio + (misses - usual) / reads);
+		reads *= gets * sample->share / own[STAGES].reads;
+	if (misses > usual)
+		return fmin(1, live_ratio + (misses - usual) / reads);
+	scaled = live_ratio * misses / usual;
+	/* The sample's error at the live size may lie in misses that this size has too, or not. */
+	return from ? scaled : fmin(live_ratio, (scaled + misses / reads) / 2);
 }
 
 static uint64_t scaled_room(const struct sample *sample, const struct observed *live,
 			    unsigned int size)
 {
-	return (scale(live->room, size) + sample->one_in / 2) / sample->one_in ?: 1;
+	return fmax(1, round(scale(live->room, size) * sample->share));
 }
 
 void forecast_make(struct forecast *forecast, struct sample *sample, const struct observed *live)
 {
 	struct tally tallies[FORECAST_SIZES][STAGES + 1];
+	double live_hits;
 
 	/* The largest comes first, as it is the one that may need a thinner sample. */
 	for (unsigned int size = FORECAST_SIZES; size--;) {
@@ -338,11 +382,14 @@ void forecast_make(struct forecast *forecast, struct sample *sample, const struc
 	*forecast = (struct forecast){ .reads = tallies[0][STAGES].reads };
 	if (!forecast->reads || !(live->hits + live->misses))
 		return;
+	live_hits = (double)live->hits / (live->hits + live->misses);
 	for (unsigned int size = 0; size < FORECAST_SIZES; size++) {
 		uint64_t room = scaled_room(sample, live, size);
 		const struct tally *own = tallies[size], *end = &own[STAGES];
 		const struct tally *middle = &own[STAGES / 2];
-		unsigned int from = warm_from(live, size, room, own);
+		double at_stake = unknown_share(sample, live, size, end);
+		unsigned int from =
+			at_stake > GUESSED_SHARE / 2 ? warm_from(live, size, room, own) : 0;
 		uint64_t unknown = size < FORECAST_AS_IS ? end->first_hits - middle->first_hits :
 							   end->first_misses - middle->first_misses;
 
@@ -350,8 +397,12 @@ void forecast_make(struct forecast *forecast, struct sample *sample, const struc
 		forecast->sizes[size].hit_ratio =
 			100 * (1 - miss_ratio(sample, live, own, tallies[FORECAST_AS_IS], from));
 		forecast->sizes[size].is_guess =
-			from && middle->stored < room &&
-			unknown > GUESSED_SHARE * (end->reads - middle->reads);
+			from && ((middle->stored < room &&
+				  unknown > GUESSED_SHARE * (end->reads - middle->reads)) ||
+				 (at_stake > GUESSED_SHARE && !is_steady(tallies[FORECAST_AS_IS])));
+		forecast->sizes[size].is_coarse =
+			sample->one_in > 1 && end->entries < FEW_ENTRIES &&
+			fabs(forecast->sizes[size].hit_ratio / 100 - live_hits) > GUESSED_SHARE;
 		forecast->sizes[size].is_filling = !is_full(end->cost, room) &&
 						   !is_full(middle->cost, end->cost);
 	}

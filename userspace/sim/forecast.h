@@ -29,6 +29,7 @@ struct observed {
 
 struct sample {
 	uint32_t one_in;
+	double share; /* of the keys that it has: about 1 / @one_in, but counted where it can be */
 	bool reloads;
 	size_t count;
 	struct demand *demands;
@@ -41,6 +42,7 @@ struct forecast {
 		uint64_t capacity;
 		double hit_ratio; /* in percent */
 		bool is_guess; /* much of it rests on what a cache of this size held at the start */
+		bool is_coarse; /* it differs from the live cache's, going by few keys */
 		bool is_filling; /* so that it has yet to show what it does when full */
 	} sizes[FORECAST_SIZES];
 };
