@@ -3,16 +3,19 @@
  * Clients map a cache's store through this descriptor. A mapping holds it.
  *
  * Pages are mapped by frame number, so nobody can pin one past its unmapping. Wherever
- * there is no page, a client gets one of zeroes.
+ * there is no page, a client gets one of zeroes. A fault maps a whole chunk, or a huge page.
  */
 #include <linux/anon_inodes.h>
 #include <linux/file.h>
+#include <linux/math64.h>
 #include <linux/module.h>
 #include <linux/personality.h>
 #include <linux/time_namespace.h>
+#include <linux/user_namespace.h>
 #include <linux/xarray.h>
 
 #include "../engine/free.h"
+#include "../engine/shrink.h"
 #include "../os/memory.h"
 #include "files.h"
 
@@ -53,19 +56,51 @@ static vm_fault_t map_chunk(struct map_file *map, struct vm_fault *vmf, struct k
 	return result;
 }
 
+/* Whether a huge page could be mapped at the fault. */
+static bool has_room_for_huge(const struct vm_fault *vmf)
+{
+	unsigned long start = vmf->address & PMD_MASK;
+
+	return pmd_none(READ_ONCE(*vmf->pmd)) && start >= vmf->vma->vm_start &&
+	       start + PMD_SIZE <= vmf->vma->vm_end &&
+	       !(((vmf->address >> PAGE_SHIFT) - vmf->pgoff) % (PMD_SIZE / PAGE_SIZE));
+}
+
+/*
+ * This is not left to ->huge_fault(), which the settings for transparent huge pages can turn off.
+ * As for DAX, the page is huge whatever the client, which has been told what its faults will cost.
+ */
+static vm_fault_t map_huge(struct vm_fault *vmf, struct klfu_chunk *chunk)
+{
+#ifdef KLFU_HAVE_HUGE
+	return vmf_insert_pfn_pmd(vmf, round_down(page_to_pfn(virt_to_page(chunk->base)), HPAGE_PMD_NR),
+				  false);
+#else
+	return VM_FAULT_SIGBUS;
+#endif
+}
+
 static vm_fault_t heap_fault(struct map_file *map, struct vm_fault *vmf)
 {
 	unsigned long index = (vmf->pgoff >> HEAP_PAGE_SHIFT) - 1;
 	struct klfu_chunks *chunks = &map->cache->partitions[index].heap.chunks;
 	struct klfu_chunk *chunk;
 	vm_fault_t result;
+	bool huge;
 
 	if (mutex_lock_killable(&map->lock))
 		return VM_FAULT_NOPAGE;
-	chunk = klfu_chunk_begin_fault(chunks, vmf->pgoff % BIT(HEAP_PAGE_SHIFT) / CHUNK_PAGES);
+	/* Another thread has mapped a huge page here meanwhile. */
+	if (pmd_trans_huge(READ_ONCE(*vmf->pmd))) {
+		mutex_unlock(&map->lock);
+		return VM_FAULT_NOPAGE;
+	}
+	huge = has_room_for_huge(vmf);
+	chunk = klfu_chunk_begin_fault(chunks, vmf->pgoff % BIT(HEAP_PAGE_SHIFT) / CHUNK_PAGES,
+				       &huge);
 	if (chunk) {
-		result = map_chunk(map, vmf, chunk);
-		klfu_chunk_end_fault(chunks, chunk);
+		result = huge ? map_huge(vmf, chunk) : map_chunk(map, vmf, chunk);
+		klfu_chunk_end_fault(chunks, chunk, huge);
 	} else if (xa_is_err(xa_store(&map->blanked, vmf->pgoff / CHUNK_PAGES, xa_mk_value(1),
 				      GFP_KERNEL_ACCOUNT))) {
 		result = VM_FAULT_OOM;
@@ -116,8 +151,11 @@ static int map_mmap(struct file *file, struct vm_area_struct *vma)
 	/* Other users write these pages. A task whose reads imply execution did not ask for it. */
 	if ((vma->vm_flags & VM_EXEC) && !(current->personality & READ_IMPLIES_EXEC))
 		return -EPERM;
-	/* Without VM_MAYWRITE, neither mprotect() nor ptrace() can write the store. */
-	vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP,
+	/*
+	 * Without VM_MAYWRITE, neither mprotect() nor ptrace() can write the store. VM_WIPEONFORK
+	 * only keeps fork() from copying the page tables, which a child's faults fill again.
+	 */
+	vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP | VM_WIPEONFORK,
 		     VM_EXEC | VM_MAYEXEC | (readable ? VM_MAYWRITE : 0));
 	vma->vm_ops = &map_vm_ops;
 	return 0;
@@ -136,6 +174,7 @@ static int map_release(struct inode *inode, struct file *file)
 static const struct file_operations map_fops = {
 	.owner = THIS_MODULE,
 	.mmap = map_mmap,
+	.get_unmapped_area = thp_get_unmapped_area,
 	.release = map_release,
 };
 
@@ -166,12 +205,42 @@ static void show_store(struct file *file, struct klfu_cache *cache, struct klfu_
 	file->f_mapping = &cache->os->mapping;
 }
 
-static s64 clock_offset_ns(void)
+/* What the library needs to judge whether a mapping would pay, and how long to make it. */
+static void describe_heaps(struct klfu_cache *cache, struct klfu_store_args *args)
+{
+	u64 ceiling = READ_ONCE(cache->budget.ceiling), capacity = READ_ONCE(cache->budget.capacity);
+	struct klfu_usage usage = klfu_cache_usage(cache);
+	const struct klfu_partition *partition;
+	u64 extent, huge;
+
+	klfu_for_each_partition(cache, partition) {
+		extent = READ_ONCE(partition->heap.chunks.extent);
+		/* The kernel does not align the mappings of a 32-bit process. */
+		huge = in_compat_syscall() ? 0 : klfu_estimate(partition->heap.nr_huge);
+		args->heap_len = max(args->heap_len, extent * KLFU_CHUNK_MAX);
+		extent -= min(extent, klfu_estimate(partition->heap.chunks.nr_free) + huge);
+		args->faults += extent + huge / KLFU_HUGE_CHUNKS;
+		args->pages += max_t(s64, klfu_estimate(partition->heap.size) - huge * KLFU_CHUNK_MAX,
+				     0) >> PAGE_SHIFT;
+	}
+	/* Entries like those that it has may reach the capacity before the ceiling. */
+	if (cache->budget.unit != KLFU_UNIT_BYTES && usage.cost &&
+	    div64_u64(capacity, usage.cost) < div64_u64(ceiling, usage.bytes ?: 1))
+		ceiling = mul_u64_u64_div_u64(usage.bytes, capacity, usage.cost);
+	args->full_len = ceiling >> cache->budget.shift;
+}
+
+static void describe_caller(struct klfu_store_args *args)
 {
 	struct timespec64 offset = {};
 
 	timens_add_boottime(&offset);
-	return timespec64_to_ktime(offset);
+	args->clock_offset_ns = timespec64_to_ktime(offset);
+	args->vm_len = (u64)data_race(current->mm->total_vm) << PAGE_SHIFT;
+	args->vm_limit = min_t(u64, rlimit(RLIMIT_AS), TASK_SIZE);
+	args->lock_limit =
+		ns_capable_noaudit(&init_user_ns, CAP_IPC_LOCK) ? U64_MAX : rlimit(RLIMIT_MEMLOCK);
+	args->memory_limit = klfu_memory_limit();
 }
 
 int klfu_ioctl_map(struct klfu_call *call)
@@ -199,7 +268,8 @@ int klfu_ioctl_map(struct klfu_call *call)
 	}
 
 	show_store(file, cache, &call->args.map);
-	call->args.map.clock_offset_ns = clock_offset_ns();
+	describe_heaps(cache, &call->args.map);
+	describe_caller(&call->args.map);
 	fd = klfu_reply(call) ?: get_unused_fd_flags(O_CLOEXEC);
 	if (fd < 0)
 		fput(file);

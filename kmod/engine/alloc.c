@@ -127,6 +127,8 @@ int klfu_alloc_hole(struct klfu_partition *partition, struct klfu_alloc *alloc, 
 
 	keep_pace(cache, gfp);
 	klfu_budget_recover(&cache->budget);
+	if (context != KLFU_ATOMIC && klfu_grow_huge(partition, many ? need : 1, gfp))
+		return 0;
 	klfu_partition_lock(partition, flags);
 	found = klfu_heap_has_hole(&partition->heap, need);
 	starved = klfu_partition_is_starved(partition);

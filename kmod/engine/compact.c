@@ -143,6 +143,7 @@ static void end_pass(struct klfu_partition *partition)
 		partition->pending |= KLFU_PENDING_CHUNKS;
 		pass->shortfall = 0;
 		pass->misfits = 0;
+		pass->ahead = 0;
 		pass->pinned_passes = 0;
 	} else if (pass->cursor - pass->hole < pass->goal) {
 		chunk->skips = SKIPS;
@@ -253,5 +254,5 @@ bool klfu_compact_is_due(const struct klfu_partition *partition)
 		return true;
 	if (klfu_estimate(pass->shortfall && free < pass->free_at_failure + size / 16))
 		return false;
-	return free > max_t(unsigned long, size / 6, SZ_32K);
+	return free > max_t(unsigned long, size / 6, SZ_32K) + klfu_estimate(pass->ahead);
 }

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A chunk comes from the dying ones, the allocator or the heap's spare, in that order. */
+#include <linux/math64.h>
+
 #include "free.h"
 #include "grow.h"
 
@@ -9,6 +11,11 @@
 #define MAX_BLOCKS 8
 /* It is large enough once they leave no more than this part of it. */
 #define GOOD_FIT 64
+/* A huge page is worth twice that loss, except to a dump, which has to pack as it did before. */
+#define HUGE_FIT 32
+/* A cache has as much as so many huge pages before it gets one, and a heap as so many. */
+#define HUGE_CACHE 16
+#define HUGE_HEAP 2
 
 static unsigned long share_of(const struct klfu_partition *partition)
 {
@@ -133,6 +140,65 @@ int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, bool reserve
 	klfu_partition_unlock(partition, flags);
 	klfu_chunk_free(chunks->os, chunk);
 	return err;
+}
+
+static bool wants_huge(const struct klfu_partition *partition, u32 block)
+{
+	const struct klfu_budget *budget = &partition->cache->budget;
+
+	lockdep_assert_held(&partition->lock);
+	if (partition->bytes < HUGE_HEAP * KLFU_HUGE_SIZE || partition->growing_huge ||
+	    klfu_heap_has_hole(&partition->heap, KLFU_CHUNK_MAX) ||
+	    !list_empty(&partition->heap.chunks.dying) ||
+	    klfu_budget_room(budget) < (long)KLFU_HUGE_SIZE)
+		return false;
+	if (KLFU_CHUNK_MAX % block > KLFU_CHUNK_MAX / (partition->restoring ? GOOD_FIT : HUGE_FIT))
+		return false;
+	/* Entries like those that it has would more than fill the page before the cache is full. */
+	return partition->capacity > partition->cost + mul_u64_u64_div_u64(partition->cost,
+									   KLFU_HUGE_SIZE / 4 * 5,
+									   partition->bytes) &&
+	       klfu_chunks_find_run(&partition->heap.chunks);
+}
+
+/* Add a huge page for blocks like this one, within the budget. Returns whether it did. Sleeps. */
+bool klfu_grow_huge(struct klfu_partition *partition, u32 block, gfp_t gfp)
+{
+	struct klfu_budget *budget = &partition->cache->budget;
+	struct klfu_chunks *chunks = &partition->heap.chunks;
+	struct klfu_chunk *chunk, *next;
+	unsigned long flags;
+	LIST_HEAD(list);
+	u32 number;
+	bool going;
+
+	if (atomic_long_read(&budget->charged) < HUGE_CACHE * (long)KLFU_HUGE_SIZE ||
+	    klfu_chunks_widen(chunks, gfp))
+		return false;
+	klfu_partition_lock(partition, flags);
+	going = wants_huge(partition, block);
+	partition->growing_huge |= going;
+	klfu_partition_unlock(partition, flags);
+	if (!going)
+		return false;
+
+	going = klfu_chunks_alloc_huge(chunks->os, &list, gfp);
+	klfu_partition_lock(partition, flags);
+	partition->growing_huge = false;
+	number = going && klfu_budget_room(budget) >= (long)KLFU_HUGE_SIZE ?
+			 klfu_chunks_find_run(chunks) :
+			 0;
+	if (number) {
+		list_for_each_entry_safe(chunk, next, &list, link) {
+			list_del(&chunk->link);
+			klfu_chunk_set_number(chunks, chunk, number++);
+			add_chunk(partition, chunk);
+		}
+		partition->compaction.ahead = KLFU_HUGE_SIZE;
+	}
+	klfu_partition_unlock(partition, flags);
+	klfu_chunks_free(chunks->os, &list);
+	return number;
 }
 
 /* Get now the spare chunk that a writer who cannot sleep may need later. One caller at a time. */

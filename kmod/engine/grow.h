@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A heap grows by one chunk at a time. Chunks start small, so that a cache with little in it
- * stays small, and are of a size that the blocks which are being written fill well.
+ * stays small, and are of a size that the blocks which are being written fill well. A large
+ * heap that is going to fill one takes a huge page instead, if the system has one at hand.
  */
 #ifndef _KLFU_GROW_H
 #define _KLFU_GROW_H
@@ -15,6 +16,7 @@
 u32 klfu_chunk_unit(const struct klfu_partition *partition);
 u32 klfu_chunk_size(const struct klfu_partition *partition, u32 need, long room, bool many);
 int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, bool reserved, gfp_t gfp);
+bool klfu_grow_huge(struct klfu_partition *partition, u32 block, gfp_t gfp);
 int klfu_grow_stock(struct klfu_partition *partition, gfp_t gfp);
 
 #endif /* _KLFU_GROW_H */

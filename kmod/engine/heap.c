@@ -27,6 +27,7 @@ void klfu_heap_init(struct klfu_heap *heap, struct klfu_os *os, spinlock_t *lock
 {
 	klfu_chunks_init(&heap->chunks, os, lock);
 	INIT_LIST_HEAD(&heap->live);
+	INIT_LIST_HEAD(&heap->huge);
 }
 
 static __always_inline unsigned int bin_of(u32 granules)
@@ -100,7 +101,8 @@ static __always_inline bool is_inside(const struct klfu_chunk *chunk, const void
 void klfu_heap_add(struct klfu_heap *heap, struct klfu_chunk *chunk)
 {
 	klfu_heap_assert_locked(heap);
-	list_add(&chunk->link, &heap->live);
+	list_add(&chunk->link, chunk->huge ? &heap->huge : &heap->live);
+	heap->nr_huge += chunk->huge;
 	heap->size += chunk->size;
 	heap->free += chunk->size;
 	dig(heap, chunk->first, chunk->base, chunk->size / GRANULE);
@@ -197,8 +199,8 @@ void klfu_heap_free(struct klfu_heap *heap, u32 handle, struct klfu_entry *block
 
 /*
  * A hole is cheapest to make where most is free, and a chunk to empty where least is used. Of
- * two alike the smaller is emptied, so that a heap tends to large chunks. One that has failed
- * lately comes after all others.
+ * two alike the smaller is emptied, so that a heap tends to large chunks. A huge page is broken
+ * up only to save half a chunk's copying. One that has failed lately comes after all others.
  */
 static bool is_sparser(const struct klfu_chunk *chunk, const struct klfu_chunk *other,
 		       bool for_hole)
@@ -209,23 +211,22 @@ static bool is_sparser(const struct klfu_chunk *chunk, const struct klfu_chunk *
 		return chunk->skips < other->skips;
 	if (for_hole)
 		return chunk->size - chunk->used > other->size - other->used;
+	if (chunk->huge && !other->huge)
+		return chunk->used + chunk->size / 2 < other->used;
 	return chunk->used < other->used ||
 	       (chunk->used == other->used && chunk->size < other->size);
 }
 
-/*
- * The chunk in which to make a @hole of so many bytes, or with 0 the one to empty. It is on
- * @node unless that is NUMA_NO_NODE. Returns NULL if there is none.
- */
-struct klfu_chunk *klfu_heap_sparsest(struct klfu_heap *heap, int node, u32 hole)
+/* Returns the sparsest of @sparsest, which may be NULL, and of a sample of the list. */
+static struct klfu_chunk *sample(struct list_head *list, struct klfu_chunk *sparsest, int node,
+				 u32 hole)
 {
-	struct klfu_chunk *chunk, *sparsest = NULL;
+	struct klfu_chunk *chunk;
 	unsigned int count = 0;
 
-	klfu_heap_assert_locked(heap);
-	list_for_each_entry(chunk, &heap->live, link) {
+	list_for_each_entry(chunk, list, link) {
 		if (count >= SAMPLE * OTHER_NODES_PER_CHUNK || (sparsest && !sparsest->used)) {
-			list_rotate_to_front(&chunk->link, &heap->live);
+			list_rotate_to_front(&chunk->link, list);
 			break;
 		}
 		if (node != NUMA_NO_NODE && chunk->node != node) {
@@ -238,6 +239,16 @@ struct klfu_chunk *klfu_heap_sparsest(struct klfu_heap *heap, int node, u32 hole
 			sparsest = chunk;
 	}
 	return sparsest;
+}
+
+/*
+ * The chunk in which to make a @hole of so many bytes, or with 0 the one to empty. It is on
+ * @node unless that is NUMA_NO_NODE. Returns NULL if there is none.
+ */
+struct klfu_chunk *klfu_heap_sparsest(struct klfu_heap *heap, int node, u32 hole)
+{
+	klfu_heap_assert_locked(heap);
+	return sample(&heap->huge, sample(&heap->live, NULL, node, hole), node, hole);
 }
 
 static u32 granules_at(const struct hole *at)
@@ -288,6 +299,20 @@ void klfu_heap_take_isolated(struct klfu_heap *heap, u32 handle, u32 end, u32 si
 	heap->free -= size;
 }
 
+/* The rest of the page becomes the first to be considered, so that it is the next to go. */
+static void break_huge_page(struct klfu_heap *heap, const struct klfu_chunk *leaving)
+{
+	u32 first = round_down(leaving->first, KLFU_HUGE_SIZE / GRANULE), i;
+	struct klfu_chunk *chunk;
+
+	for (i = 0; i < KLFU_HUGE_CHUNKS; i++) {
+		chunk = klfu_chunk_of(&heap->chunks, first + i * KLFU_CHUNK_HANDLES);
+		chunk->huge = false;
+		list_move(&chunk->link, &heap->live);
+	}
+	heap->nr_huge -= KLFU_HUGE_CHUNKS;
+}
+
 /* End the isolation. Returns true if the chunk was empty, and is now dying. */
 bool klfu_heap_release(struct klfu_heap *heap)
 {
@@ -310,6 +335,8 @@ bool klfu_heap_release(struct klfu_heap *heap)
 		return false;
 	heap->size -= chunk->size;
 	heap->free -= chunk->size;
+	if (chunk->huge)
+		break_huge_page(heap, chunk);
 	klfu_chunk_retire(&heap->chunks, chunk);
 	return true;
 }

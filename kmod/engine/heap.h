@@ -25,7 +25,10 @@ struct klfu_heap {
 	unsigned long size; /* of the live chunks */
 	unsigned long free; /* of their holes */
 
-	struct list_head live; /* in the order in which to consider them for compaction */
+	/* The live chunks, in the order in which to consider them for compaction. */
+	struct list_head live;
+	struct list_head huge;
+	u32 nr_huge; /* on that list */
 	/* This chunk is being compacted. Its holes are in no bin, and do not merge. */
 	struct klfu_chunk *isolated;
 	DECLARE_BITMAP(filled, KLFU_BINS);

@@ -13,6 +13,7 @@
 #include <linux/mm.h>
 #include <linux/percpu.h>
 #include <linux/rcupdate.h>
+#include <linux/sizes.h>
 #include <linux/spinlock.h>
 #include <linux/wait.h>
 #include <uapi/linux/klfu.h>
@@ -63,6 +64,17 @@ void *klfu_os_alloc(struct klfu_os *os, size_t size, gfp_t gfp);
 /* This may sleep if the allocation could. @memory may be NULL or an error. */
 void klfu_os_free(struct klfu_os *os, void *memory, size_t size);
 int klfu_os_node(const void *memory);
+
+/* Huge pages are used where clients can map them by one entry of a page table. */
+#ifndef KLFU_HUGE_SIZE
+#define KLFU_HUGE_SIZE SZ_2M
+#if defined(CONFIG_ARCH_SUPPORTS_PMD_PFNMAP) && PAGE_SHIFT == 12
+#define KLFU_HAVE_HUGE
+#endif
+#endif
+
+/* A huge page of zeroes if one is at hand, or NULL. It is freed in parts of whole pages. */
+void *klfu_os_alloc_huge(struct klfu_os *os, gfp_t gfp);
 
 /* Between these, the kernel's own allocators charge the cache's cgroup if given *@gfp. */
 struct mem_cgroup *klfu_os_charge_begin(struct klfu_os *os, gfp_t *gfp);

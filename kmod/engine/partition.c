@@ -172,6 +172,7 @@ static void decay_reserve(struct klfu_partition *partition)
 	partition->reserve -= min(partition->reserve, partition->written >> RESERVE_DECAY_SHIFT);
 	partition->reserve = min(partition->reserve, partition->bytes / 4);
 	partition->written = 0;
+	partition->compaction.ahead = min(partition->compaction.ahead, partition->heap.free);
 }
 
 /* The size that the policy's metadata is to be moved to now, or else its present one. */

@@ -82,6 +82,7 @@ struct klfu_compaction {
 	unsigned int misfits; /* chunks that a restore has tried, before it would sooner evict */
 	unsigned int pinned_passes; /* how many in a row have failed for an entry in use */
 	unsigned long free_at_failure;
+	unsigned long ahead; /* free space that came with a huge page, and is about to be used */
 };
 
 struct klfu_partition {
@@ -113,6 +114,7 @@ struct klfu_partition {
 	unsigned long drained_at; /* when all CPUs' rings were last applied, in jiffies */
 	unsigned int reads, writes; /* applied since the last maintenance */
 	bool restoring; /* the latest new entry came from a dump */
+	bool growing_huge; /* a writer is allocating a huge page */
 	bool listening; /* removals are to be announced */
 	struct rb_root leases;
 	struct klfu_label_index labels;

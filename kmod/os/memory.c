@@ -66,6 +66,20 @@ long klfu_memcg_room(struct mem_cgroup *memcg)
 	return least;
 }
 
+/* The most memory that the calling process could have, with all in its cgroup. */
+unsigned long klfu_memory_limit(void)
+{
+	unsigned long pages = totalram_pages();
+#ifdef CONFIG_MEMCG
+	struct mem_cgroup *own = get_mem_cgroup_from_mm(current->mm), *memcg;
+
+	for (memcg = own; memcg; memcg = parent_mem_cgroup(memcg))
+		pages = min3(pages, READ_ONCE(memcg->memory.max), READ_ONCE(memcg->memory.high));
+	mem_cgroup_put(own);
+#endif
+	return pages * PAGE_SIZE;
+}
+
 /* The nearest of the cgroup and its ancestors that has less room than @margin, or NULL. */
 struct mem_cgroup *klfu_memcg_at_limit(struct mem_cgroup *memcg, long margin)
 {
@@ -227,6 +241,19 @@ void *klfu_os_alloc(struct klfu_os *os, size_t size, gfp_t gfp)
 	count_on_node(os, memory, size);
 	enforce_high(os->memcg, gfp);
 	return memory;
+}
+
+/* This neither reclaims nor compacts, nor has a daemon do so, and leaves a tight limit alone. */
+void *klfu_os_alloc_huge(struct klfu_os *os, gfp_t gfp)
+{
+	void *memory = NULL;
+#ifdef KLFU_HAVE_HUGE
+	enum klfu_limit limit;
+
+	if (has_transparent_hugepage() && klfu_os_room(os, &limit) >= 4 * KLFU_HUGE_SIZE)
+		memory = klfu_os_alloc(os, KLFU_HUGE_SIZE, (gfp & ~__GFP_RECLAIM) | __GFP_ZERO);
+#endif
+	return IS_ERR(memory) ? NULL : memory;
 }
 
 void klfu_os_free(struct klfu_os *os, void *memory, size_t size)

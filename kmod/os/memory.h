@@ -11,6 +11,7 @@
 void *klfu_vmalloc(size_t size, gfp_t gfp);
 struct page *klfu_page_of(const void *address);
 long klfu_host_room(void);
+unsigned long klfu_memory_limit(void);
 long klfu_memcg_room(struct mem_cgroup *memcg);
 struct mem_cgroup *klfu_memcg_at_limit(struct mem_cgroup *memcg, long margin);
 

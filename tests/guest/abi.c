@@ -65,7 +65,7 @@ TEST(layout_is_the_same_for_every_word_size)
 	CHECK_EQ(sizeof(struct klfu_events_args), 48);
 	CHECK_EQ(sizeof(struct klfu_quotas), 96);
 	CHECK_EQ(sizeof(struct klfu_holder), 208);
-	CHECK_EQ(sizeof(struct klfu_store_args), 48);
+	CHECK_EQ(sizeof(struct klfu_store_args), 112);
 }
 
 TEST(long_argument_is_taken_if_its_tail_is_zero)

@@ -19,8 +19,6 @@
 #define ROUNDS 20000
 #define SPAN 512
 #define SPAN_LEN (SPAN * KLFU_STORE_GRANULE)
-/* What the library maps past the span. */
-#define TAIL_LEN (256 << 10)
 /* Further than any handle reaches. */
 #define GUARD_LEN (1ULL << 37)
 
@@ -56,17 +54,17 @@ static struct target {
 	unsigned int count;
 } targets[8];
 
-void klfu__map_wanted(struct klfu *unused)
+void klfu__map_wanted(struct klfu *unused, unsigned int gets)
 {
 }
 
-void klfu__map_learn_clock(struct klfu *unused, const struct klfu_view *view)
+void klfu__map_learn_clock(struct klfu *unused, struct klfu_view *view)
 {
 }
 
 bool klfu__clock_renew(struct view_clock *clock, uint64_t now_ns)
 {
-	return clock->known;
+	return true;
 }
 
 int klfu__call(struct klfu *unused, unsigned int command, void *arg)
@@ -88,15 +86,14 @@ static void *guarded(size_t len, size_t guard_len)
 
 static void make_view(void)
 {
-	size_t size = sizeof(struct klfu_view) + sizeof(struct view_partition);
-	static struct view_clock clock = { .known = true };
+	size_t size = sizeof(struct klfu_view) + CACHE_LINE;
 
 	root = guarded(sizeof(*root), 1 << 20);
 	ring = guarded(sizeof(*ring), 1 << 20);
-	heap = guarded(SPAN_LEN + TAIL_LEN, GUARD_LEN);
+	heap = guarded(SPAN_LEN + VIEW_TAIL_LEN, GUARD_LEN);
 	cache.view = memset(aligned_alloc(_Alignof(struct klfu_view), size), 0, size);
-	cache.view->args.nr_cpus = 1;
-	cache.view->clock = &clock;
+	cache.view->key_max = KLFU_KEY_MAX;
+	cache.view->nr_cpus = 1;
 	cache.view->partitions[0] = (struct view_partition){ root, ring, heap, SPAN };
 	klfu_store_secret(&cache.view->secret, 1);
 }
@@ -219,7 +216,7 @@ static void before_load(const void *address)
 {
 	if (next_change == last_change ||
 	    !(is_within(address, root, sizeof(*root)) || is_within(address, ring, sizeof(*ring)) ||
-	      is_within(address, heap, SPAN_LEN + TAIL_LEN)))
+	      is_within(address, heap, SPAN_LEN + VIEW_TAIL_LEN)))
 		return;
 	for (; next_change < last_change && loads == next_change->delay % 32; loads = 0)
 		do_damage(&next_change++->damage);

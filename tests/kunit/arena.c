@@ -22,6 +22,11 @@ void klfu_os_free(struct klfu_os *os, void *memory, size_t size)
 	kvfree(memory);
 }
 
+void *klfu_os_alloc_huge(struct klfu_os *os, gfp_t gfp)
+{
+	return NULL;
+}
+
 int klfu_os_node(const void *memory)
 {
 	return 0;

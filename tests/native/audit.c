@@ -32,7 +32,7 @@ static bool count_entry(struct klfu_entry *entry, const struct klfu_place *place
 static void walk_partition(struct klfu_partition *partition, struct census *census, bool settled)
 {
 	const struct census before = *census;
-	u64 size = 0, used = 0, listed;
+	u64 size = 0, used = 0, huge = 0, listed;
 	struct klfu_chunk *chunk;
 
 	for (u64 next = 0; next < KLFU_TABLE_END;)
@@ -41,9 +41,19 @@ static void walk_partition(struct klfu_partition *partition, struct census *cens
 	expect(partition->held == census->held - before.held && !(settled && partition->held));
 	expect(partition->bytes == census->blocks - before.blocks);
 	list_for_each_entry(chunk, &partition->heap.live, link) {
+		expect(!chunk->huge);
 		size += chunk->size;
 		used += chunk->used;
 	}
+	list_for_each_entry(chunk, &partition->heap.huge, link) {
+		/* A client's address for it is as far into a huge page as the kernel's. */
+		expect(chunk->huge && (unsigned long)chunk->base % KLFU_HUGE_SIZE ==
+					      (u64)chunk->first * KLFU_STORE_GRANULE % KLFU_HUGE_SIZE);
+		size += chunk->size;
+		used += chunk->used;
+		huge++;
+	}
+	expect(huge == partition->heap.nr_huge && !(huge % KLFU_HUGE_CHUNKS));
 	expect(partition->heap.size == size && partition->heap.free == size - used);
 	listed = partition->bytes + partition->table.bytes;
 	expect(settled ? used == listed : used >= listed, "%llu bytes in use, and %llu listed",

@@ -292,6 +292,8 @@ typedef unsigned int gfp_t;
 #define PAGE_SIZE 4096UL
 #endif
 #define PAGE_ALIGN(size) ALIGN(size, PAGE_SIZE)
+/* The checked builds' are small, so that their small caches get some. */
+#define KLFU_HUGE_SIZE (NATIVE_CHECKS ? SZ_128K : 2 * SZ_1M)
 #define NUMA_NO_NODE (-1)
 #define totalram_pages() (2 * SZ_4G / PAGE_SIZE)
 #define kmalloc(size, gfp) malloc(size)

@@ -7,10 +7,11 @@ void native_fail(const char *file, int line, const char *what)
 	abort();
 }
 
-unsigned long find_next_bit(const unsigned long *map, unsigned long size, unsigned long from)
+unsigned long native_find_bit(const unsigned long *map, unsigned long size, unsigned long from,
+			      unsigned long invert)
 {
 	for (; from < size; from = round_down(from, BITS_PER_LONG) + BITS_PER_LONG) {
-		unsigned long word = map[from / BITS_PER_LONG] >> from % BITS_PER_LONG;
+		unsigned long word = (map[from / BITS_PER_LONG] ^ invert) >> from % BITS_PER_LONG;
 
 		if (word)
 			return min(from + __ffs64(word), size);

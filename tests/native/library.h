@@ -171,7 +171,11 @@ static inline u64 native_mix(u64 word)
 #define DECLARE_BITMAP(name, bits) unsigned long name[DIV_ROUND_UP(bits, BITS_PER_LONG)]
 #define __set_bit(bit, map) ((map)[(bit) / BITS_PER_LONG] |= BIT((bit) % BITS_PER_LONG))
 #define __clear_bit(bit, map) ((map)[(bit) / BITS_PER_LONG] &= ~BIT((bit) % BITS_PER_LONG))
-unsigned long find_next_bit(const unsigned long *map, unsigned long size, unsigned long from);
+#define BITS_TO_LONGS(bits) DIV_ROUND_UP(bits, BITS_PER_LONG)
+#define find_next_bit(map, size, from) native_find_bit(map, size, from, 0)
+#define find_next_zero_bit(map, size, from) native_find_bit(map, size, from, ~0UL)
+unsigned long native_find_bit(const unsigned long *map, unsigned long size, unsigned long from,
+			      unsigned long invert);
 
 void memset32(u32 *words, u32 value, size_t count);
 #define strscpy(to, from, size) snprintf(to, size, "%s", from)

@@ -57,7 +57,7 @@ static void run(unsigned int nr_threads, u64 requests)
 	       totals.requests, totals.hits);
 	printf("# count %llu evictions\n# count %llu expiries\n# count %llu dropped writes\n",
 	       totals.evictions, totals.expiries, totals.dropped_writes);
-	printf("ok %s\n", name);
+	printf("# count %llu huge pages\nok %s\n", totals.huge_pages, name);
 }
 
 int main(int argc, char **argv)

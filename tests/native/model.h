@@ -109,7 +109,7 @@ struct round {
 
 /* What rounds have done, in all. */
 struct totals {
-	u64 rounds, requests, hits, evictions, expiries, dropped_writes;
+	u64 rounds, requests, hits, evictions, expiries, dropped_writes, huge_pages;
 };
 
 extern struct totals totals;

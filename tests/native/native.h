@@ -25,6 +25,7 @@ struct native_system {
 
 	atomic_long_t allocated; /* the bytes that the caches have from klfu_os_alloc() */
 	atomic_long_t allocations; /* how many times it has succeeded */
+	atomic_long_t huge_pages; /* how many of those were huge pages */
 };
 
 extern struct native_system native;

@@ -28,6 +28,15 @@ struct klfu_os {
 	bool stopped; /* maintenance has been */
 };
 
+/* A huge page is freed in parts, and goes back to malloc() with the last. */
+struct huge_page {
+	struct list_head link;
+	void *memory;
+	size_t left;
+};
+
+static DEFINE_SPINLOCK(huge_lock);
+static LIST_HEAD(huge_pages);
 static DEFINE_SPINLOCK(lock);
 static LIST_HEAD(all);
 static pthread_t workers[KLFU_NR_WORKS];
@@ -133,10 +142,48 @@ void *klfu_os_alloc(struct klfu_os *os, size_t size, gfp_t gfp)
 		atomic_long_sub(size, &native.allocated);
 		return ERR_PTR(limit == KLFU_LIMIT_QUOTA ? -EDQUOT : -ENOMEM);
 	}
-	memory = aligned_alloc(min(size, PAGE_SIZE), size);
+	memory = aligned_alloc(size == KLFU_HUGE_SIZE ? size : min(size, PAGE_SIZE), size);
 	WARN_ON_ONCE(!memory);
 	atomic_inc(&native.allocations);
 	return gfp & __GFP_ZERO ? memset(memory, 0, size) : memory;
+}
+
+void *klfu_os_alloc_huge(struct klfu_os *os, gfp_t gfp)
+{
+	void *memory = klfu_os_alloc(os, KLFU_HUGE_SIZE, gfp | __GFP_ZERO);
+	struct huge_page *page;
+
+	if (IS_ERR(memory))
+		return NULL;
+	page = malloc(sizeof(*page));
+	*page = (struct huge_page){ .memory = memory, .left = KLFU_HUGE_SIZE };
+	spin_lock(&huge_lock);
+	list_add(&page->link, &huge_pages);
+	spin_unlock(&huge_lock);
+	atomic_inc(&native.huge_pages);
+	return memory;
+}
+
+/* Returns what is to be freed: @memory if it is not a part of a huge page, that page, or NULL. */
+static void *free_huge_part(void *memory, size_t size)
+{
+	struct huge_page *page;
+
+	spin_lock(&huge_lock);
+	list_for_each_entry(page, &huge_pages, link) {
+		if ((size_t)(memory - page->memory) >= KLFU_HUGE_SIZE)
+			continue;
+		klfu_os_poison(memory, size);
+		page->left -= size;
+		memory = page->left ? NULL : page->memory;
+		if (memory) {
+			list_del(&page->link);
+			free(page);
+		}
+		break;
+	}
+	spin_unlock(&huge_lock);
+	return memory;
 }
 
 void klfu_os_free(struct klfu_os *os, void *memory, size_t size)
@@ -144,7 +191,7 @@ void klfu_os_free(struct klfu_os *os, void *memory, size_t size)
 	if (IS_ERR_OR_NULL(memory))
 		return;
 	atomic_long_sub(klfu_os_size(size), &native.allocated);
-	free(memory);
+	free(size == KLFU_CHUNK_MAX ? free_huge_part(memory, size) : memory);
 }
 
 int klfu_os_node(const void *memory)

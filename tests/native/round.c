@@ -253,6 +253,7 @@ static void end_round(struct round *round)
 	expect(!round->ops.removed ||
 	       atomic_long_read(&round->removals) == stats.keys_added + stats.keys_updated);
 	totals.rounds++;
+	totals.huge_pages += atomic_long_read(&native.huge_pages);
 	totals.hits += stats.hits;
 	totals.evictions += stats.keys_evicted;
 	totals.expiries += stats.keys_expired;

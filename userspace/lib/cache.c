@@ -40,7 +40,7 @@ static struct klfu *new_handle(unsigned int flags)
 	*cache = (struct klfu){
 		.may_map = !(flags & KLFU_OPEN_NO_MAP),
 		.may_write = flags & KLFU_OPEN_WRITE,
-		.gets_until_map = MAP_AFTER_GETS,
+		.view = &klfu__no_view,
 	};
 	return cache;
 }

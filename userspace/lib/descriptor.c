@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "descriptor.h"
 
+struct klfu_view klfu__no_view;
+
 void klfu__adopt(struct klfu *cache, int fd)
 {
 	cache->fd = fd;
@@ -10,16 +12,11 @@ void klfu__adopt(struct klfu *cache, int fd)
 
 int klfu__check(struct klfu *cache)
 {
-	struct klfu_view *view;
-
 	if (likely(klfu__cookie(cache->fd) == cache->cookie))
 		return 0;
 	/* Or a value that the caller has just failed to delete would go on being served. */
-	__atomic_store_n(&cache->may_map, false, __ATOMIC_RELAXED);
-	view = __atomic_exchange_n(&cache->view, NULL, __ATOMIC_ACQUIRE);
-	/* Gets in progress may still be reading it. */
-	if (view)
-		__atomic_store_n(&cache->dropped_view, view, __ATOMIC_RELAXED);
+	__atomic_store_n(&cache->may_map, false, __ATOMIC_SEQ_CST);
+	__atomic_store_n(&cache->view, &klfu__no_view, __ATOMIC_SEQ_CST);
 	return -EBADF;
 }
 

@@ -6,12 +6,15 @@
 #ifndef KLFU_DESCRIPTOR_H
 #define KLFU_DESCRIPTOR_H
 
-#include "internal.h"
+#include "view.h"
 
 static inline int klfu__cookie(int fd)
 {
 	return klfu__ioctl(fd, KLFU_IOC_COOKIE, NULL);
 }
+
+/* A view that answers nothing. */
+extern struct klfu_view klfu__no_view;
 
 void klfu__adopt(struct klfu *cache, int fd);
 /* Returns 0 if the descriptor is still the handle's. Else -EBADF, as every get will now. */

@@ -15,11 +15,12 @@
 
 #define CACHE_LINE 64
 
+struct klfu_mapping;
 struct klfu_view;
 
 /* A handle has no lock, so fork() can never copy one that is held. */
 struct klfu {
-	struct klfu_view *view; /* the mapping in use, or NULL; atomic */
+	struct klfu_view *view; /* of @mapping, or klfu__no_view; atomic */
 	int fd;
 	int cookie; /* of the file that @fd stood for when the handle was made */
 	uint16_t cookie_flag; /* KLFU_F_COOKIE, if the module gave one */
@@ -27,11 +28,13 @@ struct klfu {
 	bool may_write;
 	klfu_cost_fn *cost;
 	void *cost_context;
-	struct klfu_view *dropped_view; /* in use until the descriptor was lost */
 
-	/* Both atomic, and written only while a new mapping would help. */
-	int64_t gets_until_map __attribute__((aligned(CACHE_LINE)));
-	unsigned int attempts; /* to map */
+	/* These are atomic, and written only while a new mapping would help. */
+	uint64_t gets __attribute__((aligned(CACHE_LINE))); /* that it would have served */
+	uint64_t gets_due; /* at so many it is worth a look */
+	pid_t counter; /* the process that has made those gets */
+	pid_t mapper; /* the one in which a thread is mapping, and so owns the next field; or 0 */
+	struct klfu_mapping *mapping;
 };
 
 static inline int klfu__ioctl(int fd, unsigned int command, void *arg)

@@ -23,7 +23,7 @@
 /* What the steps of a get return, besides its results and ASK_THE_KERNEL. */
 enum {
 	BADLY_MAPPED = ASK_THE_KERNEL + 1, /* a new mapping would have served */
-	NO_CLOCK, /* since fork() or setns() */
+	NO_CLOCK, /* since a setns() */
 	LOOK_FURTHER,
 };
 
@@ -173,11 +173,11 @@ static __always_inline unsigned int current_cpu(const struct klfu_view *view)
 	const struct rseq *area = (void *)((char *)__builtin_thread_pointer() + __rseq_offset);
 
 	cpu = load_once(area->cpu_id);
-	if (likely(cpu < view->args.nr_cpus))
+	if (likely(cpu < view->nr_cpus))
 		return cpu;
 #endif
 	cpu = sched_getcpu();
-	return cpu < view->args.nr_cpus ? cpu : 0;
+	return cpu < view->nr_cpus ? cpu : 0;
 }
 
 /* Only a hint: the entry may have left since. */
@@ -263,7 +263,7 @@ static __always_inline bool overlap(const void *a, size_t a_len, const void *b, 
 }
 
 /* Read an entry that seems to have the key. Only a result of 0 is proved. */
-static __always_inline int read_entry(const struct klfu_view *view,
+static __always_inline int read_entry(struct klfu_view *view,
 				      const struct klfu_store_root *root,
 				      const struct sighting *seen, struct lookup *lookup)
 {
@@ -279,10 +279,10 @@ static __always_inline int read_entry(const struct klfu_view *view,
 		if (unlikely(state & KLFU_STORE_BLOB))
 			return ASK_THE_KERNEL;
 		now = klfu__clock_ns(CLOCK_BOOTTIME);
-		if (unlikely(load_acquire(view->clock->trusted_until_ns) - now > CLOCK_TRUST_NS) &&
-		    !klfu__clock_renew(view->clock, now))
+		if (unlikely(load_acquire(view->clock.trusted_until_ns) - now > CLOCK_TRUST_NS) &&
+		    !klfu__clock_renew(&view->clock, now))
 			return NO_CLOCK;
-		now -= load_once(view->clock->offset_ns);
+		now -= load_once(view->clock.offset_ns);
 	}
 	len = load_once(entry->value_len);
 	value = (const char *)(entry + 1) + (key_len + 7) / 8 * 8;
@@ -300,7 +300,7 @@ static __always_inline int read_entry(const struct klfu_view *view,
 		return ASK_THE_KERNEL;
 	if (lookup->with_meta) {
 		struct klfu_store_extra extra =
-			klfu_store_extra(entry, key_len, len, state, view->args.unit);
+			klfu_store_extra(entry, key_len, len, state, view->unit);
 
 		lookup->meta = (struct klfu_meta){
 			.version = load_once(entry->version),
@@ -414,19 +414,17 @@ static __always_inline int search(const struct view_partition *partition, uint32
  */
 static __always_inline int map_get(struct klfu *cache, struct lookup *lookup)
 {
-	const struct klfu_view *view = load_acquire(cache->view);
+	struct klfu_view *view = load_acquire(cache->view);
 	const struct view_partition *partition;
 	struct sighting seen;
 	uint64_t hash;
 	int ret;
 
-	if (unlikely(!view)) {
-		if (load_once(cache->may_map))
-			klfu__map_wanted(cache);
+	if (unlikely(lookup->key_len - 1 >= view->key_max) || unlikely(!lookup->key)) {
+		if (!view->key_max && load_once(cache->may_map))
+			klfu__map_wanted(cache, 1);
 		return ASK_THE_KERNEL;
 	}
-	if (unlikely(lookup->key_len - 1 >= KLFU_KEY_MAX) || unlikely(!lookup->key))
-		return ASK_THE_KERNEL;
 	hash = klfu_store_hash(&view->secret, lookup->key, lookup->key_len);
 	partition = &view->partitions[hash >> 32 & view->partition_mask];
 	ret = search(partition, hash, lookup, &seen);
@@ -451,7 +449,7 @@ static __always_inline int map_get(struct klfu *cache, struct lookup *lookup)
 	}
 	/* The table has not changed, so what read as zeroes or was out of reach will stay so. */
 	if (ret == BADLY_MAPPED)
-		klfu__map_wanted(cache);
+		klfu__map_wanted(cache, 1);
 	if (ret == NO_CLOCK)
 		klfu__map_learn_clock(cache, view);
 	return ASK_THE_KERNEL;

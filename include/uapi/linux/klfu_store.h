@@ -69,8 +69,17 @@
  * @seed: for klfu_store_secret()
  * @clock_offset_ns: the caller's CLOCK_BOOTTIME less the kernel's, which differ
  *	in a time namespace
+ * @faults: about how many page faults it would take to read all of the heaps
+ * @pages: and how many small pages those would map
+ * @heap_len: the longest heap's extent, in bytes
+ * @full_len: about what each heap will hold once the cache is full
+ * @vm_len: the caller's address space
+ * @vm_limit: the most that it may be
+ * @lock_limit: the most that it may be for mlockall() to work
+ * @memory_limit: the most memory that the caller could have, with all in its cgroup
  *
- * The ioctl returns a close-on-exec descriptor for mmap(), which mappings outlive.
+ * The ioctl returns a close-on-exec descriptor for mmap(), which mappings outlive. A child of
+ * fork() inherits them without their page tables.
  */
 struct klfu_store_args {
 	__u32 size;
@@ -83,6 +92,14 @@ struct klfu_store_args {
 	__u32 reserved;
 	__aligned_u64 seed;
 	__s64 clock_offset_ns;
+	__aligned_u64 faults;
+	__aligned_u64 pages;
+	__aligned_u64 heap_len;
+	__aligned_u64 full_len;
+	__aligned_u64 vm_len;
+	__aligned_u64 vm_limit;
+	__aligned_u64 lock_limit;
+	__aligned_u64 memory_limit;
 };
 
 #define KLFU_STORE_ABSENT 1 /* in place of a segment's or a leaf's handle */
