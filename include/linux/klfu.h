@@ -430,8 +430,8 @@ typedef int (*klfu_load_fn)(void *arg, const void *key, size_t key_len, struct k
  * of the value's labels voids the load too.
  *
  * With @keep_held the caller gets only an object that is in the cache. If its own
- * was not stored, that is released, and the call starts again or fails. At the limit on
- * leases it fails.
+ * was not stored, that is released. After a voided load the call starts again, a few
+ * times before it fails with -EBUSY. At the limit on leases it fails.
  *
  * Context: sleeps, killably while it waits.
  * Return: a reference, or ERR_PTR() of @load's error, -EINPROGRESS if @wait_ns is
@@ -472,7 +472,8 @@ long klfu_clear_label(struct klfu *klfu, const void *label, size_t len, gfp_t gf
 /**
  * typedef klfu_walk_fn - visit an entry, with no lock held
  * @arg: the caller's
- * @entry: the walk's reference, which lasts until this returns
+ * @entry: the walk's reference, which lasts until this returns. It may have left the
+ *	cache since the walk took it.
  *
  * Return: 0 to go on; %KLFU_WALK_DELETE to remove the entry, unless it has been
  * replaced, and go on; or a negative errno to stop.

@@ -18,6 +18,11 @@
 #include "registry.h"
 #include "rights.h"
 
+/* How often a load of an object that has to be in the cache may be voided. */
+#define MAX_LOADS 8
+/* A batch has the memory of so many gets on its way at once. */
+#define GETS_AT_ONCE 16
+
 static int check_params(const struct klfu_params *params, const struct klfu_config *config)
 {
 	if ((params->mode & ~0777) || !gid_valid(params->gid))
@@ -142,12 +147,16 @@ static __always_inline int begin(struct klfu *klfu, unsigned int rights, struct 
 	return err;
 }
 
-static noinline ssize_t copy_pinned(struct klfu_cache *cache, const struct klfu_key *key, void *buf,
-				    size_t buf_len)
+/* This takes the key apart, so that the callers' can stay in registers. */
+static noinline ssize_t copy_pinned(struct klfu_cache *cache, const void *key, u32 key_len,
+				    void *buf, size_t buf_len)
 {
-	struct klfu_entry *entry = klfu_lookup(cache, key, false);
+	struct klfu_entry *entry;
+	struct klfu_key hashed;
 	size_t len;
 
+	klfu_key_init(&hashed, cache, key, key_len);
+	entry = klfu_lookup(cache, &hashed, false);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 	len = klfu_value_len(entry);
@@ -157,77 +166,173 @@ static noinline ssize_t copy_pinned(struct klfu_cache *cache, const struct klfu_
 	return len <= buf_len ? len : -ERANGE;
 }
 
-/*
- * Returns the length, -ENOENT, or -EAGAIN if it takes a reference. A short value is
- * confirmed on the stack, since callers may keep a default in @buf for a miss.
- */
-static __always_inline ssize_t copy_unpinned(struct klfu_cache *cache, const struct klfu_key *key,
-					     void *buf, size_t buf_len)
+/* Copy @count words from each end of the value, which wait in registers until it is validated. */
+static __always_inline bool copy_words(void *to, const struct klfu_key *key,
+				       const struct klfu_read *read, unsigned int count)
 {
-	u64 staged[KLFU_SHORT_COPY / sizeof(u64)] KLFU_UNINITIALIZED;
-	struct klfu_read read KLFU_UNINITIALIZED;
-	int err = klfu_get_begin(cache, key, false, &read);
+	const void *from = klfu_read_value(read, key);
+	size_t len = read->value_len;
+	u64 head[KLFU_SHORT_COPY / 16] KLFU_UNINITIALIZED;
+	u64 tail[KLFU_SHORT_COPY / 16] KLFU_UNINITIALIZED;
+	unsigned int i;
 
-	if (err)
-		return err;
-	if (unlikely(read.value_len > buf_len))
-		return -EAGAIN;
-	if (likely(read.value_len <= sizeof(staged))) {
-		klfu_bytes_copy(staged, klfu_read_value(&read, key), read.value_len);
-		if (klfu_get_retry(cache, key, &read))
-			return -EAGAIN;
-		klfu_bytes_copy(buf, staged, read.value_len);
-		return read.value_len;
+#pragma GCC unroll 8
+	for (i = 0; i < count; i++) {
+		head[i] = klfu_store_word(from + i * 8);
+		tail[i] = klfu_store_word(from + len - (i + 1) * 8);
+	}
+	if (klfu_get_retry(key, read))
+		return false;
+#pragma GCC unroll 8
+	for (i = 0; i < count; i++) {
+		klfu_put_word(to + i * 8, head[i]);
+		klfu_put_word(to + len - (i + 1) * 8, tail[i]);
+	}
+	return true;
+}
+
+/* Returns whether the copy is good. A short one is not made before that is known. */
+static __always_inline bool copy_value(void *buf, size_t buf_len, const struct klfu_key *key,
+				       const struct klfu_read *read)
+{
+	const void *value = klfu_read_value(read, key);
+	u32 len = read->value_len, i;
+	u64 word;
+
+	if (unlikely(len > buf_len))
+		return false;
+	if (len - 32 <= 32)
+		return copy_words(buf, key, read, 4);
+	if (len - 8 <= 8)
+		return copy_words(buf, key, read, 1);
+	if (len - 16 <= 16)
+		return copy_words(buf, key, read, 2);
+	if (len - 64 <= 64)
+		return copy_words(buf, key, read, 8);
+	if (len < 8) {
+		word = len ? le64_to_cpup(value) : 0;
+		if (klfu_get_retry(key, read))
+			return false;
+		for (i = 0; i < len; i++, word >>= 8)
+			((u8 *)buf)[i] = word;
+		return true;
 	}
 	/* A second try needs the key. */
 	if (buf < key->data + key->len && key->data < buf + buf_len)
-		return -EAGAIN;
-	memcpy(buf, klfu_read_value(&read, key), read.value_len);
-	if (likely(!klfu_get_retry(cache, key, &read)))
-		return read.value_len;
+		return false;
+	memcpy(buf, value, len);
+	if (likely(!klfu_get_retry(key, read)))
+		return true;
 	/* The block may have been another key's by then. */
-	memset(buf, 0, read.value_len);
-	return -EAGAIN;
+	memset(buf, 0, len);
+	return false;
+}
+
+static __always_inline ssize_t get(struct klfu_cache *cache, const struct klfu_key *key, void *buf,
+				   size_t buf_len)
+{
+	struct klfu_read read KLFU_UNINITIALIZED;
+	int err;
+
+	klfu_read_lock();
+	err = klfu_get_begin(cache, key, false, &read);
+	if (likely(!err && copy_value(buf, buf_len, key, &read))) {
+		klfu_get_end(cache, key, false, &read);
+		return read.value_len;
+	}
+	if (err == -ENOENT) {
+		klfu_get_end(cache, key, true, NULL);
+		return klfu_miss_error(cache);
+	}
+	klfu_read_unlock();
+	return copy_pinned(cache, key->data, key->len, buf, buf_len);
 }
 
 ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, size_t buf_len)
 {
 	struct klfu_key hashed KLFU_UNINITIALIZED;
 	struct klfu_cache *cache = klfu->cache;
-	ssize_t len;
+	int err;
 
-	len = cache->holds_objects ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
-	if (unlikely(len))
-		return len;
-	klfu_read_lock();
-	len = copy_unpinned(cache, &hashed, buf, buf_len);
-	klfu_read_unlock();
-	if (unlikely(len == -EAGAIN))
-		return copy_pinned(cache, &hashed, buf, buf_len);
-	klfu_note_get(cache, &hashed, len < 0);
-	return len < 0 ? klfu_miss_error(cache) : len;
+	err = cache->holds_objects ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
+	return unlikely(err) ? err : get(cache, &hashed, buf, buf_len);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get, KLFU);
 
+/* A get waits for its bucket and then for its entry. These wait for each together. */
+static void get_together(struct klfu *klfu, struct klfu_get *gets, unsigned int count)
+{
+	struct klfu_key keys[GETS_AT_ONCE] KLFU_UNINITIALIZED;
+	struct klfu_cache *cache = klfu->cache;
+	unsigned int i;
+
+	for (i = 0; i < count; i++)
+		gets[i].result = cache->holds_objects ? -EINVAL :
+							begin(klfu, KLFU_RIGHT_READ, &keys[i],
+							      gets[i].key, gets[i].key_len);
+	klfu_read_lock();
+	for (i = 0; i < count; i++)
+		if (!gets[i].result)
+			klfu_get_prefetch(&keys[i], false);
+	for (i = 0; i < count; i++)
+		if (!gets[i].result)
+			klfu_get_prefetch(&keys[i], true);
+	klfu_read_unlock();
+	for (i = 0; i < count; i++)
+		if (!gets[i].result)
+			gets[i].result = get(cache, &keys[i], gets[i].buf, gets[i].buf_len);
+}
+
 void klfu_get_many(struct klfu *klfu, struct klfu_get *gets, size_t count)
 {
-	for (; count--; gets++)
-		gets->result = klfu_get(klfu, gets->key, gets->key_len, gets->buf, gets->buf_len);
+	size_t done;
+
+	for (done = 0; done < count; done += GETS_AT_ONCE)
+		get_together(klfu, gets + done, min_t(size_t, count - done, GETS_AT_ONCE));
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_many, KLFU);
 
+/* It was in the cache during the caller's read-side section, and so is not released within it. */
+static noinline void *get_object_pinned(struct klfu *klfu, const void *key, u32 key_len)
+{
+	struct klfu_entry *entry = klfu_get_entry(klfu, key, key_len, 0);
+	void *object = IS_ERR(entry) ? entry : klfu_value_of(entry);
+
+	if (!IS_ERR(entry))
+		klfu_put_entry(klfu, entry);
+	return object;
+}
+
 void *klfu_get_rcu(struct klfu *klfu, const void *key, size_t key_len)
 {
-	struct klfu_entry *entry;
+	struct klfu_key hashed KLFU_UNINITIALIZED;
+	struct klfu_read read KLFU_UNINITIALIZED;
+	struct klfu_cache *cache = klfu->cache;
 	void *object;
+	int err;
 
-	entry = klfu->cache->holds_objects ? klfu_get_entry(klfu, key, key_len, 0) :
-					     ERR_PTR(-EINVAL);
-	if (IS_ERR(entry))
-		return entry;
-	object = klfu_value_of(entry);
-	klfu_put_entry(klfu, entry);
-	return object;
+	RCU_LOCKDEP_WARN(!rcu_read_lock_any_held(), "an object of klfu is got outside RCU");
+	err = cache->holds_objects ? begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len) : -EINVAL;
+	if (unlikely(err))
+		return ERR_PTR(err);
+	klfu_read_lock();
+	err = klfu_table_read_begin(&hashed.partition->table, &hashed, &read);
+	if (likely(!err)) {
+		/* It is the same for every object, so the timer's place needs no sum. */
+		read.value_len = sizeof(struct klfu_blob);
+		object = ((const struct klfu_blob *)klfu_read_value(&read, &hashed))->object;
+		err = klfu_read_expiry(cache, &hashed, false, &read);
+	}
+	if (likely(!err && !klfu_get_retry(&hashed, &read))) {
+		klfu_get_end(cache, &hashed, false, &read);
+		return object;
+	}
+	if (err == -ENOENT) {
+		klfu_get_end(cache, &hashed, true, NULL);
+		return ERR_PTR(klfu_miss_error(cache));
+	}
+	klfu_read_unlock();
+	return get_object_pinned(klfu, key, key_len);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_rcu, KLFU);
 
@@ -324,7 +429,17 @@ static int store(struct klfu *klfu, const void *key, size_t key_len, const struc
 int klfu_set(struct klfu *klfu, const void *key, size_t key_len, const struct klfu_value *value,
 	     gfp_t gfp)
 {
-	return store(klfu, key, key_len, value, KLFU_ALWAYS, 0, gfp);
+	struct klfu_key hashed KLFU_UNINITIALIZED;
+	struct klfu_cache *cache = klfu->cache;
+	s64 ttl_ns = value->flags ? value->ttl_ns : READ_ONCE(cache->ttl_ns);
+
+	if (unlikely((value->flags & ~KLFU_F_TTL) | value->nr_labels || cache->holds_objects ||
+		     cache->budget.unit == KLFU_UNIT_COST || value->len > KLFU_DIRECT_MAX))
+		return store(klfu, key, key_len, value, KLFU_ALWAYS, 0, gfp);
+	might_alloc(gfp);
+	return begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
+		       klfu_check_duration(ttl_ns)		    ?:
+		       klfu_write_plain(cache, &hashed, value->data, value->len, ttl_ns, gfp);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_set, KLFU);
 
@@ -373,7 +488,7 @@ int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta, s64
 		return -EINVAL;
 	err = klfu_check_duration(ttl_ns)				   ?:
 		      begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
-		      klfu_write_value(klfu->cache, &write);
+		      klfu_write_commit(klfu->cache, &write, NULL);
 	if (!err)
 		*sum = write.number;
 	return err;
@@ -476,7 +591,7 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 {
 	struct klfu_entry *entry;
 	struct klfu_key hashed;
-	int err;
+	int loads, err;
 
 	might_sleep();
 	err = klfu_check_duration(wait_ns) ?: begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len);
@@ -487,10 +602,9 @@ struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t k
 		klfu_note_get(klfu->cache, &hashed, false);
 		return entry;
 	}
-	do
+	for (loads = 0; !entry && loads < MAX_LOADS; loads++)
 		entry = load_missing(klfu, &hashed, load, arg, wait_ns, gfp);
-	while (!entry && !fatal_signal_pending(current));
-	return entry ?: ERR_PTR(-EINTR);
+	return entry ?: ERR_PTR(-EBUSY);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_or_load, KLFU);
 

@@ -72,9 +72,9 @@ static bool has_room_for_huge(const struct vm_fault *vmf)
  */
 static vm_fault_t map_huge(struct vm_fault *vmf, struct klfu_chunk *chunk)
 {
-#ifdef KLFU_HAVE_HUGE
-	return vmf_insert_pfn_pmd(vmf, round_down(page_to_pfn(virt_to_page(chunk->base)), HPAGE_PMD_NR),
-				  false);
+#if KLFU_HAVE_HUGE
+	return vmf_insert_pfn_pmd(
+		vmf, round_down(page_to_pfn(virt_to_page(chunk->base)), HPAGE_PMD_NR), false);
 #else
 	return VM_FAULT_SIGBUS;
 #endif
@@ -208,7 +208,8 @@ static void show_store(struct file *file, struct klfu_cache *cache, struct klfu_
 /* What the library needs to judge whether a mapping would pay, and how long to make it. */
 static void describe_heaps(struct klfu_cache *cache, struct klfu_store_args *args)
 {
-	u64 ceiling = READ_ONCE(cache->budget.ceiling), capacity = READ_ONCE(cache->budget.capacity);
+	u64 ceiling = READ_ONCE(cache->budget.ceiling),
+	    capacity = READ_ONCE(cache->budget.capacity);
 	struct klfu_usage usage = klfu_cache_usage(cache);
 	const struct klfu_partition *partition;
 	u64 extent, huge;
@@ -220,8 +221,10 @@ static void describe_heaps(struct klfu_cache *cache, struct klfu_store_args *arg
 		args->heap_len = max(args->heap_len, extent * KLFU_CHUNK_MAX);
 		extent -= min(extent, klfu_estimate(partition->heap.chunks.nr_free) + huge);
 		args->faults += extent + huge / KLFU_HUGE_CHUNKS;
-		args->pages += max_t(s64, klfu_estimate(partition->heap.size) - huge * KLFU_CHUNK_MAX,
-				     0) >> PAGE_SHIFT;
+		args->pages += max_t(s64,
+				     klfu_estimate(partition->heap.size) - huge * KLFU_CHUNK_MAX,
+				     0) >>
+			       PAGE_SHIFT;
 	}
 	/* Entries like those that it has may reach the capacity before the ceiling. */
 	if (cache->budget.unit != KLFU_UNIT_BYTES && usage.cost &&
@@ -236,10 +239,10 @@ static void describe_caller(struct klfu_store_args *args)
 
 	timens_add_boottime(&offset);
 	args->clock_offset_ns = timespec64_to_ktime(offset);
-	args->vm_len = (u64)data_race(current->mm->total_vm) << PAGE_SHIFT;
+	args->vm_len = (u64)READ_ONCE(current->mm->total_vm) << PAGE_SHIFT;
 	args->vm_limit = min_t(u64, rlimit(RLIMIT_AS), TASK_SIZE);
-	args->lock_limit =
-		ns_capable_noaudit(&init_user_ns, CAP_IPC_LOCK) ? U64_MAX : rlimit(RLIMIT_MEMLOCK);
+	args->lock_limit = ns_capable_noaudit(&init_user_ns, CAP_IPC_LOCK) ? U64_MAX :
+									     rlimit(RLIMIT_MEMLOCK);
 	args->memory_limit = klfu_memory_limit();
 }
 

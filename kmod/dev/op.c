@@ -142,39 +142,44 @@ static noinline int deliver(struct op_call *call, struct klfu_entry *entry)
 }
 
 /* Returns 0, -ENOENT, -EAGAIN if it takes a reference, or -ESTALE if the copy met a write. */
-static __always_inline int copy_unpinned(struct op_call *call, struct klfu_cache *cache)
+static __always_inline int copy_unpinned(struct op_call *call, struct klfu_cache *cache,
+					 struct klfu_read *read)
 {
-	struct klfu_read read KLFU_UNINITIALIZED;
 	struct klfu_op *op = &call->op;
 	u32 len;
 	int err;
 
-	err = klfu_get_begin(cache, &call->key, op->flags & KLFU_F_PEEK, &read);
+	err = klfu_get_begin(cache, &call->key, op->flags & KLFU_F_PEEK, read);
 	if (err)
 		return err;
-	op->found_len = read.value_len;
-	len = op->flags & KLFU_F_NO_VALUE ? 0 : read.value_len;
+	op->found_len = read->value_len;
+	len = op->flags & KLFU_F_NO_VALUE ? 0 : read->value_len;
 	if (unlikely(len > op->value_len || len > PAGE_SIZE))
 		return -EAGAIN;
 	if (unlikely(klfu_copy_out_nofault(u64_to_user_ptr(op->value),
-					   klfu_read_value(&read, &call->key), len)))
+					   klfu_read_value(read, &call->key), len)))
 		err = -EAGAIN;
 	else if (op->flags & (KLFU_F_META | KLFU_F_REFRESH))
-		call->details = klfu_read_details(cache, &call->key, (struct klfu_read[]){ read });
-	return unlikely(klfu_get_retry(cache, &call->key, &read)) ? -ESTALE : err;
+		call->details = klfu_read_details(cache, &call->key, (struct klfu_read[]){ *read });
+	return unlikely(klfu_get_retry(&call->key, read)) ? -ESTALE : err;
 }
 
-/* A get's second try, after copy_unpinned() has failed with @err. */
-static noinline struct klfu_entry *find_again(struct op_call *call, int err)
+/* The rest of a get for which copy_unpinned() has failed with @err. */
+static noinline int get_again(struct op_call *call, int err, bool may_lease)
 {
+	struct klfu_cache *cache = call->klfu->cache;
 	struct klfu_op *op = &call->op;
 	unsigned long unreached __maybe_unused;
+	struct klfu_entry *entry;
 
 	/* The copy may be of another key's bytes. What this cannot reach, it did not either. */
 	if (err == -ESTALE && !(op->flags & KLFU_F_NO_VALUE))
 		unreached = clear_user(u64_to_user_ptr(op->value), op->found_len);
 	op->found_len = 0;
-	return klfu_find(call->klfu->cache, &call->key, op->flags & KLFU_F_PEEK);
+	entry = err == -ENOENT ? NULL : klfu_find(cache, &call->key, op->flags & KLFU_F_PEEK);
+	if (!(op->flags & KLFU_F_PEEK) && (entry || !may_lease))
+		klfu_note_get(cache, &call->key, !entry);
+	return entry ? deliver(call, entry) : klfu_miss_error(cache);
 }
 
 /*
@@ -185,24 +190,17 @@ static noinline struct klfu_entry *find_again(struct op_call *call, int err)
 static __always_inline int run_get(struct op_call *call, bool may_lease)
 {
 	struct klfu_cache *cache = call->klfu->cache;
-	bool peek = call->op.flags & KLFU_F_PEEK;
-	struct klfu_entry *entry = NULL;
+	struct klfu_read read KLFU_UNINITIALIZED;
 	int err;
 
 	klfu_read_lock();
-	err = copy_unpinned(call, cache);
-	klfu_read_unlock();
-	if (unlikely(err && err != -ENOENT))
-		entry = find_again(call, err);
-	if (err && !entry) {
-		if (!may_lease && !peek)
-			klfu_note_get(cache, &call->key, true);
-		return klfu_miss_error(cache);
-	}
-	if (!peek)
-		klfu_note_get(cache, &call->key, false);
-	if (unlikely(entry))
-		return deliver(call, entry);
+	err = copy_unpinned(call, cache, &read);
+	if (unlikely(err || call->op.flags & KLFU_F_PEEK))
+		klfu_read_unlock();
+	else
+		klfu_get_end(cache, &call->key, false, &read);
+	if (unlikely(err))
+		return get_again(call, err, may_lease);
 	return call->op.flags & KLFU_F_META ? put_meta(call) : 0;
 }
 
@@ -362,6 +360,28 @@ static noinline int run_write(struct op_call *call, const struct klfu_label *lab
 	return !err && unlikely(write.details) ? put_meta(call) : err;
 }
 
+/* Most writes are sets of a short value, with at most a lifetime. */
+static __always_inline bool is_plain_set(const struct klfu_op *op)
+{
+	return op->opcode == KLFU_OP_SET && !(op->flags & ~(KLFU_F_TTL | KLFU_F_COOKIE)) &&
+	       !(op->popularity | op->cost | op->tag) && op->value_len <= STACK_VALUE_MAX;
+}
+
+static noinline int run_plain_set(struct op_call *call)
+{
+	u64 value[STACK_VALUE_MAX / sizeof(u64)] KLFU_UNINITIALIZED;
+	struct klfu_cache *cache = call->klfu->cache;
+	struct klfu_op *op = &call->op;
+	s64 ttl_ns = op->flags & KLFU_F_TTL ? op->ttl_ns : READ_ONCE(cache->ttl_ns);
+
+	call->answered = true;
+	return klfu_check_duration(ttl_ns)					      ?:
+		       put_result(call->user, 0, 0)				      ?:
+		       klfu_copy_in(value, u64_to_user_ptr(op->value), op->value_len) ?:
+		       klfu_write_plain(cache, &call->key, value, op->value_len, ttl_ns,
+					GFP_KERNEL);
+}
+
 static noinline int run_labelled_write(struct op_call *call)
 {
 	const u8 __user *list = u64_to_user_ptr(call->op.labels);
@@ -456,6 +476,8 @@ static __always_inline int run_op(struct op_call *call, u32 stride)
 		klfu_key_init(&call->key, call->klfu->cache, key, op->key_len);
 		if (likely(op->opcode == KLFU_OP_GET))
 			err = run_get(call, false);
+		else if (likely(is_plain_set(op)))
+			err = run_plain_set(call);
 		else if (op->opcode == KLFU_OP_LEASE)
 			err = run_lease(call);
 		else if (likely(!(op->flags & (KLFU_F_LABELS | KLFU_F_KEEP_LABELS))))

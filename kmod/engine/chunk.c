@@ -107,28 +107,25 @@ void klfu_chunks_free(struct klfu_os *os, struct list_head *list)
 }
 
 /* The size of map to move to, or 0. It grows early, to give a writer who can sleep a chance. */
-static u32 wider_size(struct klfu_chunks *chunks)
+static u32 wider_size(struct klfu_chunks *chunks, u32 more)
 {
-	u32 extent = READ_ONCE(chunks->extent), size;
+	u32 extent = READ_ONCE(chunks->extent) + more, size;
 	size_t bytes;
 
 	rcu_read_lock();
 	size = klfu_chunk_map(chunks)->size;
 	rcu_read_unlock();
-	/* A huge page may have to skip as many numbers as it takes. */
-	if (extent >= 2 * KLFU_HUGE_CHUNKS)
-		extent += 2 * KLFU_HUGE_CHUNKS;
 	if (size == KLFU_MAX_CHUNKS || extent < size - size / 4)
 		return 0;
-	bytes = max_t(size_t, 2 * klfu_os_size(map_bytes(size)), FIRST_MAP_BYTES);
+	bytes = max_t(size_t, 2 * klfu_os_size(map_bytes(max(size, more))), FIRST_MAP_BYTES);
 	return min_t(size_t, (bytes - map_bytes(1)) * 8 / (SLOT_BYTES * 8 + 1), KLFU_MAX_CHUNKS);
 }
 
-/* See to it that numbers are left. The copy is of 16 bytes for each chunk. */
-int klfu_chunks_widen(struct klfu_chunks *chunks, gfp_t gfp)
+/* See to it that a few numbers are left, and @more. The copy is of 16 bytes for each chunk. */
+int klfu_chunks_widen(struct klfu_chunks *chunks, u32 more, gfp_t gfp)
 {
 	struct klfu_chunk_map *map, *old;
-	u32 size = wider_size(chunks);
+	u32 size = wider_size(chunks, more);
 	unsigned long flags;
 
 	if (!size)

@@ -89,7 +89,7 @@ struct klfu_chunk *klfu_chunk_alloc(struct klfu_os *os, u32 size, gfp_t gfp);
 bool klfu_chunks_alloc_huge(struct klfu_os *os, struct list_head *list, gfp_t gfp);
 void klfu_chunk_free(struct klfu_os *os, struct klfu_chunk *chunk);
 void klfu_chunks_free(struct klfu_os *os, struct list_head *list);
-int klfu_chunks_widen(struct klfu_chunks *chunks, gfp_t gfp);
+int klfu_chunks_widen(struct klfu_chunks *chunks, u32 more, gfp_t gfp);
 struct klfu_chunk *klfu_chunk_begin_fault(struct klfu_chunks *chunks, u32 number, bool *huge);
 void klfu_chunk_end_fault(struct klfu_chunks *chunks, struct klfu_chunk *chunk, bool huge);
 bool klfu_chunks_kill(struct klfu_chunks *chunks, long *bytes);

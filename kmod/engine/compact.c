@@ -249,10 +249,11 @@ bool klfu_compact_is_due(const struct klfu_partition *partition)
 	const struct klfu_compaction *pass = &partition->compaction;
 	unsigned long size = klfu_estimate(partition->heap.size);
 	unsigned long free = klfu_estimate(partition->heap.free);
+	unsigned long ahead = min(klfu_estimate(pass->ahead), size);
 
 	if (klfu_estimate(partition->heap.isolated) || (size && free >= size))
 		return true;
 	if (klfu_estimate(pass->shortfall && free < pass->free_at_failure + size / 16))
 		return false;
-	return free > max_t(unsigned long, size / 6, SZ_32K) + klfu_estimate(pass->ahead);
+	return free > max_t(unsigned long, (size - ahead) / 6, SZ_32K) + ahead;
 }

@@ -18,7 +18,7 @@
 int klfu_delete_key(struct klfu_cache *cache, const struct klfu_key *key, const u64 *version,
 		    gfp_t gfp)
 {
-	struct klfu_partition *partition = klfu_partition_of(cache, key);
+	struct klfu_partition *partition = key->partition;
 	struct klfu_entry *entry;
 	struct klfu_place place;
 	unsigned long flags;

@@ -73,6 +73,7 @@ struct klfu_blob {
 		u64 padding;
 	};
 	bool owned; /* an object that the cache must release */
+	u16 partition; /* an object's, for a last put while the entry is listed */
 } __aligned(8);
 
 /* One of an entry's labels, and its place in the index; see label.h. */

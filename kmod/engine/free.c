@@ -87,7 +87,8 @@ static noinline bool drop_blob(struct klfu_partition *partition, struct klfu_ent
 	return true;
 }
 
-static __always_inline void free_entry(struct klfu_partition *partition, struct klfu_entry *entry)
+static __always_inline void free_entry(struct klfu_partition *partition, struct klfu_entry *entry,
+				       u32 size)
 {
 	struct klfu_heap *heap = &partition->heap;
 
@@ -101,13 +102,13 @@ static __always_inline void free_entry(struct klfu_partition *partition, struct 
 		partition->pending |= KLFU_PENDING_MAINTENANCE;
 		return;
 	}
-	klfu_heap_free(heap, entry->handle, entry, klfu_entry_size(entry));
+	klfu_heap_free(heap, entry->handle, entry, size);
 }
 
 /* The entry's last reference is gone. */
 void klfu_entry_free(struct klfu_partition *partition, struct klfu_entry *entry)
 {
-	free_entry(partition, entry);
+	free_entry(partition, entry, klfu_entry_size(entry));
 }
 
 void klfu_free_deferred(struct klfu_partition *partition)
@@ -122,7 +123,7 @@ void klfu_free_deferred(struct klfu_partition *partition)
 
 /* The table and the policy have let the entry go. This takes over the table's reference. */
 void klfu_entry_retire(struct klfu_partition *partition, u32 handle, struct klfu_entry *entry,
-		       u8 cause)
+		       u32 size, u8 cause)
 {
 	entry->handle = handle;
 	WRITE_ONCE(entry->partition, partition->index);
@@ -134,7 +135,7 @@ void klfu_entry_retire(struct klfu_partition *partition, u32 handle, struct klfu
 		if (partition->removed.bytes >= NOTICE_BATCH_BYTES)
 			partition->pending |= KLFU_PENDING_NOTICES;
 	} else if (refcount_dec_and_test(&entry->refs)) {
-		free_entry(partition, entry);
+		free_entry(partition, entry, size);
 	}
 }
 

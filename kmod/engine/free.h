@@ -16,7 +16,7 @@ void klfu_entry_list_add(struct klfu_partition *partition, struct klfu_entry_lis
 struct klfu_entry *klfu_entry_list_pop(struct klfu_partition *partition,
 				       struct klfu_entry_list *list);
 void klfu_entry_retire(struct klfu_partition *partition, u32 handle, struct klfu_entry *entry,
-		       u8 cause);
+		       u32 size, u8 cause);
 void klfu_entry_free(struct klfu_partition *partition, struct klfu_entry *entry);
 void klfu_free_deferred(struct klfu_partition *partition);
 

@@ -7,33 +7,13 @@
 /* How often a reader lets a writer get in its way before it queues for the lock. */
 #define LOCKLESS_TRIES 4
 
-static const struct klfu_timer *timer_of(const struct klfu_read *read, const struct klfu_key *key)
-{
-	return (const void *)read->entry + klfu_store_parts(key->len, read->value_len);
-}
-
-/* As klfu_get_begin(). An idle deadline is moved, or made final, only with a reference. */
-int klfu_read_timer(const struct klfu_cache *cache, const struct klfu_key *key, bool peek,
-		    const struct klfu_read *read)
-{
-	const struct klfu_timer *timer = timer_of(read, key);
-	u64 now = ktime_get_boottime_ns();
-
-	if (unlikely(now >= atomic64_read(&timer->deadline)))
-		return klfu_table_miss_retry(klfu_table_of(cache, key), read) ? -EAGAIN : -ENOENT;
-	if (read->state & KLFU_STORE_IDLE &&
-	    now + (peek ? 0 : cache->idle_ns) >= atomic64_read(timer->idle_deadline))
-		return -EAGAIN;
-	return 0;
-}
-
 struct klfu_details klfu_read_details(const struct klfu_cache *cache, const struct klfu_key *key,
 				      const struct klfu_read *read)
 {
 	return (struct klfu_details){
 		.version = read->entry->version,
 		.deadline = read->state & KLFU_TIMED ?
-				    atomic64_read(&timer_of(read, key)->deadline) :
+				    atomic64_read(&klfu_read_timer(read, key)->deadline) :
 				    KLFU_NEVER,
 		.extra = klfu_store_extra(read->entry, key->len, read->value_len, read->state,
 					  cache->budget.unit),
@@ -44,7 +24,7 @@ struct klfu_details klfu_read_details(const struct klfu_cache *cache, const stru
 static noinline struct klfu_entry *find_locked(struct klfu_cache *cache, const struct klfu_key *key,
 					       bool peek)
 {
-	struct klfu_partition *partition = klfu_partition_of(cache, key);
+	struct klfu_partition *partition = key->partition;
 	struct klfu_entry *entry;
 	unsigned long flags;
 
@@ -58,7 +38,7 @@ static noinline struct klfu_entry *find_locked(struct klfu_cache *cache, const s
 
 struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *key, bool peek)
 {
-	const struct klfu_table *table = klfu_table_of(cache, key);
+	const struct klfu_table *table = &key->partition->table;
 	unsigned int tries = LOCKLESS_TRIES;
 	struct klfu_entry *entry;
 	struct klfu_read read;
@@ -83,6 +63,12 @@ struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *ke
 		cpu_relax();
 	} while (err != -ENOENT && --tries);
 	return err == -ENOENT ? NULL : find_locked(cache, key, peek);
+}
+
+void klfu_note_get(struct klfu_cache *cache, const struct klfu_key *key, bool missed)
+{
+	klfu_read_lock();
+	klfu_get_end(cache, key, missed, NULL);
 }
 
 struct klfu_entry *klfu_lookup(struct klfu_cache *cache, const struct klfu_key *key, bool peek)

@@ -6,11 +6,9 @@
  *
  *	klfu_read_lock();
  *	err = klfu_get_begin(cache, key, peek, &read);
- *	if (!err) copy klfu_read_value(&read), and check klfu_get_retry(cache, key, &read);
- *	klfu_read_unlock();
- *	if either asks for a retry, wipe any copy, and entry = klfu_find(cache, key, peek);
- *
- * and then notes the hit or the miss.
+ *	if (!err) copy klfu_read_value(&read), and check klfu_get_retry(key, &read);
+ *	klfu_get_end() for a hit or a miss, or else klfu_read_unlock();
+ *	if either asks for a retry, wipe any copy, and entry = klfu_lookup(cache, key, peek);
  */
 #ifndef _KLFU_GET_H
 #define _KLFU_GET_H
@@ -31,13 +29,9 @@ static __always_inline void klfu_key_init(struct klfu_key *key, const struct klf
 	} else {
 		hash = klfu_store_hash(&cache->secret, data, len);
 	}
-	*key = (struct klfu_key){ data, len, hash, upper_32_bits(hash) & cache->partition_mask };
-}
-
-static __always_inline const struct klfu_table *klfu_table_of(const struct klfu_cache *cache,
-							      const struct klfu_key *key)
-{
-	return &klfu_partition_of(cache, key)->table;
+	*key = (struct klfu_key){
+		data, len, hash, cache->partitions + (upper_32_bits(hash) & cache->partition_mask)
+	};
 }
 
 static __always_inline const void *klfu_read_value(const struct klfu_read *read,
@@ -46,30 +40,49 @@ static __always_inline const void *klfu_read_value(const struct klfu_read *read,
 	return read->entry->key + ALIGN(key->len, 8);
 }
 
-static __always_inline bool klfu_get_retry(const struct klfu_cache *cache,
-					   const struct klfu_key *key, const struct klfu_read *read)
+static __always_inline bool klfu_get_retry(const struct klfu_key *key, const struct klfu_read *read)
 {
-	return klfu_table_read_retry(klfu_table_of(cache, key), read);
+	return klfu_table_read_retry(&key->partition->table, read);
 }
 
-int klfu_read_timer(const struct klfu_cache *cache, const struct klfu_key *key, bool peek,
-		    const struct klfu_read *read);
+static __always_inline const struct klfu_timer *klfu_read_timer(const struct klfu_read *read,
+								const struct klfu_key *key)
+{
+	return (const void *)read->entry + klfu_store_parts(key->len, read->value_len);
+}
+
 struct klfu_details klfu_read_details(const struct klfu_cache *cache, const struct klfu_key *key,
 				      const struct klfu_read *read);
+
+/* Returns 0, -ENOENT or -EAGAIN. An idle deadline is moved, or made final, only with a reference. */
+static __always_inline int klfu_read_expiry(const struct klfu_cache *cache,
+					    const struct klfu_key *key, bool peek,
+					    const struct klfu_read *read)
+{
+	const struct klfu_timer *timer = klfu_read_timer(read, key);
+	u64 now;
+
+	if (read->state & KLFU_STORE_TIMER && atomic64_read(&timer->deadline) == KLFU_NEVER)
+		return 0;
+	now = ktime_get_boottime_ns();
+	if (unlikely(now >= atomic64_read(&timer->deadline)))
+		return klfu_table_miss_retry(&key->partition->table, read) ? -EAGAIN : -ENOENT;
+	if (read->state & KLFU_STORE_IDLE &&
+	    now + (peek ? 0 : cache->idle_ns) >= atomic64_read(timer->idle_deadline))
+		return -EAGAIN;
+	return 0;
+}
 
 /* Returns 0 for a live entry with its value in the heap, -ENOENT, or -EAGAIN. */
 static __always_inline int klfu_get_begin(const struct klfu_cache *cache,
 					  const struct klfu_key *key, bool peek,
 					  struct klfu_read *read)
 {
-	int err = klfu_table_read_begin(klfu_table_of(cache, key), key, read);
+	int err = klfu_table_read_begin(&key->partition->table, key, read);
 
 	if (err || likely(!(read->state & (KLFU_TIMED | KLFU_STORE_BLOB))))
 		return err;
-	if (read->state & KLFU_STORE_BLOB)
-		return -EAGAIN;
-	/* A copy, so that the read itself can stay in registers. */
-	return klfu_read_timer(cache, key, peek, (struct klfu_read[]){ *read });
+	return read->state & KLFU_STORE_BLOB ? -EAGAIN : klfu_read_expiry(cache, key, peek, read);
 }
 
 /* A reference to the key's live entry, or NULL. Unless @peek, it gets more idle time. */
@@ -77,18 +90,59 @@ struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *ke
 
 void klfu_request_drain(struct klfu_cache *cache, struct klfu_partition *partition);
 
-/* Count a get, and tell the policy if it is listening. */
-static __always_inline void klfu_note_get(struct klfu_cache *cache, const struct klfu_key *key,
-					  bool missed)
+/*
+ * Count a get and tell the policy if it is listening, and end the read-side section. @hit is
+ * the reader's if it has one.
+ */
+static __always_inline void klfu_get_end(struct klfu_cache *cache, const struct klfu_key *key,
+					 bool missed, const struct klfu_read *hit)
+	__releases(RCU_SCHED)
 {
-	u32 count = this_cpu_inc_return(cache->cpu->gets[missed]);
+	struct klfu_partition *partition = key->partition;
+	u32 number = this_cpu_inc_return(cache->cpu->gets[missed]);
+	u8 slot = missed ? KLFU_STORE_MISSED : KLFU_STORE_SLOTS;
+	bool wants_drain = false;
 
 	if (missed)
 		trace_klfu_miss(cache->identity.name, key->hash);
 	else
 		trace_klfu_hit(cache->identity.name, key->hash);
-	if (unlikely(klfu_ring_record(klfu_partition_of(cache, key), count, key->hash, missed)))
-		klfu_request_drain(cache, klfu_partition_of(cache, key));
+	if (number * KLFU_STORE_SAMPLE_STEP <= partition->table.root->sample_limit)
+		wants_drain = klfu_store_report(partition->table.root,
+						&partition->rings[raw_smp_processor_id()], number,
+						key->hash, hit ? (const void *)hit->entry : NULL,
+						hit ? hit->slot - hit->bucket->slots : slot);
+	klfu_read_unlock();
+	if (unlikely(wants_drain))
+		klfu_request_drain(cache, partition);
+}
+
+/* The same outside of any section. */
+void klfu_note_get(struct klfu_cache *cache, const struct klfu_key *key, bool missed);
+
+/* Start the key's bucket on its way into the CPU's cache; or with that there, its entry. */
+static __always_inline void klfu_get_prefetch(const struct klfu_key *key, bool entry)
+{
+	const struct klfu_table *table = &key->partition->table;
+	/* The reader's (A). */
+	u32 generation = smp_load_acquire(&table->root->generation);
+	u32 handle = klfu_table_segment(table, key->hash, generation), *slot;
+	struct klfu_store_bucket *home;
+
+	if (handle == KLFU_STORE_ABSENT)
+		return;
+	home = klfu_home(klfu_heap_at(table->heap, klfu_store_buckets(handle)), key->hash);
+	if (!entry) {
+		__builtin_prefetch(home);
+		return;
+	}
+	slot = klfu_first_match(home, klfu_store_mark(key->hash));
+	handle = slot ? READ_ONCE(*slot) : 0;
+	if (handle && !klfu_table_changed(table, generation)) {
+		__builtin_prefetch(klfu_heap_at(table->heap, handle));
+		__builtin_prefetch(klfu_heap_at(table->heap, handle) + 64);
+		__builtin_prefetch(klfu_heap_at(table->heap, handle) + 96);
+	}
 }
 
 /* A whole get that returns a reference, or ERR_PTR() of klfu_miss_error(). */

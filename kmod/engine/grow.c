@@ -13,9 +13,10 @@
 #define GOOD_FIT 64
 /* A huge page is worth twice that loss, except to a dump, which has to pack as it did before. */
 #define HUGE_FIT 32
-/* A cache has as much as so many huge pages before it gets one, and a heap as so many. */
-#define HUGE_CACHE 16
-#define HUGE_HEAP 2
+/* A heap has this part of what its cache must have, before it gets a huge page. */
+#define HUGE_HEAP_SHARE 8
+
+unsigned long klfu_huge_min_bytes = 16 * KLFU_HUGE_SIZE;
 
 static unsigned long share_of(const struct klfu_partition *partition)
 {
@@ -113,7 +114,7 @@ int klfu_grow(struct klfu_partition *partition, u32 need, u32 size, bool reserve
 			 klfu_free_is_behind(partition->cache) ? need : max(need, size / 2), size,
 			 reservation))
 		return 0;
-	err = klfu_chunks_widen(chunks, gfp);
+	err = klfu_chunks_widen(chunks, 0, gfp);
 	chunk = klfu_chunk_alloc(chunks->os, size, gfp);
 	if (IS_ERR(chunk) && least < size)
 		chunk = klfu_chunk_alloc(chunks->os, least, gfp);
@@ -147,8 +148,8 @@ static bool wants_huge(const struct klfu_partition *partition, u32 block)
 	const struct klfu_budget *budget = &partition->cache->budget;
 
 	lockdep_assert_held(&partition->lock);
-	if (partition->bytes < HUGE_HEAP * KLFU_HUGE_SIZE || partition->growing_huge ||
-	    klfu_heap_has_hole(&partition->heap, KLFU_CHUNK_MAX) ||
+	if (partition->bytes < READ_ONCE(klfu_huge_min_bytes) / HUGE_HEAP_SHARE ||
+	    partition->growing_huge || klfu_heap_has_hole(&partition->heap, KLFU_CHUNK_MAX) ||
 	    !list_empty(&partition->heap.chunks.dying) ||
 	    klfu_budget_room(budget) < (long)KLFU_HUGE_SIZE)
 		return false;
@@ -157,7 +158,7 @@ static bool wants_huge(const struct klfu_partition *partition, u32 block)
 	/* Entries like those that it has would more than fill the page before the cache is full. */
 	return partition->capacity > partition->cost + mul_u64_u64_div_u64(partition->cost,
 									   KLFU_HUGE_SIZE / 4 * 5,
-									   partition->bytes) &&
+									   partition->bytes ?: 1) &&
 	       klfu_chunks_find_run(&partition->heap.chunks);
 }
 
@@ -172,8 +173,10 @@ bool klfu_grow_huge(struct klfu_partition *partition, u32 block, gfp_t gfp)
 	u32 number;
 	bool going;
 
-	if (atomic_long_read(&budget->charged) < HUGE_CACHE * (long)KLFU_HUGE_SIZE ||
-	    klfu_chunks_widen(chunks, gfp))
+	/* It may have to skip as many numbers as it takes. */
+	if (!KLFU_HAVE_HUGE ||
+	    atomic_long_read(&budget->charged) < READ_ONCE(klfu_huge_min_bytes) ||
+	    klfu_chunks_widen(chunks, 2 * KLFU_HUGE_CHUNKS, gfp))
 		return false;
 	klfu_partition_lock(partition, flags);
 	going = wants_huge(partition, block);
@@ -210,7 +213,7 @@ int klfu_grow_stock(struct klfu_partition *partition, gfp_t gfp)
 	unsigned long flags;
 	int err;
 
-	err = klfu_chunks_widen(chunks, gfp);
+	err = klfu_chunks_widen(chunks, 0, gfp);
 	if (err || READ_ONCE(chunks->spare))
 		return err;
 	chunk = klfu_chunk_alloc(chunks->os, round_up(size, klfu_chunk_unit(partition)), gfp);

@@ -12,6 +12,9 @@
 /* A chunk is at most this part of its partition's share of the budget, unless blocks are large. */
 #define KLFU_CHUNKS_PER_SHARE 64
 
+/* A smaller cache gets no huge page, since most of that would lie empty. */
+extern unsigned long klfu_huge_min_bytes;
+
 /* None of these needs the lock. */
 u32 klfu_chunk_unit(const struct klfu_partition *partition);
 u32 klfu_chunk_size(const struct klfu_partition *partition, u32 need, long room, bool many);

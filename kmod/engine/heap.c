@@ -157,23 +157,38 @@ u32 klfu_heap_alloc(struct klfu_heap *heap, u32 size)
 	return handle;
 }
 
+static __always_inline void wipe_four(struct hole *granules)
+{
+	wipe(granules);
+	wipe(granules + 1);
+	wipe(granules + 2);
+	wipe(granules + 3);
+}
+
+/* Most blocks are a few granules, which are zeroed from both ends without a loop. */
+static __always_inline void zero_block(struct hole *start, u32 size)
+{
+	struct hole *end = (void *)start + size;
+
+	if (size - 4 * GRANULE > 8 * GRANULE) {
+		memset(start, 0, size);
+		return;
+	}
+	wipe_four(start);
+	wipe_four(end - 4);
+	if (size > 8 * GRANULE)
+		wipe_four(start + 4);
+}
+
 /* Zeroing at once is what keeps a removed value from those who map the heap. */
 void klfu_heap_free(struct klfu_heap *heap, u32 handle, struct klfu_entry *block, u32 size)
 {
 	struct klfu_chunk *chunk = klfu_chunk_of(&heap->chunks, handle);
-	struct hole *hole = (void *)block, *end = (void *)block + size, *at;
+	struct hole *hole = (void *)block, *end = (void *)block + size;
 	bool after_hole = block->state & KLFU_AFTER_HOLE;
 
 	klfu_heap_assert_locked(heap);
-	if (size > 2 * KLFU_SHORT_COPY) {
-		memset(hole, 0, size);
-	} else {
-		for (at = hole; at < end - 1; at += 2) {
-			wipe(at);
-			wipe(at + 1);
-		}
-		wipe(end - 1);
-	}
+	zero_block(hole, size);
 	chunk->used -= size;
 	heap->free += size;
 

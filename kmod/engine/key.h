@@ -24,7 +24,7 @@ struct klfu_key {
 	const void *data;
 	u32 len;
 	u32 hash;
-	u32 partition;
+	struct klfu_partition *partition;
 };
 
 static __always_inline int klfu_check_key_len(size_t len)
@@ -34,29 +34,37 @@ static __always_inline int klfu_check_key_len(size_t len)
 	return len ? -ENAMETOOLONG : -EINVAL;
 }
 
-/* Copy 8 to 16 bytes. */
-static __always_inline void klfu_copy_words(void *to, const void *from, size_t len)
+static __always_inline void klfu_put_word(void *to, u64 word)
 {
-	__builtin_memcpy(to, from, 8);
-	__builtin_memcpy(to + len - 8, from + len - 8, 8);
+	__builtin_memcpy(to, &word, sizeof(word));
+}
+
+/* Copy @size bytes, a constant, from each end of @len, which is at most twice that. */
+static __always_inline void klfu_copy_ends(void *to, const void *from, size_t len, size_t size)
+{
+	size_t at;
+
+#pragma GCC unroll 8
+	for (at = 0; at < size; at += 8) {
+		klfu_put_word(to + at, klfu_store_word(from + at));
+		klfu_put_word(to + len - size + at, klfu_store_word(from + len - size + at));
+	}
 }
 
 /* Most keys and many values are a few words, which take less time than a call of memcpy(). */
 static __always_inline void klfu_bytes_copy(void *to, const void *from, size_t len)
 {
-	size_t at;
-
-	if (len - 16 <= KLFU_SHORT_COPY - 16) {
-#pragma GCC unroll 8
-		for (at = 0; at < KLFU_SHORT_COPY; at += 16) {
-			if (at + 16 > len)
-				break;
-			klfu_copy_words(to + at, from + at, 16);
-		}
-		if (len % 16)
-			klfu_copy_words(to + len - 16, from + len - 16, 16);
-	} else if (len - 8 < 8) {
-		klfu_copy_words(to, from, len);
+	if (len - 8 <= 8) {
+		klfu_copy_ends(to, from, len, 8);
+	} else if (len - 32 <= 32) {
+		klfu_copy_ends(to, from, len, 32);
+	} else if (len - 16 <= 16) {
+		klfu_copy_ends(to, from, len, 16);
+	} else if (len - 64 <= 64) {
+		klfu_copy_ends(to, from, len, 64);
+	} else if (len - 4 < 4) {
+		__builtin_memcpy(to, from, 4);
+		__builtin_memcpy(to + len - 4, from + len - 4, 4);
 	} else if (len) {
 		memcpy(to, from, len);
 	}

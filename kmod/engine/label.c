@@ -50,8 +50,7 @@ void klfu_labels_write(struct klfu_entry *entry, const struct klfu_label *labels
 {
 	struct klfu_label_link *link;
 
-	for_each_link(link, entry)
-	{
+	for_each_link(link, entry) {
 		link->offset = ((void *)link - (void *)entry) / GRANULE;
 		link->granules_left = klfu_labels_size(labels, count--) / GRANULE;
 		link->len = labels->len;
@@ -64,7 +63,8 @@ unsigned int klfu_labels_read(const struct klfu_entry *entry, struct klfu_label 
 	const struct klfu_label_link *link;
 	unsigned int count = 0;
 
-	for_each_link(link, entry) labels[count++] = (struct klfu_label){ link->bytes, link->len };
+	for_each_link(link, entry)
+		labels[count++] = (struct klfu_label){ link->bytes, link->len };
 	return count;
 }
 
@@ -73,8 +73,7 @@ u32 klfu_labels_pack(const struct klfu_entry *entry, u8 *list)
 	const struct klfu_label_link *link;
 	u32 len = 0;
 
-	for_each_link(link, entry)
-	{
+	for_each_link(link, entry) {
 		if (list) {
 			list[len] = link->len;
 			memcpy(list + len + 1, link->bytes, link->len);
@@ -168,12 +167,14 @@ void klfu_labels_replace(struct klfu_label_index *index, u32 old, u32 new)
 	const struct klfu_entry *now = new ? klfu_heap_at(index->heap, new) : NULL;
 	const struct klfu_label_link *link, *same;
 
-	for_each_link(link, now)
-	{
-		for_each_link(same, was) if (has_label(same, link->bytes, link->len)) break;
+	for_each_link(link, now) {
+		for_each_link(same, was)
+			if (has_label(same, link->bytes, link->len))
+				break;
 		add_link(index, new + link->offset, same ? old + same->offset : 0);
 	}
-	for_each_link(link, was) remove_link(index, old + link->offset);
+	for_each_link(link, was)
+		remove_link(index, old + link->offset);
 }
 
 u32 klfu_label_oldest(struct klfu_label_index *index, const struct klfu_label *label)

@@ -476,7 +476,7 @@ static struct klfu_entry *try_lease(struct klfu_cache *cache, const struct klfu_
 				    struct klfu_lease_request *request, struct klfu_lease **awaited,
 				    struct klfu_lease **mine, bool beside)
 {
-	struct klfu_partition *partition = klfu_partition_of(cache, key);
+	struct klfu_partition *partition = key->partition;
 	struct klfu_lease *other = NULL;
 	struct klfu_entry *entry;
 	unsigned long flags;
@@ -553,7 +553,7 @@ void __klfu_wait_end(struct klfu_wait *wait)
 struct klfu_entry *klfu_load_begin(struct klfu_cache *cache, const struct klfu_key *key,
 				   struct klfu_lease_request *request)
 {
-	struct klfu_partition *partition = klfu_partition_of(cache, key);
+	struct klfu_partition *partition = key->partition;
 	struct klfu_wait own = {}, *wait = request->wait ?: &own;
 	struct klfu_entry *entry;
 	struct klfu_lease *mine;
@@ -597,7 +597,7 @@ struct klfu_entry *klfu_load_begin(struct klfu_cache *cache, const struct klfu_k
 s64 klfu_load_ahead(struct klfu_cache *cache, const struct klfu_key *key,
 		    const struct klfu_lease_request *request, s64 window_ns)
 {
-	struct klfu_partition *partition = klfu_partition_of(cache, key);
+	struct klfu_partition *partition = key->partition;
 	struct klfu_lease *mine = NULL;
 	struct klfu_entry *entry;
 	unsigned long flags;
@@ -629,7 +629,7 @@ s64 klfu_load_ahead(struct klfu_cache *cache, const struct klfu_key *key,
 int klfu_load_abandon(struct klfu_cache *cache, const struct klfu_key *key, u64 token,
 		      bool declined)
 {
-	struct klfu_partition *partition = klfu_partition_of(cache, key);
+	struct klfu_partition *partition = key->partition;
 	struct klfu_lease *lease;
 	unsigned long flags;
 

@@ -69,7 +69,9 @@ int klfu_os_node(const void *memory);
 #ifndef KLFU_HUGE_SIZE
 #define KLFU_HUGE_SIZE SZ_2M
 #if defined(CONFIG_ARCH_SUPPORTS_PMD_PFNMAP) && PAGE_SHIFT == 12
-#define KLFU_HAVE_HUGE
+#define KLFU_HAVE_HUGE 1
+#else
+#define KLFU_HAVE_HUGE 0
 #endif
 #endif
 

@@ -121,14 +121,19 @@ static noinline u64 cost_of_bytes(const struct klfu_partition *partition, u64 by
 	return mul_u64_u64_div_u64(bytes, partition->cost, held) + 1;
 }
 
-/* The cost that still fits under every limit. It is negative by what has to be evicted. */
-static __always_inline s64 spare(const struct klfu_partition *partition)
+/*
+ * The cost that still fits under every limit. It is negative by what has to be evicted.
+ * *@by_cost tells that memory is to spare, so that only the capacity can be the reason.
+ */
+static __always_inline s64 spare(const struct klfu_partition *partition, bool *by_cost)
 {
 	long bytes = spare_bytes(partition);
 
+	*by_cost = false;
 	if (partition->cache->budget.unit == KLFU_UNIT_BYTES)
 		return bytes;
-	if (likely(bytes >= 0))
+	*by_cost = bytes >= 0;
+	if (likely(*by_cost))
 		return spare_cost(partition);
 	return min_t(s64, spare_cost(partition), -cost_of_bytes(partition, -bytes));
 }
@@ -290,7 +295,6 @@ static noinline bool keep_held(struct klfu_partition *partition, const struct kl
 			       struct klfu_entry *entry)
 {
 	entry->handle = *place->slot;
-	WRITE_ONCE(entry->partition, partition->index);
 	/* This pairs with klfu_find(): a reader's reference is seen here, or it starts again. */
 	klfu_bucket_open(place->bucket);
 	if (!refcount_dec_not_one(&entry->refs))
@@ -339,7 +343,7 @@ static __always_inline void take_out(struct klfu_partition *partition,
 		klfu_labels_replace(&partition->labels, handle, 0);
 	partition->entries--;
 	trace_klfu_removal(partition->cache->identity.name, entry->hash, weight.cost, cause);
-	klfu_entry_retire(partition, handle, entry, cause);
+	klfu_entry_retire(partition, handle, entry, weight.size, cause);
 }
 
 void klfu_partition_unlink(struct klfu_partition *partition, const struct klfu_place *place,
@@ -388,9 +392,9 @@ static __always_inline void evict(struct klfu_partition *partition, u32 handle,
 	    klfu_entry_expires(entry) <= ktime_get_coarse_boottime_ns()) {
 		cause = KLFU_CAUSE_EXPIRED;
 		partition->counters[KLFU_KEYS_EXPIRED]++;
-	} else if (unlikely(partition->cache->keeps_held) && keep_held(partition, &place, entry)) {
-		return;
 	} else {
+		if (unlikely(partition->cache->keeps_held) && keep_held(partition, &place, entry))
+			return;
 		partition->counters[KLFU_SETS_REJECTED] += rejected;
 		partition->counters[KLFU_KEYS_EVICTED + limit]++;
 		partition->counters[KLFU_COST_EVICTED] += weight.cost;
@@ -530,7 +534,9 @@ static __always_inline void make_room(struct klfu_partition *partition, u32 cost
 	const struct klfu_budget *budget = &partition->cache->budget;
 	bool counts_cost = budget->unit != KLFU_UNIT_BYTES;
 	unsigned int work = 0, more = 1;
-	s64 left = spare(partition), keep = cost;
+	bool by_cost;
+	s64 left = spare(partition, &by_cost), keep = cost;
+	u64 before;
 
 	/* What has expired makes room before anything is evicted. */
 	if (left < 0 && partition->wheel.due_ns != KLFU_NEVER) {
@@ -538,7 +544,7 @@ static __always_inline void make_room(struct klfu_partition *partition, u32 cost
 
 		if (now >= partition->wheel.due_ns) {
 			klfu_partition_expire(partition, now);
-			left = spare(partition);
+			left = spare(partition, &by_cost);
 		}
 	}
 	if (left < 0)
@@ -550,13 +556,14 @@ static __always_inline void make_room(struct klfu_partition *partition, u32 cost
 			set_capacity(partition, max_t(s64, partition->cost + left, keep));
 		else if (unlikely(partition->capacity < partition->cost))
 			update_capacity(partition);
-		more = evict_next(partition, counts_cost && spare_cost(partition) < 0 ?
+		before = partition->cost;
+		more = evict_next(partition, by_cost || (counts_cost && spare_cost(partition) < 0) ?
 						     KLFU_LIMIT_CAPACITY :
 						     READ_ONCE(budget->bound_by));
 		if (!more)
 			break;
 		work += more;
-		left = spare(partition);
+		left = by_cost ? left + before - partition->cost : spare(partition, &by_cost);
 	}
 	if (unlikely(left < 0))
 		check_limits(partition, false);
@@ -668,13 +675,13 @@ void klfu_partition_replace(struct klfu_partition *partition, const struct klfu_
 		   !klfu_is_large(old))) {
 		klfu_policy_replace(partition->policy, &old->node, handle, &entry->node, kind);
 		partition->cost += (s64)now.cost - was.cost;
-		klfu_entry_retire(partition, old_handle, old, cause);
+		klfu_entry_retire(partition, old_handle, old, was.size, cause);
 		/* Most overwrites change neither. */
 		if (now.cost > was.cost || now.size > was.size)
 			make_room(partition, now.cost, now.cost - min(now.cost, was.cost));
 	} else {
 		hand_over(partition, old, handle, entry, kind, 0);
-		klfu_entry_retire(partition, old_handle, old, cause);
+		klfu_entry_retire(partition, old_handle, old, was.size, cause);
 	}
 	count_write(partition);
 }

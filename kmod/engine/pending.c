@@ -62,7 +62,8 @@ void __klfu_entry_put(struct klfu_cache *cache, struct klfu_entry *entry, enum k
 
 	/* This pairs with the release of the table's reference, before which @partition was set. */
 	smp_acquire__after_ctrl_dep();
-	partition = &cache->partitions[entry->partition];
+	partition = &cache->partitions[cache->keeps_held ? klfu_entry_blob(entry)->partition :
+							   entry->partition];
 	klfu_partition_lock(partition, flags);
 	klfu_entry_put_locked(partition, entry);
 	partition->pending |= KLFU_PENDING_MAINTENANCE;

@@ -15,22 +15,6 @@ static __always_inline u32 klfu_ring_pending(const struct klfu_store_ring *ring)
 	return min_t(u32, READ_ONCE(ring->head) - READ_ONCE(ring->tail), KLFU_STORE_RECORDS);
 }
 
-/* @count numbers this CPU's hits, or its misses. Returns whether its ring wants draining. */
-static __always_inline bool klfu_ring_record(struct klfu_partition *partition, u32 count, u32 hash,
-					     bool missed)
-{
-	const struct klfu_store_root *root = partition->table.root;
-	/* Steps of the golden ratio spread a sample evenly, in step with no loop of keys. */
-	u32 draw = count * KLFU_STORE_SAMPLE_STEP;
-
-	if (draw > READ_ONCE(root->sample_limit))
-		return false;
-	if (draw > READ_ONCE(root->policy_limit) && hash > READ_ONCE(root->record_limit))
-		return false;
-	return klfu_store_record(&partition->rings[raw_smp_processor_id()], hash,
-				 missed ? KLFU_STORE_MISSED : KLFU_STORE_SLOTS);
-}
-
 void klfu_rings_init(struct klfu_partition *partition);
 u32 klfu_ring_pending_hits(const struct klfu_store_ring *ring);
 

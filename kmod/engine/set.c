@@ -15,8 +15,6 @@
 #include "set.h"
 #include "shrink.h"
 
-/* A longer value is copied outside the lock, at the price of taking it twice. */
-#define DIRECT_MAX SZ_1K
 /* The most that a write applies of other CPUs' reads, once a tick. */
 #define DRAIN_RECORDS (4 * KLFU_STORE_RECORDS)
 /* How often a writer that cannot sleep lets others take the room that it has made. */
@@ -231,30 +229,27 @@ static char *print_counter(char *end, s64 number)
 	return end;
 }
 
-/* See to it that the key's segment has a free slot. Changes @place. */
+/* See to it that the key's segment has a free slot. Returns 0, an error, or the hole it needs. */
 static noinline int grow_table(struct klfu_table *table, const struct klfu_key *key,
-			       struct klfu_place *place, struct attempt *attempt)
+			       struct klfu_place *place, bool only_if_full)
 {
 	int need = 0;
 
 	while (klfu_table_crowded(place) && !need) {
-		if (!klfu_table_full(place) && attempt->waived & BIT(WANTS_TABLE))
+		if (only_if_full && !klfu_table_full(place))
 			return 0;
 		need = klfu_table_grow(table, key->hash);
 		klfu_table_find(table, key, place);
 	}
-	if (need <= 0)
-		return klfu_table_full(place) ? need : 0;
-	attempt->need = need;
-	return klfu_table_full(place) ? NEEDS_TABLE : WANTS_TABLE;
+	return need > 0 || klfu_table_full(place) ? need : 0;
 }
 
 static noinline int check_pace(struct klfu_cache *cache, struct klfu_partition *partition,
-			       const struct attempt *attempt, bool grows)
+			       u8 waived, bool grows)
 {
-	if (klfu_is_backlogged(partition) && !(attempt->waived & BIT(NEEDS_LISTENERS)))
+	if (klfu_is_backlogged(partition) && !(waived & BIT(NEEDS_LISTENERS)))
 		return NEEDS_LISTENERS;
-	if (grows && READ_ONCE(cache->throttled) && !(attempt->waived & BIT(NEEDS_SHRINK)))
+	if (grows && READ_ONCE(cache->throttled) && !(waived & BIT(NEEDS_SHRINK)))
 		return NEEDS_SHRINK;
 	return 0;
 }
@@ -324,7 +319,7 @@ static __always_inline bool has_same_parts(const struct klfu_cache *cache,
 
 	if (unlikely(write->nr_labels || state & (KLFU_STORE_BLOB | KLFU_LABELLED)))
 		return false;
-	if (!(state & KLFU_STORE_IDLE) && !(state & KLFU_STORE_TIMER) != (deadline == KLFU_NEVER))
+	if (deadline == KLFU_NEVER ? state & KLFU_STORE_TIMER : !(state & KLFU_TIMED))
 		return false;
 	if (likely(!(state & KLFU_STORE_EXTRA)))
 		return cost == 1 && !write->tag;
@@ -343,14 +338,19 @@ static __always_inline int store(struct klfu_cache *cache, struct klfu_partition
 	int result;
 
 	if (unlikely(partition->backlog || READ_ONCE(cache->throttled))) {
-		result = check_pace(cache, partition, attempt,
+		result = check_pace(cache, partition, attempt->waived,
 				    !old || write->value_len > klfu_value_len(old) ||
 					    write->cost > 1);
 		if (result)
 			return result;
 	}
 	if (!old && unlikely(klfu_table_crowded(place))) {
-		result = grow_table(&partition->table, write->key, place, attempt);
+		result = grow_table(&partition->table, write->key, place,
+				    attempt->waived & BIT(WANTS_TABLE));
+		if (result > 0) {
+			attempt->need = result;
+			return klfu_table_full(place) ? NEEDS_TABLE : WANTS_TABLE;
+		}
 		if (result)
 			return result;
 	}
@@ -469,9 +469,9 @@ static __always_inline bool builds_on_old(const struct klfu_write *write)
 	return conditions & BIT(write->condition) || write->flags & KLFU_F_KEEP_TTL;
 }
 
-/* Returns 0, an error, or what it needs. */
+/* Returns 0, an error, or what it needs. A @plain write's address goes to no other function. */
 static __always_inline int try_write(struct klfu_cache *cache, struct klfu_partition *partition,
-				     struct klfu_write *write, struct attempt *attempt)
+				     struct klfu_write *write, struct attempt *attempt, bool plain)
 {
 	struct klfu_place place KLFU_UNINITIALIZED;
 	struct klfu_entry *old;
@@ -498,7 +498,7 @@ static __always_inline int try_write(struct klfu_cache *cache, struct klfu_parti
 	err = likely(write->condition == KLFU_ALWAYS) ? 0 : check_condition(partition, write, old);
 	if (likely(!err)) {
 		deadline = deadline_for(cache, write, old);
-		if (unlikely(write->condition >= KLFU_TO_TOUCH))
+		if (!plain && unlikely(write->condition >= KLFU_TO_TOUCH))
 			err = write->condition == KLFU_TO_COUNT ?
 				      increment(partition, write, attempt, &place, old, deadline) :
 				      touch(partition, write, attempt, &place, old, deadline);
@@ -547,22 +547,30 @@ static noinline int clear_the_way(struct klfu_partition *partition, gfp_t gfp,
 	return 0;
 }
 
-int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct klfu_entry *entry)
+/* One hold of the lock. */
+static __always_inline int try_once(struct klfu_cache *cache, struct klfu_write *write,
+				    struct attempt *attempt, bool plain)
 {
-	struct klfu_partition *partition = klfu_partition_of(cache, write->key);
-	struct attempt attempt = { .entry = entry, .pending = write->pending };
+	struct klfu_partition *partition = write->key->partition;
 	unsigned long flags;
 	int result;
 
 	if (unlikely(jiffies - READ_ONCE(partition->drained_at)) &&
 	    gfpflags_allow_blocking(write->gfp))
 		klfu_rings_drain(partition, DRAIN_RECORDS);
-	for (;;) {
-		klfu_partition_lock(partition, flags);
-		result = try_write(cache, partition, write, &attempt);
-		attempt.pending |= klfu_partition_unlock(partition, flags);
-		if (likely(result <= 0))
-			break;
+	klfu_partition_lock(partition, flags);
+	result = try_write(cache, partition, write, attempt, plain);
+	attempt->pending |= klfu_partition_unlock(partition, flags);
+	return result;
+}
+
+int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct klfu_entry *entry)
+{
+	struct klfu_partition *partition = write->key->partition;
+	struct attempt attempt = { .entry = entry, .pending = write->pending };
+	int result;
+
+	while (unlikely((result = try_once(cache, write, &attempt, false)) > 0)) {
 		result = clear_the_way(partition, write->gfp, &attempt, result);
 		if (result)
 			break;
@@ -585,10 +593,30 @@ int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct
 	}
 }
 
+/* The compiler drops what the constants rule out. Any trouble is left to the general write. */
+int klfu_write_plain(struct klfu_cache *cache, const struct klfu_key *key, const void *value,
+		     u32 len, s64 ttl_ns, gfp_t gfp)
+{
+	struct klfu_write write = { key,	value,
+				    len,	.ttl_ns = ttl_ns,
+				    .gfp = gfp, .flags = KLFU_F_TTL };
+	struct attempt attempt = {};
+
+	if (unlikely(try_once(cache, &write, &attempt, true))) {
+		struct klfu_write again = write;
+
+		again.pending = attempt.pending;
+		return klfu_write_commit(cache, &again, NULL);
+	}
+	if (unlikely(attempt.pending))
+		klfu_finish_write(key->partition, attempt.pending, gfp);
+	return 0;
+}
+
 static struct klfu_entry *build(struct klfu_cache *cache, struct klfu_write *write,
 				const struct layout *layout, const struct klfu_blob *blob)
 {
-	struct klfu_partition *partition = klfu_partition_of(cache, write->key);
+	struct klfu_partition *partition = write->key->partition;
 	struct attempt attempt = { .need = layout->size };
 	struct klfu_entry *entry;
 	unsigned long flags;
@@ -613,7 +641,7 @@ static struct klfu_entry *build(struct klfu_cache *cache, struct klfu_write *wri
 struct klfu_entry *klfu_write_begin(struct klfu_cache *cache, struct klfu_write *write)
 {
 	const u8 every_part = KLFU_STORE_BLOB | KLFU_STORE_TIMER | KLFU_STORE_EXTRA;
-	struct klfu_partition *partition = klfu_partition_of(cache, write->key);
+	struct klfu_partition *partition = write->key->partition;
 	bool outside = cache->holds_objects || write->value_len > KLFU_INLINE_MAX;
 	struct layout layout;
 	struct klfu_entry *entry;
@@ -637,6 +665,7 @@ struct klfu_entry *klfu_write_begin(struct klfu_cache *cache, struct klfu_write 
 	} else if (cache->holds_objects) {
 		blob.object = (void *)write->value;
 		blob.len = write->value_len;
+		blob.partition = partition->index;
 		err = plan_entry(cache, write, &layout, every_part, sizeof(blob), blob.len);
 	} else {
 		err = plan_entry(cache, write, &layout, every_part, sizeof(blob),
@@ -658,7 +687,7 @@ int klfu_write_value(struct klfu_cache *cache, struct klfu_write *write)
 {
 	struct klfu_entry *entry = NULL;
 
-	if (unlikely(write->value_len > DIRECT_MAX || cache->holds_objects) &&
+	if (unlikely(write->value_len > KLFU_DIRECT_MAX || cache->holds_objects) &&
 	    write->condition < KLFU_TO_TOUCH) {
 		entry = klfu_write_begin(cache, write);
 		if (IS_ERR(entry))

@@ -13,6 +13,9 @@
 
 #include "cache.h"
 
+/* A longer value is copied outside the lock, at the price of taking it twice. */
+#define KLFU_DIRECT_MAX SZ_1K
+
 enum klfu_condition {
 	KLFU_ALWAYS,
 	KLFU_IF_ABSENT,
@@ -72,8 +75,11 @@ static inline int klfu_check_ttl(unsigned int flags, s64 ttl_ns)
 /* A whole write: of bytes in the kernel's memory, an object, a touch or an increment. */
 int klfu_write_value(struct klfu_cache *cache, struct klfu_write *write);
 struct klfu_entry *klfu_write_begin(struct klfu_cache *cache, struct klfu_write *write);
-/* Consumes the reference to @entry, which is NULL for a value of at most 1 KiB, or for none. */
+/* Consumes the reference to @entry, which is NULL for a value of %KLFU_DIRECT_MAX at most. */
 int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct klfu_entry *entry);
+/* A set of at most so many bytes, with no more than a lifetime, which is 0 for no limit. */
+int klfu_write_plain(struct klfu_cache *cache, const struct klfu_key *key, const void *value,
+		     u32 len, s64 ttl_ns, gfp_t gfp);
 int klfu_write_part(struct klfu_cache *cache, const struct klfu_key *key, size_t offset,
 		    const void *bytes, size_t len, gfp_t gfp);
 

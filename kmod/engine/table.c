@@ -22,7 +22,7 @@ void klfu_table_init(struct klfu_table *table, struct klfu_store_root *root, str
 }
 
 /* Where a segment's handle is kept, or NULL if its leaf is absent. */
-static u32 *directory_slot(const struct klfu_table *table, u32 index)
+static __always_inline u32 *directory_slot(const struct klfu_table *table, u32 index)
 {
 	u32 leaf;
 
@@ -40,15 +40,76 @@ u32 klfu_table_far_segment(const struct klfu_table *table, u32 hash, u32 generat
 	/* Pairs with set_mask(). */
 	u32 mask = smp_load_acquire(&table->root->mask), segment, *slot;
 
-	for (;; mask /= 2) {
+	for (; (hash & mask) >= KLFU_STORE_DIRECT; mask /= 2) {
 		slot = directory_slot(table, hash & mask);
 		segment = slot ? READ_ONCE(*slot) : KLFU_STORE_ABSENT;
 		/* A leaf that has been reused holds no handles. */
 		if (klfu_table_changed(table, generation))
 			return KLFU_STORE_ABSENT;
-		if (segment != KLFU_STORE_ABSENT || !mask)
+		if (segment != KLFU_STORE_ABSENT)
 			return segment;
 	}
+	/* Pairs with publish(). */
+	return smp_load_acquire(&table->root->segments[hash & mask]);
+}
+
+#define for_each_match(slot, matches, bucket, hash)                                            \
+	for (matches = klfu_store_match(bucket, klfu_store_mark(hash));                        \
+	     matches && (slot = &(bucket)->slots[klfu_store_match_slot(__ffs64(matches))], 1); \
+	     matches &= matches - 1)
+
+/* Go through every slot that may have the key. Returns the one that had, or ERR_PTR(). */
+const u32 *klfu_table_read_further(const struct klfu_table *table, struct klfu_store_bucket *home,
+				   u32 generation, u32 hash, const void *key, u32 key_len)
+{
+	struct klfu_store_bucket *buckets = home - klfu_store_home(hash), *bucket = home;
+	struct klfu_read read = { .generation = generation };
+	u64 matches;
+	int err;
+
+	do {
+		read.bucket = bucket;
+		/* The reader's (B). */
+		read.seq = smp_load_acquire(&bucket->seq) | 1;
+		for_each_match(read.slot, matches, bucket, hash) {
+			err = klfu_table_read_slot(table, key, key_len, &read);
+			if (err != -ENOENT)
+				return err ? ERR_PTR(err) : read.slot;
+		}
+	} while (READ_ONCE(bucket->overflow[klfu_store_lane(hash)]) &&
+		 (bucket = klfu_next_bucket(buckets, bucket)) != home);
+	return ERR_PTR(klfu_table_changed(table, generation) ? -EAGAIN : -ENOENT);
+}
+
+/* The same for klfu_table_probe(), which has set @place to the home bucket. */
+struct klfu_entry *klfu_table_probe_further(const struct klfu_table *table, u32 hash,
+					    const struct klfu_key *key, u32 wanted,
+					    struct klfu_place *place)
+{
+	struct klfu_store_bucket *home = place->bucket, *bucket = home;
+	struct klfu_entry *entry;
+	u64 matches;
+	u32 *slot;
+
+	do {
+		for_each_match(slot, matches, bucket, hash) {
+			entry = *slot ? klfu_table_match(table, *slot, hash, key, wanted) : NULL;
+			if (entry) {
+				place->bucket = bucket;
+				place->slot = slot;
+				return entry;
+			}
+		}
+	} while (bucket->overflow[klfu_store_lane(hash)] &&
+		 (bucket = klfu_next_bucket(place->buckets, bucket)) != home);
+	return NULL;
+}
+
+struct klfu_entry *klfu_table_find_hash(const struct klfu_table *table, u32 hash)
+{
+	struct klfu_place place KLFU_UNINITIALIZED;
+
+	return klfu_table_probe(table, hash, NULL, 0, &place);
 }
 
 /*
@@ -160,6 +221,18 @@ static void publish(u32 *slot, u32 handle)
 	smp_store_release(slot, handle);
 }
 
+/* Have the slots of @segment lead to @handle. */
+static void publish_segment(struct klfu_table *table, const struct klfu_table_part *segment,
+			    u32 handle)
+{
+	u32 index = segment->index;
+
+	do {
+		publish(directory_slot(table, index), handle);
+		index += BIT(segment->depth);
+	} while (index < KLFU_STORE_DIRECT);
+}
+
 static void set_mask(struct klfu_table *table)
 {
 	unsigned int depth = KLFU_MAX_DEPTH;
@@ -237,11 +310,11 @@ static int split(struct klfu_table *table, u32 old)
 	table->at_depth[depth - 1]--;
 	table->at_depth[depth] += 2;
 	set_mask(table);
-	publish(directory_slot(table, index), high);
+	publish_segment(table, place_of(table, high).segment, high);
 	count_slot(table, index, 1);
 	/* A reader who did not see the high half must not take the low one for the whole. */
 	advance(table);
-	publish(directory_slot(table, segment->index), low);
+	publish_segment(table, place_of(table, low).segment, low);
 	free_part(table, old);
 	return 0;
 }
@@ -260,7 +333,7 @@ int klfu_table_grow(struct klfu_table *table, u32 hash)
 	if (!segment)
 		return KLFU_SEGMENT_BYTES;
 	table->at_depth[0] = 1;
-	publish(&table->root->segments[0], segment);
+	publish_segment(table, place_of(table, segment).segment, segment);
 	count_slot(table, 0, 1);
 	return 0;
 }
@@ -271,12 +344,14 @@ static bool copy_to_segment(struct klfu_entry *entry, const struct klfu_place *p
 	return true;
 }
 
-static void drop_segment(struct klfu_table *table, u32 handle)
+/* Its slots in the root go to @heir, which may be KLFU_STORE_ABSENT. */
+static void drop_segment(struct klfu_table *table, u32 handle, u32 heir)
 {
 	const struct klfu_table_part *segment = klfu_heap_at(table->heap, handle);
 
 	table->at_depth[segment->depth]--;
-	publish(directory_slot(table, segment->index), KLFU_STORE_ABSENT);
+	publish_segment(table, segment,
+			segment->index < KLFU_STORE_DIRECT ? heir : KLFU_STORE_ABSENT);
 	count_slot(table, segment->index, -1);
 	set_mask(table);
 	free_part(table, handle);
@@ -285,7 +360,8 @@ static void drop_segment(struct klfu_table *table, u32 handle)
 /* The low half takes in the high one, whose keys no reader asks it for until then. */
 static bool merge(struct klfu_table *table, u32 hash, u32 depth)
 {
-	struct klfu_place low = place_of(table, segment_of(table, hash & ~BIT(depth - 1)));
+	u32 heir = segment_of(table, hash & ~BIT(depth - 1));
+	struct klfu_place low = place_of(table, heir);
 	u32 high = segment_of(table, hash | BIT(depth - 1));
 	const struct klfu_table_part *other = klfu_heap_at(table->heap, high);
 
@@ -295,7 +371,7 @@ static bool merge(struct klfu_table *table, u32 hash, u32 depth)
 	visit_segment(table, high, 0, copy_to_segment, &low);
 	table->at_depth[low.segment->depth--]--;
 	table->at_depth[low.segment->depth]++;
-	drop_segment(table, high);
+	drop_segment(table, high, heir);
 	return true;
 }
 
@@ -311,7 +387,7 @@ void klfu_table_shrink(struct klfu_table *table, u32 hash)
 			return;
 	handle = table->root->segments[0];
 	if (!place_of(table, handle).segment->count)
-		drop_segment(table, handle);
+		drop_segment(table, handle, KLFU_STORE_ABSENT);
 }
 
 /* Move a segment or a leaf to a block of its size that the caller has allocated. */
@@ -330,7 +406,7 @@ void klfu_table_move_part(struct klfu_table *table, u32 from, u32 to)
 		publish(&table->root->leaves[was.segment->index], to);
 	} else {
 		memcpy(now.buckets, was.buckets, BUCKETS_BYTES);
-		publish(directory_slot(table, was.segment->index), to);
+		publish_segment(table, was.segment, to);
 	}
 	free_part(table, from);
 }

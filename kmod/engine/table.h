@@ -4,7 +4,8 @@
  * it in the heap. <uapi/linux/klfu_store.h> has the layout and the barriers.
  *
  * A segment of depth d holds the hashes whose low d bits are its index, and has that one
- * slot in the directory. A crowded segment splits in two, so the table grows in small
+ * slot in the directory; in the root, it also has those of the segments that it may split
+ * into. A crowded segment splits in two, so the table grows in small
  * steps that any writer can take, and no probe is longer than a segment.
  */
 #ifndef _KLFU_TABLE_H
@@ -54,6 +55,7 @@ struct klfu_place {
 struct klfu_read {
 	const struct klfu_entry *entry;
 	const struct klfu_store_bucket *bucket;
+	const u32 *slot;
 	u32 handle;
 	u32 generation;
 	u32 seq; /* odd, so that it matches no open bucket */
@@ -67,16 +69,12 @@ u32 klfu_table_far_segment(const struct klfu_table *table, u32 hash, u32 generat
 static __always_inline u32 klfu_table_segment(const struct klfu_table *table, u32 hash,
 					      u32 generation)
 {
-	/* All three pair with the release stores of table.c. */
-	u32 mask = smp_load_acquire(&table->root->mask), segment;
+	const struct klfu_store_root *root = table->root;
+	/* Both pair with the release stores of table.c. */
+	u32 index = hash & smp_load_acquire(&root->mask);
 
-	if (likely((hash & mask) < KLFU_STORE_DIRECT)) {
-		segment = smp_load_acquire(&table->root->segments[hash & mask]); /* as above */
-		if (segment == KLFU_STORE_ABSENT) /* as above */
-			segment = smp_load_acquire(&table->root->segments[hash & mask / 2]);
-		if (likely(segment != KLFU_STORE_ABSENT))
-			return segment;
-	}
+	if (likely(index < KLFU_STORE_DIRECT))
+		return smp_load_acquire(&root->segments[index]); /* as above */
 	return klfu_table_far_segment(table, hash, generation);
 }
 
@@ -106,65 +104,120 @@ static inline bool klfu_table_miss_retry(const struct klfu_table *table,
 	return klfu_table_read_retry(table, read);
 }
 
-#define klfu_for_each_match(slot, matches, bucket, mark)                                       \
-	for (matches = klfu_store_match(bucket, mark);                                         \
-	     matches && (slot = &(bucket)->slots[klfu_store_match_slot(__ffs64(matches))], 1); \
-	     matches &= matches - 1)
-
-static __always_inline unsigned int klfu_next_bucket(unsigned int index)
+static __always_inline struct klfu_store_bucket *klfu_home(void *buckets, u32 hash)
 {
-	return index == KLFU_STORE_BUCKETS - 1 ? 0 : index + 1;
+	return buckets + klfu_store_home_offset(hash);
 }
+
+static __always_inline struct klfu_store_bucket *klfu_next_bucket(struct klfu_store_bucket *buckets,
+								  struct klfu_store_bucket *bucket)
+{
+	return bucket == buckets + KLFU_STORE_BUCKETS - 1 ? buckets : bucket + 1;
+}
+
+/* The first slot with @mark, or NULL. Slots fill in order, so most need only one word of marks. */
+static __always_inline u32 *klfu_first_match(struct klfu_store_bucket *bucket, u8 mark)
+{
+	const u64 *words = (const u64 *)bucket->marks;
+	u64 matches = klfu_store_match_word(READ_ONCE(words[0]), mark);
+
+	if (likely(matches))
+		return bucket->slots + __ffs64(matches) / 8;
+	matches = klfu_store_match_word(READ_ONCE(words[1]), mark) & 0x808080;
+	return matches ? bucket->slots + 8 + __ffs64(matches) / 8 : NULL;
+}
+
+/*
+ * Read the entry in @read->slot. Returns 0 if it has the key, -ENOENT if not, or -EAGAIN. No
+ * handle is followed, and no length is used, before it is known to have been the table's.
+ */
+static __always_inline int klfu_table_read_slot(const struct klfu_table *table, const void *key,
+						u32 key_len, struct klfu_read *read)
+{
+	u32 len;
+
+	read->handle = READ_ONCE(*read->slot);
+	if (klfu_table_changed(table, read->generation))
+		return -EAGAIN;
+	if (unlikely(!read->handle))
+		return -ENOENT;
+	read->entry = klfu_heap_at(table->heap, read->handle);
+	len = READ_ONCE(read->entry->key_len);
+	read->value_len = READ_ONCE(read->entry->value_len);
+	read->state = klfu_entry_state(read->entry);
+	if (klfu_table_read_retry(table, read))
+		return -EAGAIN;
+	if (likely(len == key_len && klfu_store_same_key(read->entry->key, key, key_len)))
+		return 0;
+	return klfu_table_read_retry(table, read) ? -EAGAIN : -ENOENT;
+}
+
+const u32 *klfu_table_read_further(const struct klfu_table *table, struct klfu_store_bucket *home,
+				   u32 generation, u32 hash, const void *key, u32 key_len);
 
 /*
  * Look for a key under RCU alone. Returns 0, -ENOENT, or -EAGAIN if a writer got in the
  * way. The key's bytes, and whatever the caller reads next, are validated by
  * klfu_table_read_retry(); the lengths and the state are validated already.
+ *
+ * Nine lookups in ten end at the first slot tried, which needs no loop and few registers.
  */
 static __always_inline int klfu_table_read_begin(const struct klfu_table *table,
 						 const struct klfu_key *key, struct klfu_read *read)
 {
-	unsigned int index = klfu_store_home(key->hash), left = KLFU_STORE_BUCKETS;
-	const struct klfu_store_bucket *buckets;
-	const u32 *slot;
-	u32 segment, len;
-	u64 matches;
+	struct klfu_store_bucket *home;
+	u32 segment;
+	int err;
 
 	/* The reader's (A). */
 	read->generation = smp_load_acquire(&table->root->generation);
 	segment = klfu_table_segment(table, key->hash, read->generation);
 	if (unlikely(segment == KLFU_STORE_ABSENT))
 		goto absent;
-	buckets = klfu_heap_at(table->heap, klfu_store_buckets(segment));
-	do {
-		read->bucket = &buckets[index];
-		/* The reader's (B). */
-		read->seq = smp_load_acquire(&read->bucket->seq) | 1;
-		klfu_for_each_match(slot, matches, read->bucket, klfu_store_mark(key->hash)) {
-			read->handle = READ_ONCE(*slot);
-			if (klfu_table_changed(table, read->generation))
-				return -EAGAIN;
-			if (unlikely(!read->handle))
-				continue;
-			read->entry = klfu_heap_at(table->heap, read->handle);
-			len = READ_ONCE(read->entry->key_len);
-			read->value_len = READ_ONCE(read->entry->value_len);
-			read->state = klfu_entry_state(read->entry);
-			if (klfu_table_read_retry(table, read))
-				return -EAGAIN;
-			if (likely(len == key->len &&
-				   klfu_store_same_key(read->entry->key, key->data, len)))
-				return 0;
-			if (klfu_table_read_retry(table, read))
-				return -EAGAIN;
-		}
-		index = klfu_next_bucket(index);
-	} while (READ_ONCE(read->bucket->overflow[klfu_store_lane(key->hash)]) && --left);
+	home = klfu_home(klfu_heap_at(table->heap, klfu_store_buckets(segment)), key->hash);
+	read->bucket = home;
+	/* The reader's (B). */
+	read->seq = smp_load_acquire(&home->seq) | 1;
+	read->slot = klfu_first_match(home, klfu_store_mark(key->hash));
+	if (likely(read->slot)) {
+		err = klfu_table_read_slot(table, key->data, key->len, read);
+		if (likely(err != -ENOENT))
+			return err;
+	} else if (!READ_ONCE(home->overflow[klfu_store_lane(key->hash)])) {
+		goto absent;
+	}
+	read->slot = klfu_table_read_further(table, home, read->generation, key->hash, key->data,
+					     key->len);
+	if (IS_ERR(read->slot))
+		return PTR_ERR(read->slot) == -ENOENT ? -ENOENT : -EAGAIN;
+	read->bucket = PTR_ALIGN_DOWN((const void *)read->slot, sizeof(*home));
+	/* Likewise (B). */
+	read->seq = smp_load_acquire(&read->bucket->seq) | 1;
+	return klfu_table_read_slot(table, key->data, key->len, read) ? -EAGAIN : 0;
 absent:
 	return klfu_table_changed(table, read->generation) ? -EAGAIN : -ENOENT;
 }
 
 struct klfu_entry *klfu_table_pin(const struct klfu_table *table, const struct klfu_read *read);
+
+/* The entry in a slot that is in use, if it is the one that klfu_table_probe() is after. */
+static __always_inline struct klfu_entry *klfu_table_match(const struct klfu_table *table,
+							   u32 handle, u32 hash,
+							   const struct klfu_key *key, u32 wanted)
+{
+	struct klfu_entry *entry = klfu_heap_at(table->heap, handle);
+
+	if (key)
+		return entry->key_len == key->len &&
+				       klfu_store_same_key(entry->key, key->data, key->len) ?
+			       entry :
+			       NULL;
+	return (wanted ? handle == wanted : entry->hash == hash) ? entry : NULL;
+}
+
+struct klfu_entry *klfu_table_probe_further(const struct klfu_table *table, u32 hash,
+					    const struct klfu_key *key, u32 wanted,
+					    struct klfu_place *place);
 
 /* Under the lock: the first entry with @hash that is @wanted, or has @key, or with neither, any. */
 static __always_inline struct klfu_entry *klfu_table_probe(const struct klfu_table *table, u32 hash,
@@ -172,11 +225,7 @@ static __always_inline struct klfu_entry *klfu_table_probe(const struct klfu_tab
 							   struct klfu_place *place)
 {
 	u32 segment = klfu_table_segment(table, hash, table->root->generation);
-	unsigned int index = klfu_store_home(hash), left = KLFU_STORE_BUCKETS;
-	struct klfu_store_bucket *bucket;
 	struct klfu_entry *entry;
-	u64 matches;
-	u32 *slot;
 
 	klfu_heap_assert_locked(table->heap);
 	if (unlikely(segment == KLFU_STORE_ABSENT)) {
@@ -184,25 +233,17 @@ static __always_inline struct klfu_entry *klfu_table_probe(const struct klfu_tab
 		return NULL;
 	}
 	place->segment = klfu_heap_at(table->heap, segment);
-	place->buckets = PTR_ALIGN((void *)place->segment + sizeof(*entry), sizeof(*bucket));
-	do {
-		bucket = &place->buckets[index];
-		klfu_for_each_match(slot, matches, bucket, klfu_store_mark(hash)) {
-			if (wanted ? *slot != wanted : !*slot)
-				continue;
-			entry = klfu_heap_at(table->heap, *slot);
-			if (!wanted && entry->hash != hash)
-				continue;
-			if (key && (entry->key_len != key->len ||
-				    !klfu_store_same_key(entry->key, key->data, key->len)))
-				continue;
-			place->bucket = bucket;
-			place->slot = slot;
+	place->buckets = PTR_ALIGN((void *)place->segment + sizeof(*entry), sizeof(*place->bucket));
+	place->bucket = klfu_home(place->buckets, hash);
+	place->slot = klfu_first_match(place->bucket, klfu_store_mark(hash));
+	if (place->slot) {
+		entry = klfu_table_match(table, *place->slot, hash, key, wanted);
+		if (likely(entry))
 			return entry;
-		}
-		index = klfu_next_bucket(index);
-	} while (bucket->overflow[klfu_store_lane(hash)] && --left);
-	return NULL;
+	} else if (likely(!place->bucket->overflow[klfu_store_lane(hash)])) {
+		return NULL;
+	}
+	return klfu_table_probe_further(table, hash, key, wanted, place);
 }
 
 static __always_inline struct klfu_entry *klfu_table_find(const struct klfu_table *table,
@@ -212,24 +253,25 @@ static __always_inline struct klfu_entry *klfu_table_find(const struct klfu_tabl
 	return klfu_table_probe(table, key->hash, key, 0, place);
 }
 
+struct klfu_entry *klfu_table_find_hash(const struct klfu_table *table, u32 hash);
+
 /* Under the lock: an entry with @hash, or NULL. It is quick if a reader's @guess is right. */
 static __always_inline struct klfu_entry *klfu_table_recall(const struct klfu_table *table,
 							    u32 hash, unsigned int guess)
 {
 	u32 segment = klfu_table_segment(table, hash, table->root->generation), handle;
-	struct klfu_place place KLFU_UNINITIALIZED;
-	const struct klfu_store_bucket *buckets;
+	void *buckets;
 	struct klfu_entry *entry;
 
 	if (segment != KLFU_STORE_ABSENT && guess < KLFU_STORE_SLOTS) {
 		buckets = klfu_heap_at(table->heap, klfu_store_buckets(segment));
-		handle = buckets[klfu_store_home(hash)]
-				 .slots[array_index_nospec(guess, KLFU_STORE_SLOTS)];
+		handle = klfu_home(buckets, hash)
+				 ->slots[array_index_nospec(guess, KLFU_STORE_SLOTS)];
 		entry = handle ? klfu_heap_at(table->heap, handle) : NULL;
 		if (likely(entry && entry->hash == hash))
 			return entry;
 	}
-	return klfu_table_probe(table, hash, NULL, 0, &place);
+	return klfu_table_find_hash(table, hash);
 }
 
 /* Fail readers' proofs until the next advance. The caller reads the clock after this. */
@@ -293,36 +335,27 @@ static __always_inline void klfu_count_overflow(struct klfu_store_bucket *bucket
 /* The key is absent, and its segment is not full. */
 static __always_inline void klfu_table_insert(const struct klfu_place *place, u32 hash, u32 handle)
 {
-	unsigned int index = klfu_store_home(hash), slot;
-	struct klfu_store_bucket *bucket;
-	u64 free;
+	struct klfu_store_bucket *bucket = klfu_home(place->buckets, hash);
+	u32 *slot;
 
-	for (;; index = klfu_next_bucket(index)) {
-		bucket = &place->buckets[index];
-		/* The first match in a word is never a false one, nor the lowest bit here. */
-		free = klfu_store_match(bucket, 0);
-		if (free)
-			break;
+	for (; !(slot = klfu_first_match(bucket, 0));
+	     bucket = klfu_next_bucket(place->buckets, bucket))
 		klfu_count_overflow(bucket, hash, 1);
-	}
-	slot = klfu_store_match_slot(__ffs64(free));
 	/* Pairs with the reader's load of the slot. */
-	smp_store_release(&bucket->slots[slot], handle);
-	WRITE_ONCE(bucket->marks[slot], klfu_store_mark(hash));
+	smp_store_release(slot, handle);
+	WRITE_ONCE(bucket->marks[slot - bucket->slots], klfu_store_mark(hash));
 	place->segment->count++;
 }
 
 /* The entry's block must not be written before a barrier. */
 static __always_inline void klfu_table_remove(const struct klfu_place *place, u32 hash)
 {
-	struct klfu_store_bucket *buckets = place->buckets;
-	unsigned int index;
+	struct klfu_store_bucket *bucket = klfu_home(place->buckets, hash);
 
 	WRITE_ONCE(place->bucket->marks[place->slot - place->bucket->slots], 0);
 	klfu_table_replace(place, 0);
-	for (index = klfu_store_home(hash); &buckets[index] != place->bucket;
-	     index = klfu_next_bucket(index))
-		klfu_count_overflow(&buckets[index], hash, -1);
+	for (; bucket != place->bucket; bucket = klfu_next_bucket(place->buckets, bucket))
+		klfu_count_overflow(bucket, hash, -1);
 	place->segment->count--;
 }
 

@@ -100,8 +100,7 @@ struct klfu_partition {
 	u64 last_version; /* a key stays in one partition, so its versions never repeat */
 	unsigned long entries;
 	unsigned long large_entries; /* those among them that the cache's own policy holds */
-	unsigned long
-		held; /* more entries, which stay only as they are held, and count for nothing */
+	unsigned long held; /* further entries, which stay only for their holders */
 	unsigned long bytes; /* of the entries' blocks */
 	unsigned long blob_bytes; /* of their values outside the heap, but for large entries' */
 	u64 cost; /* of the entries that the policy holds, which the large ones are not */
@@ -270,12 +269,6 @@ static __always_inline unsigned int klfu_partition_unlock(struct klfu_partition 
 	partition->pending = 0;
 	spin_unlock_irqrestore(&partition->lock, flags);
 	return pending;
-}
-
-static __always_inline struct klfu_partition *klfu_partition_of(const struct klfu_cache *cache,
-								const struct klfu_key *key)
-{
-	return &cache->partitions[key->partition];
 }
 
 static __always_inline struct klfu_entry *klfu_entry_at(const struct klfu_partition *partition,

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Every allocation is charged to the quota first, and is then made in the cache's cgroup. */
 #include <linux/memcontrol.h>
+#include <linux/moduleparam.h>
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
+#include "../engine/grow.h"
 #include "memory.h"
 #include "quota.h"
 
@@ -21,6 +23,9 @@
 
 /* The host is short while the others have less than this part of it, and less than the caches. */
 #define HOST_RESERVE_SHARE 16
+
+module_param_named(huge_min_bytes, klfu_huge_min_bytes, ulong, 0644);
+MODULE_PARM_DESC(huge_min_bytes, "Size from which a cache grows by huge pages (default: 32 MiB)");
 
 /*
  * Stalled calls hold memory that no eviction can free. Past this limit they fail their
@@ -246,13 +251,11 @@ void *klfu_os_alloc(struct klfu_os *os, size_t size, gfp_t gfp)
 /* This neither reclaims nor compacts, nor has a daemon do so, and leaves a tight limit alone. */
 void *klfu_os_alloc_huge(struct klfu_os *os, gfp_t gfp)
 {
-	void *memory = NULL;
-#ifdef KLFU_HAVE_HUGE
 	enum klfu_limit limit;
+	void *memory = NULL;
 
 	if (has_transparent_hugepage() && klfu_os_room(os, &limit) >= 4 * KLFU_HUGE_SIZE)
 		memory = klfu_os_alloc(os, KLFU_HUGE_SIZE, (gfp & ~__GFP_RECLAIM) | __GFP_ZERO);
-#endif
 	return IS_ERR(memory) ? NULL : memory;
 }
 

@@ -180,7 +180,7 @@ void klfu_policy_relocate(struct klfu_policy *policy, u32 handle, struct klfu_no
 	klfu_queues_relocate(&policy->queues, handle, node);
 }
 
-static u32 take_out(struct klfu_policy *policy, struct klfu_node *node)
+static __always_inline u32 take_out(struct klfu_policy *policy, struct klfu_node *node)
 {
 	u32 handle = klfu_queues_remove(&policy->queues, node);
 

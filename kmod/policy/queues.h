@@ -109,21 +109,101 @@ static inline struct klfu_node *klfu_queues_next(const struct klfu_queues *queue
 	return klfu_node_or_null(queues, node->next);
 }
 
+/* Make the node before a place, or else the queue, point forward to @handle. */
+static __always_inline void klfu_point_next(const struct klfu_storage *storage,
+					    struct klfu_queue *queue, u32 prev, u32 handle)
+{
+	if (prev)
+		klfu_storage_node(storage, prev)->next = handle;
+	else
+		queue->oldest = handle;
+}
+
+static __always_inline void klfu_point_prev(const struct klfu_storage *storage,
+					    struct klfu_queue *queue, u32 next, u32 handle)
+{
+	if (next)
+		klfu_storage_node(storage, next)->prev = handle;
+	else
+		queue->newest = handle;
+}
+
+/* Returns the handle, which a neighbour has. */
+static __always_inline u32 klfu_unlink_node(const struct klfu_storage *storage,
+					    struct klfu_queue *queue, const struct klfu_node *node)
+{
+	u32 prev = node->prev, next = node->next;
+	u32 *link = next ? &klfu_storage_node(storage, next)->prev : &queue->newest, handle = *link;
+
+	*link = prev;
+	klfu_point_next(storage, queue, prev, next);
+	return handle;
+}
+
+static __always_inline void klfu_link_newest(const struct klfu_storage *storage,
+					     struct klfu_queue *queue, u32 handle,
+					     struct klfu_node *node)
+{
+	u32 prev = queue->newest;
+
+	klfu_point_next(storage, queue, prev, handle);
+	node->prev = prev;
+	node->next = 0;
+	queue->newest = handle;
+}
+
+static inline struct klfu_queue *klfu_queue_with(struct klfu_queues *queues,
+						 const struct klfu_node *node)
+{
+	return &queues->by_id[klfu_queue_of(node)];
+}
+
+static __always_inline void klfu_queues_add(struct klfu_queues *queues, u32 handle,
+					    struct klfu_node *node, unsigned int id)
+{
+	struct klfu_queue *queue = &queues->by_id[id];
+	u32 cost = klfu_cost_of(queues, node);
+
+	klfu_link_newest(queues->storage, queue, handle, node);
+	node->queue = id;
+	queue->cost += cost;
+	queues->cost += cost;
+	queues->entries++;
+}
+
+/* This makes @node the newest of its own queue. */
+static __always_inline void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node)
+{
+	struct klfu_queue *queue = klfu_queue_with(queues, node);
+	const struct klfu_storage *storage = queues->storage;
+
+	if (node->next)
+		klfu_link_newest(storage, queue, klfu_unlink_node(storage, queue, node), node);
+}
+
+/* Returns the handle. */
+static __always_inline u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
+{
+	struct klfu_queue *queue = klfu_queue_with(queues, node);
+	u32 cost = klfu_cost_of(queues, node);
+
+	queue->cost -= cost;
+	queues->cost -= cost;
+	queues->entries--;
+	node->queue = 0;
+	return klfu_unlink_node(queues->storage, queue, node);
+}
+
 void klfu_queues_init(struct klfu_queues *queues, const struct klfu_storage *storage, u64 capacity);
 /* After a change of the capacity or a share. The queues follow as they are next used. */
 void klfu_queues_set_limits(struct klfu_queues *queues);
 
-void klfu_queues_add(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
-		     unsigned int id);
-/* These two make @node the newest: of its own queue, and of queue @id. */
-void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node);
+/* This makes @node the newest of queue @id. */
 void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsigned int id);
 void klfu_queues_make_oldest(struct klfu_queues *queues, struct klfu_node *node);
 /* Returns the cost of @old. */
 u32 klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
 			struct klfu_node *node);
 void klfu_queues_relocate(struct klfu_queues *queues, u32 handle, struct klfu_node *node);
-/* Returns the handle. */
-u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node);
 
 #endif /* _KLFU_QUEUES_H */

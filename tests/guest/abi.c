@@ -83,6 +83,8 @@ TEST(long_argument_is_taken_if_its_tail_is_zero)
 /* The size with which an argument was first released. */
 static size_t first_size(const struct command *command)
 {
+	if (command->request == KLFU_IOC_MAP)
+		return offsetof(struct klfu_store_args, faults);
 	return command->request == KLFU_IOC_STATS ? offsetof(struct klfu_stats, evicted_by) :
 						    command->size;
 }

@@ -51,18 +51,25 @@ TEST(mapped_get_is_exact_for_every_length)
 /* A mapped read that gave up halfway must leave the key whole, to ask the kernel with. */
 TEST(value_may_land_on_its_key_or_beside_it)
 {
-	cache = CACHE(ROOMY);
-	set(cache, "key", "value");
-	heat(cache, STR("key"));
-	for (int offset = -6; offset <= 4; offset++) {
-		char memory[32], *key = memory + 16, *buf = key + offset;
-		uint64_t mapped = stats(cache).mapped_hits;
+	/* Only a long value is copied before it is known to be good. */
+	static const int lens[] = { 5, 200 };
+	char value[200], memory[512], *key = memory + 256;
 
-		context("the buffer at %d from the key", offset);
-		strcpy(key, "key");
-		OK(klfu_get(cache, key, 3, buf, 8, NULL));
-		CHECK(!memcmp(buf, "value", 5));
-		CHECK_EQ(stats(cache).mapped_hits - mapped, offset <= -5 || offset >= 3);
+	memset(value, 'v', sizeof(value));
+	cache = CACHE(ROOMY);
+	for (size_t i = 0; i < ARRAY_SIZE(lens); i++) {
+		OK(klfu_set(cache, STR("key"), value, lens[i], NULL));
+		heat(cache, STR("key"));
+		for (int offset = -lens[i] - 1; offset <= 4; offset++) {
+			uint64_t mapped = stats(cache).mapped_hits;
+
+			context("%d bytes at %d from the key", lens[i], offset);
+			strcpy(key, "key");
+			OK(klfu_get(cache, key, 3, key + offset, lens[i], NULL));
+			CHECK(!memcmp(key + offset, value, lens[i]));
+			CHECK_EQ(stats(cache).mapped_hits - mapped,
+				 !i || offset <= -lens[i] || offset >= 3);
+		}
 	}
 }
 

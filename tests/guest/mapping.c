@@ -51,29 +51,25 @@ static void do_without_the_kernel(void)
 
 static void hit_and_miss_without_the_kernel(long unused UNUSED)
 {
-	const uint64_t timed = 1000;
-	int64_t ttl_ns;
+	struct klfu_stats before, after;
 
-	/* The first lifetime that a child meets has it ask for its clock's offset. */
-	OK(klfu_ttl(cache, VAR(timed), &ttl_ns));
+	heat(cache, VAR(one));
+	before = settled(cache);
 	do_without_the_kernel();
 	for (uint64_t key = 0; key < 3000; key++)
 		CHECK_EQ(fetch(cache, key), key < 2000);
-}
-
-TEST(every_hit_and_miss_is_mapped_and_counted_even_after_fork)
-{
-	struct klfu_stats before, after;
-
-	make_hot_key(CONFIG(ROOMY));
-	put_range(cache, 0, 1000, 64, 0);
-	put_range(cache, 1000, 1000, 64, HOUR);
-	before = settled(cache);
-	in_child(hit_and_miss_without_the_kernel, 0);
 	after = settled(cache);
 	CHECK_EQ(after.mapped_hits - before.mapped_hits, 2000);
 	CHECK_EQ(after.hits - before.hits, 2000);
 	CHECK_EQ(after.misses - before.misses, 1000);
+}
+
+TEST(every_hit_and_miss_is_mapped_and_counted_even_after_fork)
+{
+	make_hot_key(CONFIG(ROOMY));
+	put_range(cache, 0, 1000, 64, 0);
+	put_range(cache, 1000, 1000, 64, HOUR);
+	in_child(hit_and_miss_without_the_kernel, 0);
 }
 
 TEST(keys_and_values_of_every_length_are_mapped)
@@ -185,6 +181,20 @@ TEST(batch_of_gets_is_mapped)
 		if (!ops[i].result)
 			check_value(values[i], ops[i].found_len, keys[i]);
 	}
+}
+
+TEST(get_in_a_batch_takes_its_key_from_the_get_before_it)
+{
+	char link[4] = "none", value[3];
+	struct klfu_op ops[2];
+
+	make_hot_key(CONFIG(ROOMY));
+	set(cache, "head", "next");
+	set(cache, "next", "end");
+	klfu_op_init(&ops[0], KLFU_OP_GET, STR("head"), VAR(link));
+	klfu_op_init(&ops[1], KLFU_OP_GET, VAR(link), VAR(value));
+	OK(klfu_batch(cache, ops, 2));
+	CHECK(!ops[0].result && !ops[1].result && !memcmp(value, "end", 3));
 }
 
 TEST(get_in_a_batch_sees_the_set_before_it)
@@ -431,22 +441,6 @@ static bool all_are_mapped(uint64_t count)
 	for (uint64_t key = 0; key < count; key++)
 		CHECK(fetch(cache, key));
 	return settled(cache).mapped_hits - before == count;
-}
-
-TEST(heap_that_outgrows_its_view_is_mapped_anew)
-{
-	const uint64_t count = 1200;
-	struct store store;
-
-	make_hot_key(CONFIG(ENTRIES(count)));
-	put_range(cache, 0, count, LONGEST_MAPPED, 0);
-	/* The library's first view is of 16 MiB. */
-	store = map_store(cache);
-	CHECK_GE(store.roots->extent, 18 * MIB / KLFU_STORE_GRANULE);
-	unmap_store(&store);
-	EVENTUALLY(all_are_mapped(count));
-	klfu_close(cache);
-	CHECK(!strstr(read_text("/proc/self/maps"), "klfu-map"));
 }
 
 TEST(view_serves_a_heap_that_was_emptied_and_filled_again)

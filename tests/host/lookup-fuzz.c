@@ -67,9 +67,8 @@ bool klfu__clock_renew(struct view_clock *clock, uint64_t now_ns)
 	return true;
 }
 
-int klfu__call(struct klfu *unused, unsigned int command, void *arg)
+void klfu__map_kick(struct klfu *unused)
 {
-	return 0;
 }
 
 /* Memory that ends where a signal begins. */

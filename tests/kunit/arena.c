@@ -70,7 +70,7 @@ void arena_add_chunk(struct arena *arena, u32 size)
 	struct klfu_chunk *chunk;
 	bool numbered = false;
 
-	KUNIT_ASSERT_EQ(arena->test, klfu_chunks_widen(&heap->chunks, GFP_KERNEL), 0);
+	KUNIT_ASSERT_EQ(arena->test, klfu_chunks_widen(&heap->chunks, 0, GFP_KERNEL), 0);
 	chunk = klfu_chunk_alloc(heap->chunks.os, size, GFP_KERNEL);
 	KUNIT_ASSERT_EQ(arena->test, PTR_ERR_OR_ZERO(chunk), 0);
 	locked(arena, numbered = klfu_chunk_number(&heap->chunks, chunk));

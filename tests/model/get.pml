@@ -6,7 +6,8 @@
  * it returns what the key held at some moment since the get began, and since the last result.
  *
  * The writer is kmod/engine/table.c and set.c, and the reader userspace/lib/lookup.h.
- * A segment has one slot, and there are no leaves. An overwrite may open the bucket first,
+ * A segment has one slot. The directory's second slot is the root's, and so repeats the first
+ * until a split, or is a leaf's, and absent until then. An overwrite may open the bucket first,
  * for the reason that deadline.pml shows. One in place passes through a value that is torn.
  */
 #ifndef WRITES
@@ -49,7 +50,7 @@
 #include "memory.pml"
 #include "omit.pml"
 
-bit hash;
+bit hash, in_root;
 byte writes;
 byte held[WRITES + 1]; /* the key's value after each write */
 byte ended_at[WRITES + 1]; /* and that write's last store */
@@ -108,6 +109,14 @@ inline new_segment(handle)
 #define publish(index, handle) \
 	store_release(DIRECTORY(index), handle, has(BARRIER_DIRECTORY_RELEASE))
 
+inline repeat_in_root()
+{
+	if
+	:: in_root && !current(MASK) -> publish(1, current(DIRECTORY(0)))
+	:: else
+	fi
+}
+
 inline advance()
 {
 	store_release(GENERATION, current(GENERATION) + 1, has(BARRIER_GENERATION_RELEASE));
@@ -143,7 +152,7 @@ inline merge()
 {
 	old = current(DIRECTORY(1));
 	insert(current(DIRECTORY(0)), current(SLOT(old)));
-	publish(1, 0);
+	publish(1, in_root * current(DIRECTORY(0)));
 	store_release(MASK, 0, has(BARRIER_MASK_RELEASE));
 	free_part(old)
 }
@@ -156,6 +165,7 @@ inline move_segment()
 	store(MARK(new), current(MARK(old)));
 	store(SLOT(new), current(SLOT(old)));
 	publish(hash & current(MASK), new);
+	repeat_in_root();
 	free_part(old)
 }
 
@@ -243,11 +253,13 @@ init
 	byte gets;
 
 	choose_omission();
+	select(in_root : 0 .. 1);
 	select(hash : 0 .. 1);
 	d_step {
 		clear_memory();
 		new_segment(old);
 		publish(0, old);
+		repeat_in_root();
 		new_entry(OURS);
 		insert(home, new);
 		end_write()

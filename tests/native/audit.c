@@ -47,8 +47,9 @@ static void walk_partition(struct klfu_partition *partition, struct census *cens
 	}
 	list_for_each_entry(chunk, &partition->heap.huge, link) {
 		/* A client's address for it is as far into a huge page as the kernel's. */
-		expect(chunk->huge && (unsigned long)chunk->base % KLFU_HUGE_SIZE ==
-					      (u64)chunk->first * KLFU_STORE_GRANULE % KLFU_HUGE_SIZE);
+		expect(chunk->huge &&
+		       (unsigned long)chunk->base % KLFU_HUGE_SIZE ==
+			       (u64)chunk->first * KLFU_STORE_GRANULE % KLFU_HUGE_SIZE);
 		size += chunk->size;
 		used += chunk->used;
 		huge++;

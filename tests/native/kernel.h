@@ -225,6 +225,7 @@ extern unsigned int nr_cpu_ids;
 #define rcu_read_unlock_sched() ((void)0)
 #define rcu_read_lock klfu_read_lock
 #define rcu_read_unlock klfu_read_unlock
+#define RCU_LOCKDEP_WARN(condition, message) ((void)0)
 #define rcu_dereference READ_ONCE
 #define rcu_access_pointer READ_ONCE
 #define rcu_dereference_check(pointer, condition) READ_ONCE(pointer)
@@ -294,6 +295,7 @@ typedef unsigned int gfp_t;
 #define PAGE_ALIGN(size) ALIGN(size, PAGE_SIZE)
 /* The checked builds' are small, so that their small caches get some. */
 #define KLFU_HUGE_SIZE (NATIVE_CHECKS ? SZ_128K : 2 * SZ_1M)
+#define KLFU_HAVE_HUGE 1
 #define NUMA_NO_NODE (-1)
 #define totalram_pages() (2 * SZ_4G / PAGE_SIZE)
 #define kmalloc(size, gfp) malloc(size)

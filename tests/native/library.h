@@ -121,10 +121,13 @@ static inline int PTR_ERR_OR_ZERO(const void *pointer)
 #define round_up(value, power) ((((value)-1) | ((typeof(value))(power)-1)) + 1)
 #define ALIGN(value, power) round_down((value) + (typeof(value))(power)-1, power)
 #define PTR_ALIGN(pointer, power) ((typeof(pointer))ALIGN((unsigned long)(pointer), power))
+#define PTR_ALIGN_DOWN(pointer, power) \
+	((typeof(pointer))round_down((unsigned long)(pointer), power))
 #define L1_CACHE_ALIGN(value) ALIGN(value, SMP_CACHE_BYTES)
 #define DIV_ROUND_UP(dividend, divisor) (((dividend) + (divisor)-1) / (divisor))
 #define upper_32_bits(value) ((u32)((value) >> 32))
 #define lower_32_bits(value) ((u32)(value))
+#define le64_to_cpup(address) le64toh(*(const u64 *)(address))
 #define check_add_overflow __builtin_add_overflow
 
 #define __ffs64(word) ((unsigned int)__builtin_ctzll(word))

@@ -3,6 +3,7 @@
 #include <stdarg.h>
 
 #include "../../kmod/dev/client.h"
+#include "../../kmod/engine/grow.h"
 #include "model.h"
 
 #define REQUESTS_PER_EVENT 16
@@ -273,6 +274,7 @@ void run_round(struct dice dice, unsigned int nr_threads, u64 work)
 					 .seed = dice.seed,
 					 .fails = allocation_fails };
 	native.nr_cpus = max_t(u32, round->nr_clients, roll_scale(&dice, 1, 32));
+	klfu_huge_min_bytes = one_in(&dice, 2) ? 0 : 16 * KLFU_HUGE_SIZE;
 	native.limited_by = KLFU_LIMIT_QUOTA + roll(&dice, KLFU_NR_LIMITS - KLFU_LIMIT_QUOTA);
 	for (unsigned int index = 0; index < round->nr_clients; index++) {
 		struct client *client = &round->clients[index];

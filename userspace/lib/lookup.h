@@ -84,8 +84,8 @@ static __always_inline bool proved(const struct klfu_store_root *root, const str
 static __always_inline uint64_t match(const struct klfu_store_bucket *bucket, uint32_t hash)
 {
 	__m128i marks = _mm_set1_epi32((int)(klfu_store_mark(hash) * 0x01010101U));
-	uint64_t equal = (uint32_t)_mm_movemask_epi8(
-		_mm_cmpeq_epi8(*(const volatile __m128i *)bucket, marks));
+	uint32_t equal =
+		_mm_movemask_epi8(_mm_cmpeq_epi8(*(const volatile __m128i *)bucket, marks));
 
 	return equal % (1 << KLFU_STORE_SLOTS);
 }
@@ -137,14 +137,24 @@ static __always_inline bool copy_ends(char *to, const char *from, size_t len, si
 	return true;
 }
 
+static __always_inline bool overlap(const void *a, size_t a_len, const void *b, size_t b_len)
+{
+	return (uintptr_t)a - (uintptr_t)b + a_len - 1 < a_len + b_len - 1;
+}
+
 /* Returns whether the value is proved. If not it may be another key's, and none of it is left. */
-static __always_inline bool copy_value(char *to, const char *from, size_t len,
+static __always_inline bool copy_value(const struct lookup *lookup, const char *from, size_t len,
 				       const struct klfu_store_root *root,
 				       const struct sighting *seen)
 {
+	char *to = lookup->buf;
+
 	if (len - 32 <= 32)
 		return copy_vectors(to, from, len, 2, root, seen);
 	if (len > SHORT_COPY) {
+		/* A copy that fails must not land on the key, which the system call would need. */
+		if (unlikely(overlap(to, len, lookup->key, lookup->key_len)))
+			return false;
 		memcpy(to, from, len);
 		if (proved(root, seen))
 			return true;
@@ -180,46 +190,32 @@ static __always_inline unsigned int current_cpu(const struct klfu_view *view)
 	return cpu < view->nr_cpus ? cpu : 0;
 }
 
-/* Only a hint: the entry may have left since. */
-static __always_inline bool is_saturated(const struct klfu_store_root *root,
-					 const struct klfu_store_entry *entry)
-{
-	const uint32_t *state = (const void *)entry->policy_state;
-
-	return (load_once(*state) & load_once(root->saturation_mask)) == load_once(root->saturated);
-}
-
 /* @hit is NULL for a miss. */
 static __always_inline void report(struct klfu *cache, const struct klfu_view *view,
 				   const struct view_partition *partition, uint32_t hash,
 				   unsigned int flags, const struct sighting *hit)
 {
-	const struct klfu_store_root *root = partition->root;
 	struct klfu_store_ring *ring;
-	uint32_t draw;
+	uint32_t number;
 
 	if (flags & KLFU_F_PEEK)
 		return;
 	ring = &partition->rings[current_cpu(view)];
-	draw = __atomic_fetch_add(&ring->gets[!hit], 1, __ATOMIC_RELAXED) * KLFU_STORE_SAMPLE_STEP;
-	/* Any value of these limits is safe, and an atomic load would take an instruction more. */
-	if (draw > root->sample_limit)
-		return;
-	if (likely(hash > root->record_limit)) {
-		if (draw > root->policy_limit)
-			return;
-		if (hit && is_saturated(root, hit->entry)) {
-			store_once(ring->saturated, load_once(ring->saturated) + 1);
-			return;
-		}
-	}
-	if (unlikely(klfu_store_record(ring, hash, hit ? hit->slot : KLFU_STORE_MISSED)))
-		klfu__call(cache, KLFU_IOC_KICK, NULL);
+	number = __atomic_fetch_add(&ring->gets[!hit], 1, __ATOMIC_RELAXED);
+	if (unlikely(klfu_store_report(partition->root, ring, number, hash, hit ? hit->entry : NULL,
+				       hit ? hit->slot : KLFU_STORE_MISSED)))
+		klfu__map_kick(cache);
 }
 
 static __always_inline const void *block_at(const struct view_partition *partition, uint32_t handle)
 {
 	return partition->heap + (size_t)handle * KLFU_STORE_GRANULE;
+}
+
+static __always_inline const struct klfu_store_bucket *home_of(
+	const struct view_partition *partition, uint32_t segment, uint32_t hash)
+{
+	return block_at(partition, klfu_store_buckets(segment)) + klfu_store_home_offset(hash);
 }
 
 /* The handle of the hash's segment, which may be beyond the span; or KLFU_STORE_ABSENT. */
@@ -228,43 +224,25 @@ static __always_inline uint32_t find_segment(const struct view_partition *partit
 	const struct klfu_store_root *root = partition->root;
 	uint32_t mask = load_acquire(root->mask), handle;
 
-	/* While the table doubles, every other segment has yet to split. */
-	if (likely(mask < KLFU_STORE_DIRECT)) {
-		handle = load_acquire(*(root->segments + (hash & mask)));
-		if (handle != KLFU_STORE_ABSENT)
-			return handle;
-		handle = load_acquire(*(root->segments + (hash & mask / 2)));
-		if (likely(handle != KLFU_STORE_ABSENT))
-			return handle;
-	}
-	for (;; mask /= 2) {
+	for (; unlikely((hash & mask) >= KLFU_STORE_DIRECT); mask /= 2) {
 		uint32_t index = hash & mask;
 
-		if (likely(index < KLFU_STORE_DIRECT)) {
-			handle = load_acquire(root->segments[index]);
-		} else {
-			handle = load_acquire(
-				root->leaves[index / KLFU_STORE_LEAF_SLOTS % KLFU_STORE_LEAVES]);
-			if (handle != KLFU_STORE_ABSENT && handle < partition->span) {
-				const struct klfu_store_entry *leaf = block_at(partition, handle);
-				const uint32_t *slots = (const void *)(leaf + 1);
+		handle = load_acquire(
+			root->leaves[index / KLFU_STORE_LEAF_SLOTS % KLFU_STORE_LEAVES]);
+		if (handle != KLFU_STORE_ABSENT && handle < partition->span) {
+			const struct klfu_store_entry *leaf = block_at(partition, handle);
+			const uint32_t *slots = (const void *)(leaf + 1);
 
-				handle = load_acquire(slots[index % KLFU_STORE_LEAF_SLOTS]);
-			}
+			handle = load_acquire(slots[index % KLFU_STORE_LEAF_SLOTS]);
 		}
-		if (likely(handle != KLFU_STORE_ABSENT) || !mask)
+		if (handle != KLFU_STORE_ABSENT)
 			return handle;
 	}
-}
-
-static __always_inline bool overlap(const void *a, size_t a_len, const void *b, size_t b_len)
-{
-	return (uintptr_t)a - (uintptr_t)b + a_len - 1 < a_len + b_len - 1;
+	return load_acquire(*(root->segments + (hash & mask)));
 }
 
 /* Read an entry that seems to have the key. Only a result of 0 is proved. */
-static __always_inline int read_entry(struct klfu_view *view,
-				      const struct klfu_store_root *root,
+static __always_inline int read_entry(struct klfu_view *view, const struct klfu_store_root *root,
 				      const struct sighting *seen, struct lookup *lookup)
 {
 	const struct klfu_store_entry *entry = seen->entry;
@@ -315,10 +293,8 @@ static __always_inline int read_entry(struct klfu_view *view,
 		return proved(root, seen) ? 0 : ASK_THE_KERNEL;
 	if (unlikely(len > lookup->buf_len))
 		return -ERANGE;
-	/* A copy that fails must not land on the key, which the system call would need. */
-	if (unlikely(overlap(lookup->buf, len, lookup->key, key_len)) || unlikely(!lookup->buf))
-		return ASK_THE_KERNEL;
-	return copy_value(lookup->buf, value, len, root, seen) ? 0 : ASK_THE_KERNEL;
+	return likely(lookup->buf) && copy_value(lookup, value, len, root, seen) ? 0 :
+										   ASK_THE_KERNEL;
 }
 
 /*
@@ -392,8 +368,7 @@ static __always_inline int search(const struct view_partition *partition, uint32
 		return -ENOENT;
 	if (unlikely(segment >= partition->span))
 		return BADLY_MAPPED;
-	seen->bucket = block_at(partition, klfu_store_buckets(segment));
-	seen->bucket += klfu_store_home(hash);
+	seen->bucket = home_of(partition, segment, hash);
 	ret = search_bucket(partition, hash, lookup->key, lookup->key_len, seen, true);
 	if (likely(ret != LOOK_FURTHER && (ret != -ENOENT || !overflowed(seen->bucket, hash))))
 		return ret;
@@ -408,43 +383,41 @@ static __always_inline int search(const struct view_partition *partition, uint32
 	return ret;
 }
 
+static __always_inline const struct view_partition *partition_of(const struct klfu_view *view,
+								 uint64_t hash)
+{
+	return &view->partitions[hash >> 32 & view->partition_mask];
+}
+
 /*
  * Returns 0, -ENOENT, -ERANGE, or ASK_THE_KERNEL having counted nothing. A writer that
  * gets in the way sends the reader to the kernel, so there is only one try.
  */
-static __always_inline int map_get(struct klfu *cache, struct lookup *lookup)
+static __always_inline int map_get_hashed(struct klfu *cache, struct klfu_view *view,
+					  struct lookup *lookup, uint64_t hash, bool hashed_earlier)
 {
-	struct klfu_view *view = load_acquire(cache->view);
-	const struct view_partition *partition;
+	const struct view_partition *partition = partition_of(view, hash);
 	struct sighting seen;
-	uint64_t hash;
 	int ret;
 
-	if (unlikely(lookup->key_len - 1 >= view->key_max) || unlikely(!lookup->key)) {
-		if (!view->key_max && load_once(cache->may_map))
-			klfu__map_wanted(cache, 1);
-		return ASK_THE_KERNEL;
-	}
-	hash = klfu_store_hash(&view->secret, lookup->key, lookup->key_len);
-	partition = &view->partitions[hash >> 32 & view->partition_mask];
 	ret = search(partition, hash, lookup, &seen);
 	if (likely(!ret)) {
 		ret = read_entry(view, partition->root, &seen, lookup);
-		if (likely(!ret)) {
+		if (likely(!ret) || (ret == -ERANGE && proved(partition->root, &seen))) {
 			report(cache, view, partition, hash, lookup->flags, &seen);
-			return 0;
+			return ret;
 		}
 		if (!bucket_holds(&seen))
 			return ASK_THE_KERNEL;
 	}
 	if (!still(&partition->root->generation, seen.generation))
 		return ASK_THE_KERNEL;
+	/* An earlier get of a batch may have put its value where this one's key is. */
+	if (ret == -ENOENT && hashed_earlier &&
+	    hash != klfu_store_hash(&view->secret, lookup->key, lookup->key_len))
+		return ASK_THE_KERNEL;
 	if (ret == -ENOENT && !lookup->to_lease && likely(!load_once(partition->root->closed))) {
 		report(cache, view, partition, hash, lookup->flags, NULL);
-		return ret;
-	}
-	if (ret == -ERANGE) {
-		report(cache, view, partition, hash, lookup->flags, &seen);
 		return ret;
 	}
 	/* The table has not changed, so what read as zeroes or was out of reach will stay so. */
@@ -453,6 +426,19 @@ static __always_inline int map_get(struct klfu *cache, struct lookup *lookup)
 	if (ret == NO_CLOCK)
 		klfu__map_learn_clock(cache, view);
 	return ASK_THE_KERNEL;
+}
+
+static __always_inline int map_get(struct klfu *cache, struct lookup *lookup)
+{
+	struct klfu_view *view = load_acquire(cache->view);
+
+	if (unlikely(lookup->key_len - 1 >= view->key_max) || unlikely(!lookup->key)) {
+		if (!view->key_max && load_once(cache->may_map))
+			klfu__map_wanted(cache, 1);
+		return ASK_THE_KERNEL;
+	}
+	return map_get_hashed(cache, view, lookup,
+			      klfu_store_hash(&view->secret, lookup->key, lookup->key_len), false);
 }
 
 #endif /* KLFU_LOOKUP_H */

@@ -14,7 +14,7 @@
 #include <sys/mman.h>
 #include <sys/param.h>
 #include <unistd.h>
-#if __has_include(<sys/single_threaded.h>)
+#if __GLIBC__ == 2 && __GLIBC_MINOR__ >= 32
 #include <sys/single_threaded.h>
 #else
 #define __libc_single_threaded false
@@ -317,6 +317,13 @@ void klfu__map_wanted(struct klfu *cache, unsigned int gets)
 		return;
 	store_once(cache->gets_due, map_store(cache, total));
 	__atomic_store_n(&cache->mapper, 0, __ATOMIC_RELEASE);
+}
+
+/* This needs no check of the descriptor first, as it could do no harm to another cache. */
+void klfu__map_kick(struct klfu *cache)
+{
+	if (klfu__ioctl(cache->fd, KLFU_IOC_KICK, NULL))
+		klfu__check(cache);
 }
 
 void klfu__map_release(struct klfu *cache)

@@ -97,12 +97,8 @@ int klfu_batch(struct klfu *cache, struct klfu_op *ops, size_t count)
 		ret = -EINVAL;
 	}
 	/* Up to the first that needs the kernel, which then takes the rest at little more cost. */
-	for (; stride == sizeof(*ops) && done < count; done++) {
-		struct klfu_op *op = &ops[done];
-
-		if (op->size != stride || klfu__map_op(cache, op) == ASK_THE_KERNEL)
-			break;
-	}
+	if (stride == sizeof(*ops))
+		done = klfu__map_batch(cache, ops, count);
 	while (!ret && done < count) {
 		struct klfu_batch_args args = {
 			.size = sizeof(args),

@@ -48,7 +48,7 @@
 #include <linux/klfu.h>
 #include <linux/types.h>
 
-#define KLFU_STORE_LAYOUT 3
+#define KLFU_STORE_LAYOUT 4
 
 #define KLFU_STORE_GRANULE 16
 /* Partition n's heap is mapped, to any length, from offset (n + 1) << this. */
@@ -111,8 +111,8 @@ struct klfu_store_args {
  * struct klfu_store_root - where a partition's table starts
  * @generation: advances whenever a segment or a leaf is taken back
  * @mask: a hash's segment has the index hash & @mask; or, while that one is absent,
- *	the index for @mask halved. If even the first is absent, the table is empty.
- * @sample_limit: see &struct klfu_store_ring
+ *	the index for @mask halved. One in @segments is absent only if the table is empty.
+ * @sample_limit: see klfu_store_report()
  * @closed: non-zero once the cache is destroyed, when no miss is to be believed
  * @extent: the heap's handles have so far all been below this many granules
  * @saturation_mask: see @saturated
@@ -215,9 +215,7 @@ struct klfu_store_extra {
  * @hashes: the records' keys; the oldest is overwritten
  * @slots: %KLFU_STORE_MISSED, or a guess at the hit's slot in its bucket
  *
- * A get is recorded if its number times %KLFU_STORE_SAMPLE_STEP is, in 32 bits, at
- * most the root's @sample_limit, and then either its hash is at most @record_limit or
- * that product is at most @policy_limit. Call KLFU_IOC_KICK when klfu_store_record() says so.
+ * Call KLFU_IOC_KICK when klfu_store_report() says so.
  */
 struct klfu_store_ring {
 	__aligned_u64 gets[2];
@@ -242,6 +240,33 @@ __klfu_inline int klfu_store_record(struct klfu_store_ring *ring, __u32 hash, __
 	__klfu_once(ring->head) = ++head;
 	return !(head % KLFU_STORE_KICK_EVERY) &&
 	       head - __klfu_once(ring->tail) >= KLFU_STORE_RECORDS / 2;
+}
+
+/*
+ * Record the get that has this @number, if it is wanted. @hit is the entry that it found, which
+ * may have left since, or NULL. Returns whether the ring wants draining.
+ */
+__klfu_inline int klfu_store_report(const struct klfu_store_root *root,
+				    struct klfu_store_ring *ring, __u32 number, __u32 hash,
+				    const struct klfu_store_entry *hit, __u8 slot)
+{
+	typedef __u32 __attribute__((__may_alias__)) word;
+	/* Steps of the golden ratio spread a sample evenly, in step with no loop of keys. */
+	__u32 draw = number * KLFU_STORE_SAMPLE_STEP;
+
+	/* Any value of these limits is safe, and a volatile load would take an instruction more. */
+	if (draw > root->sample_limit)
+		return 0;
+	if (__builtin_expect(hash > root->record_limit, 1)) {
+		if (draw > root->policy_limit)
+			return 0;
+		if (hit &&
+		    (*(const word *)hit->policy_state & root->saturation_mask) == root->saturated) {
+			ring->saturated++;
+			return 0;
+		}
+	}
+	return klfu_store_record(ring, hash, slot);
 }
 
 /* The 128-bit product, with its halves folded together. */
@@ -306,14 +331,14 @@ __klfu_inline __u64 klfu_store_hash(const struct klfu_store_secret *secret, cons
 	const __u8 *at = (const __u8 *)key, *end = at + len;
 	__u64 sum = secret->word[0], first, second;
 
-	if (len >= 16) {
+	if (__builtin_expect(len - 8 <= 8, 1)) {
+		first = klfu_store_word(at);
+		second = klfu_store_word(end - 8);
+	} else if (len > 16) {
 		for (; end - at > 16; at += 16)
 			sum = klfu_store_fold(klfu_store_word(at) ^ secret->word[1],
 					      klfu_store_word(at + 8) ^ sum);
 		first = klfu_store_word(end - 16);
-		second = klfu_store_word(end - 8);
-	} else if (len >= 8) {
-		first = klfu_store_word(at);
 		second = klfu_store_word(end - 8);
 	} else {
 		first = klfu_store_short_word(at, len);
@@ -353,10 +378,20 @@ __klfu_inline __u32 klfu_store_lane(__u32 hash)
 	return hash >> 22 & 3;
 }
 
-/* The first bucket to look in. Mixed again, as the hashes of a segment agree in many bits. */
+/*
+ * The first bucket to look in, as an offset in bytes from the segment's first. The hash is mixed
+ * again, as those of a segment agree in many bits.
+ */
+__klfu_inline unsigned long klfu_store_home_offset(__u32 hash)
+{
+	const __u32 size = sizeof(struct klfu_store_bucket);
+
+	return (__u64)(hash * KLFU_STORE_SAMPLE_STEP) * (KLFU_STORE_BUCKETS * size) >> 32 & -size;
+}
+
 __klfu_inline __u32 klfu_store_home(__u32 hash)
 {
-	return (__u64)(hash * KLFU_STORE_SAMPLE_STEP) * KLFU_STORE_BUCKETS >> 32;
+	return klfu_store_home_offset(hash) / sizeof(struct klfu_store_bucket);
 }
 
 /* The granule of a segment's first bucket: the first cache line after the block's header. */
