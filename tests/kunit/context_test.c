@@ -190,6 +190,72 @@ static void every_call_works(struct kunit *test)
 	run(test, job_on(test, fixture_create(test, &params)), make_every_call);
 }
 
+static void change_by_part_and_version(struct job *job)
+{
+	struct klfu_value value = {
+		.data = "abc", .len = 3, .flags = KLFU_F_TTL, .ttl_ns = HOUR_NS
+	};
+	char text[3];
+	struct klfu_get gets[] = { { "none", 4, text, 3 }, { "k", 1, text, 3 } };
+	struct klfu *klfu = job->klfu;
+	struct klfu_entry *old, *new;
+
+	STEP(job, klfu_set(klfu, "k", 1, &value, job->gfp), 0);
+	old = klfu_get_entry(klfu, "k", 1, 0);
+	STEP(job, klfu_set_part(klfu, "k", 1, 1, "X", 1, job->gfp), 0);
+	new = klfu_get_entry(klfu, "k", 1, 0);
+	STEP(job, PTR_ERR_OR_ZERO(old) ?: PTR_ERR_OR_ZERO(new), 0);
+	if (IS_ERR(old) || IS_ERR(new))
+		return;
+	klfu_get_many(klfu, gets, ARRAY_SIZE(gets));
+	STEP(job, gets[0].result, -ENOENT);
+	STEP(job, gets[1].result, 3);
+	STEP(job, memcmp(text, "aXc", 3), 0);
+	STEP(job, memcmp(klfu_entry_value(old, NULL), "abc", 3), 0);
+	STEP(job, klfu_entry_ttl(new) > HOUR_NS / 2, true);
+	STEP(job, klfu_cad(klfu, "k", 1, klfu_entry_version(old)), -ESTALE);
+	STEP(job, klfu_cad(klfu, "k", 1, klfu_entry_version(new)), 0);
+	klfu_put_entry(klfu, old);
+	klfu_put_entry(klfu, new);
+}
+
+static void parts_and_versions_work(struct kunit *test)
+{
+	run(test, job_on(test, fixture_create(test, &(struct klfu_params){ LRU_OF(10) })),
+	    change_by_part_and_version);
+}
+
+static const struct klfu_label labels[] = { { "all", 3 }, { "odd", 3 } };
+
+static int set_labelled(struct klfu *klfu, u32 key, gfp_t gfp)
+{
+	struct klfu_value value = {
+		.data = &key, .len = sizeof(key), .labels = labels, .nr_labels = 1 + key % 2
+	};
+
+	return klfu_set(klfu, &key, sizeof(key), &value, gfp);
+}
+
+static void clear_the_odd(struct job *job)
+{
+	STEP(job, set_labelled(job->klfu, job->next_key - 1, job->gfp), 0);
+	STEP(job, klfu_clear_label(job->klfu, "odd", 3, job->gfp), job->next_key / 2);
+	STEP(job, klfu_clear_label(job->klfu, "odd", 3, job->gfp), 0);
+}
+
+/* They are more than go in one hold of the lock, and the first clear of a cache allocates. */
+static void a_label_is_cleared(struct kunit *test)
+{
+	struct job *job = job_on(test, fixture_create(test, &(struct klfu_params){ LRU_OF(1000) }));
+	u32 key;
+
+	for (; job->next_key < 300; job->next_key++)
+		KUNIT_ASSERT_EQ(test, set_labelled(job->klfu, job->next_key, GFP_KERNEL), 0);
+	run(test, job, clear_the_odd);
+	for (key = 0; key < job->next_key; key++)
+		KUNIT_ASSERT_EQ(test, get_number(job->klfu, key), key % 2 ? -ENOENT : (s64)key);
+}
+
 /* A writer that cannot sleep may be refused; any other must not be. */
 static void write_new_keys(struct job *job)
 {
@@ -291,6 +357,33 @@ static void callbacks_run_elsewhere(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, owner->objects[OBJECT_KEYS].cause, KLFU_CAUSE_DELETED);
 }
 
+static void find_and_put_the_object(struct job *job)
+{
+	rcu_read_lock();
+	STEP(job, klfu_get_rcu(job->klfu, &(u32){ 0 }, sizeof(u32)) == job->owner->objects, true);
+	STEP(job, PTR_ERR(klfu_get_rcu(job->klfu, "none", 4)), -ENOENT);
+	rcu_read_unlock();
+	put_the_entry(job);
+}
+
+/* The put gives the entry back to a full policy, which has to evict. */
+static void a_held_object_is_found_and_put(struct kunit *test)
+{
+	struct owner *owner =
+		owner_create(test, &(struct klfu_params){ LRU_OF(4), .keep_held = true });
+	struct job *job = job_on(test, owner->klfu);
+	u32 n;
+
+	job->owner = owner;
+	KUNIT_ASSERT_EQ(test, owner_set(owner, 0, GFP_KERNEL), 0);
+	job->buffer = owner_get(owner, 0);
+	KUNIT_ASSERT_EQ(test, PTR_ERR_OR_ZERO(job->buffer), 0);
+	for (n = 1; n < 10; n++)
+		KUNIT_EXPECT_EQ(test, owner_set(owner, n, GFP_KERNEL), 0);
+	run(test, job, find_and_put_the_object);
+	KUNIT_EXPECT_TRUE(test, eventually(stat_of(owner->klfu, entries) == 4));
+}
+
 static int load_a_byte(void *arg, const void *key, size_t key_len, struct klfu_value *value)
 {
 	*value = (struct klfu_value){ .data = "v", .len = 1 };
@@ -368,6 +461,9 @@ static void the_spare_chunk_serves_when_memory_fails(struct kunit *test)
 
 static struct kunit_case context_cases[] = {
 	KUNIT_CASE_PARAM(every_call_works, any_gen_params),
+	KUNIT_CASE_PARAM(parts_and_versions_work, any_gen_params),
+	KUNIT_CASE_PARAM(a_label_is_cleared, any_gen_params),
+	KUNIT_CASE_PARAM(a_held_object_is_found_and_put, any_gen_params),
 	KUNIT_CASE_PARAM(a_cache_fills_and_evicts, any_gen_params),
 	KUNIT_CASE_PARAM(reads_wake_a_drainer, atomic_gen_params),
 	KUNIT_CASE_PARAM(large_values_come_and_go, any_gen_params),
