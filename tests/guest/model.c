@@ -363,7 +363,9 @@ static void choose_request(struct request *request)
 		op->tag = one_in(2) ? 0 : rnd();
 		op->number = (int)rnd_below(200) - 100;
 		choose_value(op, request->buffer);
-		if (opcode != KLFU_OP_TOUCH && one_in(2))
+		if (opcode == KLFU_OP_CAS && !front->in_kernel && one_in(3))
+			op->flags |= KLFU_F_KEEP_LABELS;
+		else if (opcode != KLFU_OP_TOUCH && one_in(2))
 			choose_labels(op, request->labels);
 	}
 	if (front->in_kernel)
@@ -421,6 +423,8 @@ static void apply_attributes(struct entry *entry, const struct klfu_op *op)
 	apply_lifetime(entry, op);
 	entry->cost = op->cost ?: 1;
 	entry->tag = op->tag;
+	if (op->flags & KLFU_F_KEEP_LABELS)
+		return;
 	entry->labels = label_set(label_list(op));
 	entry->vague_labels = false;
 }
@@ -633,14 +637,11 @@ static void clear_some(void)
 
 static void clear_a_label(void)
 {
-	struct klfu_clear_args args = {
-		.size = sizeof(args),
-		.flags = KLFU_CLEAR_LABEL | KLFU_CLEAR_COUNT,
-		.prefix = (uintptr_t)pool,
-		.prefix_len = label_lens[rnd_below(NR_LABELS)],
-	};
+	uint8_t len = label_lens[rnd_below(NR_LABELS)];
+	size_t count;
 
-	apply_clear_label(args.prefix_len, SYS(ioctl(klfu_fd(cache), KLFU_IOC_CLEAR, &args)));
+	OK(klfu_clear_label(cache, pool, len, &count));
+	apply_clear_label(len, count);
 }
 
 static struct entry *entry_of(const struct klfu_record *record)
