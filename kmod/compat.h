@@ -34,10 +34,6 @@
 #define klfu_uring_payload(command) ((command)->cmd)
 #endif
 
-#ifndef KLFU_HAVE_DFL_WQ
-#define system_dfl_wq system_unbound_wq
-#endif
-
 #ifndef KLFU_HAVE_HRTIMER_SETUP
 static inline void hrtimer_setup(struct hrtimer *timer,
 				 enum hrtimer_restart (*function)(struct hrtimer *),

@@ -8,7 +8,6 @@ klfu-probe = $(shell grep -qsE '$2' $(addprefix $(srctree)/include/linux/,$3) &&
 
 klfu-probes := -DKLFU_PROBED
 klfu-probes += $(call klfu-probe,ACCOUNT_RECLAIMED,void mm_account_reclaimed_pages,swap.h mm.h)
-klfu-probes += $(call klfu-probe,DFL_WQ,\*system_dfl_wq;,workqueue.h)
 klfu-probes += $(call klfu-probe,HRTIMER_SETUP,void hrtimer_setup\b,hrtimer.h)
 klfu-probes += $(call klfu-probe,LIST_LRU_OBJ,bool list_lru_add_obj\b,list_lru.h)
 klfu-probes += $(call klfu-probe,LRU_WALK_LOCK,spinlock_t \*lock. void \*cb_arg,list_lru.h)

@@ -339,7 +339,8 @@ int klfu_cas(struct klfu *klfu, const void *key, size_t key_len, const struct kl
  * @gfp: how to allocate, and whether to sleep
  *
  * The entry keeps its length, deadline, cost and labels, and gets a new version. Those
- * who have a reference go on seeing the old value.
+ * who have a reference go on seeing the old value. If the key is absent, a load of it
+ * that is under way is voided, as it may have read the old bytes.
  *
  * Context: any that suits @gfp.
  * Return: 0, -ENOENT, -ERANGE if the value ends sooner, or a write's error, after which
@@ -435,8 +436,7 @@ typedef int (*klfu_load_fn)(void *arg, const void *key, size_t key_len, struct k
  *
  * Context: sleeps, killably while it waits.
  * Return: a reference, or ERR_PTR() of @load's error, -EINPROGRESS if @wait_ns is
- * 0, -EDEADLK within this key's @load, -ETIMEDOUT, -EINTR, -EFBIG, -ENOMEM or
- * -EDQUOT.
+ * 0, -EDEADLK within this key's @load, -ETIMEDOUT, -EINTR or a write's error.
  */
 struct klfu_entry *klfu_get_or_load(struct klfu *klfu, const void *key, size_t key_len,
 				    klfu_load_fn load, void *arg, s64 wait_ns, gfp_t gfp);

@@ -508,7 +508,7 @@ int klfu_touch(struct klfu *klfu, const void *key, size_t key_len, s64 ttl_ns, g
 
 	return klfu_check_duration(ttl_ns)				    ?:
 		       begin(klfu, KLFU_RIGHT_WRITE, &hashed, key, key_len) ?:
-		       klfu_write_value(klfu->cache, &write);
+		       klfu_write_commit(klfu->cache, &write, NULL);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_touch, KLFU);
 

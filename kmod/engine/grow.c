@@ -68,8 +68,6 @@ static bool add_chunk(struct klfu_partition *partition, struct klfu_chunk *chunk
 
 	if (!chunk->first && !klfu_chunk_number(&heap->chunks, chunk))
 		return false;
-	WRITE_ONCE(partition->table.root->extent,
-		   min_t(u64, (u64)heap->chunks.extent << KLFU_CHUNK_SHIFT, U32_MAX));
 	klfu_budget_charge(&partition->cache->budget, klfu_heap_charge(heap->size + chunk->size) -
 							      klfu_heap_charge(heap->size));
 	klfu_heap_add(heap, chunk);

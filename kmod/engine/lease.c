@@ -305,8 +305,12 @@ void klfu_lease_void_label(struct klfu_cache *cache, const struct klfu_label *la
 	}
 	if (clears->hashes)
 		clears->hashes[clears->count % KLFU_CLEARS_KEPT] = label_hash(cache, label);
-	/* With no memory, it is as if more had been cleared than the ring could keep. */
-	WRITE_ONCE(clears->count, clears->count + (clears->hashes ? 1 : KLFU_CLEARS_KEPT + 1));
+	/*
+	 * With no memory, it is as if more had been cleared than the ring could keep. This pairs
+	 * with the granting of a lease, whose loader must see what the caller changed before.
+	 */
+	smp_store_release(&clears->count,
+			  clears->count + (clears->hashes ? 1 : KLFU_CLEARS_KEPT + 1));
 	spin_unlock_irqrestore(&clears->lock, flags);
 	klfu_os_free(cache->os, spare, size);
 }
@@ -445,7 +449,8 @@ static u64 grant_lease(struct klfu_lease *lease, s64 ttl_ns)
 			end_lease(newest, NULL);
 	}
 	lease->token = klfu_next_version(partition);
-	lease->clears = READ_ONCE(partition->cache->clears.count);
+	/* This pairs with the release of a clear. */
+	lease->clears = smp_load_acquire(&partition->cache->clears.count);
 	lease->deadline = ktime_get_boottime_ns() + (ttl_ns ?: DEFAULT_TTL_NS);
 	rb_add(&lease->link, &partition->leases, lease_less);
 	klfu_lock(&all_lock);

@@ -68,7 +68,7 @@ int klfu_os_node(const void *memory);
 /* Huge pages are used where clients can map them by one entry of a page table. */
 #ifndef KLFU_HUGE_SIZE
 #define KLFU_HUGE_SIZE SZ_2M
-#if defined(CONFIG_ARCH_SUPPORTS_PMD_PFNMAP) && PAGE_SHIFT == 12
+#if defined(CONFIG_ARCH_SUPPORTS_PMD_PFNMAP) && defined(CONFIG_64BIT) && PAGE_SHIFT == 12
 #define KLFU_HAVE_HUGE 1
 #else
 #define KLFU_HAVE_HUGE 0

@@ -17,7 +17,7 @@
 
 /* The most that a write applies of other CPUs' reads, once a tick. */
 #define DRAIN_RECORDS (4 * KLFU_STORE_RECORDS)
-/* How often a writer that cannot sleep lets others take the room that it has made. */
+/* How often a writer that cannot sleep lets others get in its way. */
 #define ATOMIC_TRIES 8
 
 #define COUNTER_SIZE sizeof("-9223372036854775808\n")
@@ -687,8 +687,7 @@ int klfu_write_value(struct klfu_cache *cache, struct klfu_write *write)
 {
 	struct klfu_entry *entry = NULL;
 
-	if (unlikely(write->value_len > KLFU_DIRECT_MAX || cache->holds_objects) &&
-	    write->condition < KLFU_TO_TOUCH) {
+	if (unlikely(write->value_len > KLFU_DIRECT_MAX || cache->holds_objects)) {
 		entry = klfu_write_begin(cache, write);
 		if (IS_ERR(entry))
 			return PTR_ERR(entry);
@@ -709,6 +708,8 @@ static int write_copy(struct klfu_cache *cache, struct klfu_write *write,
 	if (offset > write->value_len || len > write->value_len - offset)
 		return -ERANGE;
 	write->version = old->version;
+	if (old->version & KLFU_VERSION_STALE)
+		write->flags |= KLFU_F_STALE;
 	inherit(cache, write, old, labels);
 	entry = klfu_write_begin(cache, write);
 	if (IS_ERR(entry))
@@ -718,10 +719,20 @@ static int write_copy(struct klfu_cache *cache, struct klfu_write *write,
 	return klfu_write_commit(cache, write, entry);
 }
 
+static bool may_try_again(enum klfu_context context, unsigned int tries)
+{
+	if (context == KLFU_ATOMIC)
+		return tries <= ATOMIC_TRIES;
+	cond_resched();
+	return !fatal_signal_pending(current);
+}
+
 /* Change a part of a value as one step. It starts again whenever another writer comes first. */
 int klfu_write_part(struct klfu_cache *cache, const struct klfu_key *key, size_t offset,
 		    const void *bytes, size_t len, gfp_t gfp)
 {
+	enum klfu_context context = klfu_client_context(gfp);
+	unsigned int tries = 0;
 	struct klfu_entry *old;
 	int err;
 
@@ -734,13 +745,17 @@ int klfu_write_part(struct klfu_cache *cache, const struct klfu_key *key, size_t
 		};
 
 		old = klfu_lookup(cache, key, true);
-		if (IS_ERR(old))
-			return PTR_ERR(old);
+		if (IS_ERR(old)) {
+			err = PTR_ERR(old);
+			break;
+		}
 		err = write_copy(cache, &write, old, offset, bytes, len);
-		klfu_entry_put(cache, old, klfu_client_context(gfp));
+		klfu_entry_put(cache, old, context);
+		if (err == -ESTALE && !may_try_again(context, ++tries))
+			err = drop_write(cache, &write, context == KLFU_ATOMIC ? -EBUSY : -EINTR);
 	} while (err == -ESTALE);
-	/* As after a set that fails, the value that is out of date must not be served. */
-	if (err && err != -ERANGE && err != -ENOENT)
+	/* Neither the value that is out of date, nor one that is being loaded, must be served. */
+	if (err && err != -ERANGE)
 		klfu_delete_key(cache, key, NULL, gfp);
 	return err;
 }

@@ -338,12 +338,6 @@ int klfu_table_grow(struct klfu_table *table, u32 hash)
 	return 0;
 }
 
-static bool copy_to_segment(struct klfu_entry *entry, const struct klfu_place *place, void *to)
-{
-	klfu_table_insert(to, entry->hash, *place->slot);
-	return true;
-}
-
 /* Its slots in the root go to @heir, which may be KLFU_STORE_ABSENT. */
 static void drop_segment(struct klfu_table *table, u32 handle, u32 heir)
 {
@@ -368,7 +362,7 @@ static bool merge(struct klfu_table *table, u32 hash, u32 depth)
 	if (low.segment->depth != other->depth ||
 	    low.segment->count + other->count > KLFU_MERGE_COUNT)
 		return false;
-	visit_segment(table, high, 0, copy_to_segment, &low);
+	visit_segment(table, high, 0, copy_to_half, (struct klfu_place[]){ low, low });
 	table->at_depth[low.segment->depth--]--;
 	table->at_depth[low.segment->depth]++;
 	drop_segment(table, high, heir);

@@ -755,6 +755,8 @@ static void request_set_part(struct client *client)
 	}
 	observe(client, err != -ENOENT);
 	expect(err == -ENOENT || err == (too_long ? -ERANGE : 0), "%d", err);
+	if (err == -ENOENT)
+		slot->leased = false;
 	if (err)
 		return;
 	model_store(client, &write);

@@ -90,13 +90,16 @@ static uint64_t unmap_store(struct klfu_mapping *mapping)
 	uint64_t len = 0;
 
 	for (; mapping && mapping->len; mapping = mapping->older) {
-		for (uint32_t i = 0; i < mapping->args.nr_partitions; i++)
-			unmap(mapping->heaps[i], mapping->heap_len + VIEW_TAIL_LEN);
-		unmap(mapping->roots, mapping->args.roots_len);
-		unmap(mapping->rings, mapping->args.rings_len);
+		size_t heap_len = mapping->heap_len;
+
+		/* First, or a child forked meanwhile could unmap whatever has the addresses next. */
 		len += mapping->len;
 		mapping->len = 0;
 		mapping->heap_len = 0;
+		for (uint32_t i = 0; i < mapping->args.nr_partitions; i++)
+			unmap(mapping->heaps[i], heap_len + VIEW_TAIL_LEN);
+		unmap(mapping->roots, mapping->args.roots_len);
+		unmap(mapping->rings, mapping->args.rings_len);
 	}
 	__atomic_sub_fetch(&total_len, len, __ATOMIC_RELAXED);
 	return len;

@@ -71,7 +71,7 @@
  *	in a time namespace
  * @faults: about how many page faults it would take to read all of the heaps
  * @pages: and how many small pages those would map
- * @heap_len: the longest heap's extent, in bytes
+ * @heap_len: the length that the longest heap has had
  * @full_len: about what each heap will hold once the cache is full
  * @vm_len: the caller's address space
  * @vm_limit: the most that it may be
@@ -114,7 +114,6 @@ struct klfu_store_args {
  *	the index for @mask halved. One in @segments is absent only if the table is empty.
  * @sample_limit: see klfu_store_report()
  * @closed: non-zero once the cache is destroyed, when no miss is to be believed
- * @extent: the heap's handles have so far all been below this many granules
  * @saturation_mask: see @saturated
  * @saturated: a hit need not be recorded if the entry's @policy_state and @state, as one word
  *	under @saturation_mask, equal this
@@ -131,12 +130,11 @@ struct klfu_store_root {
 	__u32 mask;
 	__u32 sample_limit;
 	__u32 closed;
-	__u32 extent;
 	__u32 saturation_mask;
 	__u32 saturated;
 	__u32 policy_limit;
 	__u32 record_limit;
-	__u32 reserved[7];
+	__u32 reserved[8];
 	__u32 segments[KLFU_STORE_DIRECT];
 	__u32 leaves[KLFU_STORE_LEAVES];
 	__u32 unused[240];

@@ -67,7 +67,7 @@ static inline uint64_t heap_offset(uint32_t partition)
 
 static inline struct heap map_heap(const struct store *store, uint32_t partition)
 {
-	size_t len = (size_t)store->roots[partition].extent * KLFU_STORE_GRANULE ?: (size_t)PAGE;
+	size_t len = store->args.heap_len;
 
 	return (struct heap){ map_shared(store->fd, len, PROT_READ, heap_offset(partition)), len };
 }
