@@ -313,7 +313,7 @@ void klfu_large_access(struct klfu_partition *partition, const struct klfu_entry
 	struct klfu_large *large = lock_large(partition);
 
 	if (node_of(large, entry))
-		klfu_policy_access(large->policy, node_of(large, entry));
+		klfu_policy_access(large->policy, entry->node.next, node_of(large, entry));
 	spin_unlock(&large->lock);
 }
 

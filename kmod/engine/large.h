@@ -71,11 +71,11 @@ void klfu_large_relocate(struct klfu_partition *partition, u32 handle,
 u8 klfu_large_popularity(struct klfu_partition *partition, const struct klfu_entry *entry);
 
 /* A hit, a refused add or a touch, for whichever policy holds the entry. */
-static __always_inline void klfu_entry_access(struct klfu_partition *partition,
+static __always_inline void klfu_entry_access(struct klfu_partition *partition, u32 handle,
 					      struct klfu_entry *entry)
 {
 	if (likely(entry->node.queue < KLFU_HELD_QUEUE))
-		klfu_policy_access(partition->policy, &entry->node);
+		klfu_policy_access(partition->policy, handle, &entry->node);
 	else if (klfu_is_large(entry))
 		klfu_large_access(partition, entry);
 }

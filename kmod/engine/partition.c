@@ -687,8 +687,8 @@ void klfu_partition_replace(struct klfu_partition *partition, const struct klfu_
 }
 
 /* An entry of the partition's own policy has a new value in place, of the same size and cost. */
-void klfu_partition_overwrite(struct klfu_partition *partition, struct klfu_entry *entry,
-			      enum klfu_write_kind kind)
+void klfu_partition_overwrite(struct klfu_partition *partition, u32 handle,
+			      struct klfu_entry *entry, enum klfu_write_kind kind)
 {
 	const char *name = partition->cache->identity.name;
 
@@ -700,7 +700,7 @@ void klfu_partition_overwrite(struct klfu_partition *partition, struct klfu_entr
 		trace_klfu_removal(name, entry->hash, cost, KLFU_CAUSE_REPLACED);
 		trace_klfu_insert(name, entry->hash, cost, entry->value_len);
 	}
-	klfu_policy_overwrite(partition->policy, &entry->node, kind);
+	klfu_policy_overwrite(partition->policy, handle, &entry->node, kind);
 	count_write(partition);
 }
 
@@ -725,7 +725,7 @@ void klfu_partition_touch(struct klfu_partition *partition, const struct klfu_pl
 	lockdep_assert_held(&partition->lock);
 	if (entry->state & KLFU_TIMED)
 		klfu_wheel_move(&partition->wheel, *place->slot, entry);
-	klfu_entry_access(partition, entry);
+	klfu_entry_access(partition, *place->slot, entry);
 	count_write(partition);
 }
 

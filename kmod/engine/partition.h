@@ -51,8 +51,8 @@ void klfu_partition_admit(struct klfu_partition *partition, const struct klfu_pl
 void klfu_partition_replace(struct klfu_partition *partition, const struct klfu_place *place,
 			    struct klfu_entry *old, struct klfu_entry *entry,
 			    enum klfu_write_kind kind, u8 cause);
-void klfu_partition_overwrite(struct klfu_partition *partition, struct klfu_entry *entry,
-			      enum klfu_write_kind kind);
+void klfu_partition_overwrite(struct klfu_partition *partition, u32 handle,
+			      struct klfu_entry *entry, enum klfu_write_kind kind);
 void klfu_partition_touch(struct klfu_partition *partition, const struct klfu_place *place,
 			  struct klfu_entry *entry);
 /* This one leaves the table as large as it was, and so the other places good. */

@@ -108,7 +108,7 @@ u32 klfu_record_gets(struct klfu_partition *partition, struct klfu_store_ring *r
 			emit(partition, now, hash, KLFU_EVENT_MISS, NULL);
 		else
 			emit(partition, now, hash, KLFU_EVENT_HIT,
-			     klfu_table_recall(&partition->table, hash, slot));
+			     klfu_table_recall(&partition->table, hash, slot, &(u32){ 0 }));
 	}
 	unlock_recorders(partition);
 	if (policy_limit == U32_MAX)

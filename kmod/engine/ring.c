@@ -50,7 +50,7 @@ static void spend(struct klfu_partition *partition, u32 count)
 /* Tell the policy of a ring's records, and return how many there were. */
 u32 klfu_ring_apply(struct klfu_partition *partition, struct klfu_store_ring *ring)
 {
-	u32 head = READ_ONCE(ring->head), at, hits = 0;
+	u32 head = READ_ONCE(ring->head), at, handle, hits = 0;
 	u32 count = clamp_t(s32, head - READ_ONCE(ring->tail), 0, KLFU_STORE_RECORDS);
 	struct klfu_entry *entry;
 
@@ -67,9 +67,9 @@ u32 klfu_ring_apply(struct klfu_partition *partition, struct klfu_store_ring *ri
 			continue;
 		}
 		hits++;
-		entry = klfu_table_recall(&partition->table, hash, slot);
+		entry = klfu_table_recall(&partition->table, hash, slot, &handle);
 		if (entry)
-			klfu_entry_access(partition, entry);
+			klfu_entry_access(partition, handle, entry);
 	}
 	partition->counters[KLFU_GETS_KEPT] += hits;
 	partition->reads += count;

@@ -141,12 +141,13 @@ static __always_inline int plan_entry(struct klfu_cache *cache, const struct klf
 }
 
 static __always_inline int check_condition(struct klfu_partition *partition,
-					   const struct klfu_write *write, struct klfu_entry *old)
+					   const struct klfu_write *write,
+					   const struct klfu_place *place, struct klfu_entry *old)
 {
 	switch (write->condition) {
 	case KLFU_IF_ABSENT:
 		if (old)
-			klfu_entry_access(partition, old);
+			klfu_entry_access(partition, *place->slot, old);
 		return old ? -EEXIST : 0;
 	case KLFU_IF_PRESENT:
 	case KLFU_TO_TOUCH:
@@ -305,7 +306,7 @@ static __always_inline bool overwrite(struct klfu_cache *cache, struct klfu_part
 		klfu_wheel_move(&partition->wheel, handle, entry);
 	klfu_note_write(partition, entry->hash, event_of[write->condition], entry);
 	klfu_lease_void(partition, write->key, entry);
-	klfu_partition_overwrite(partition, entry, kind_of[write->condition]);
+	klfu_partition_overwrite(partition, handle, entry, kind_of[write->condition]);
 	return true;
 }
 
@@ -495,7 +496,9 @@ static __always_inline int try_write(struct klfu_cache *cache, struct klfu_parti
 			old = NULL;
 		}
 	}
-	err = likely(write->condition == KLFU_ALWAYS) ? 0 : check_condition(partition, write, old);
+	err = likely(write->condition == KLFU_ALWAYS) ?
+		      0 :
+		      check_condition(partition, write, &place, old);
 	if (likely(!err)) {
 		deadline = deadline_for(cache, write, old);
 		if (!plain && unlikely(write->condition >= KLFU_TO_TOUCH))

@@ -105,11 +105,11 @@ struct klfu_entry *klfu_table_probe_further(const struct klfu_table *table, u32 
 	return NULL;
 }
 
-struct klfu_entry *klfu_table_find_hash(const struct klfu_table *table, u32 hash)
+u32 klfu_table_find_hash(const struct klfu_table *table, u32 hash)
 {
 	struct klfu_place place KLFU_UNINITIALIZED;
 
-	return klfu_table_probe(table, hash, NULL, 0, &place);
+	return klfu_table_probe(table, hash, NULL, 0, &place) ? *place.slot : 0;
 }
 
 /*

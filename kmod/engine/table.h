@@ -253,25 +253,27 @@ static __always_inline struct klfu_entry *klfu_table_find(const struct klfu_tabl
 	return klfu_table_probe(table, key->hash, key, 0, place);
 }
 
-struct klfu_entry *klfu_table_find_hash(const struct klfu_table *table, u32 hash);
+u32 klfu_table_find_hash(const struct klfu_table *table, u32 hash);
 
 /* Under the lock: an entry with @hash, or NULL. It is quick if a reader's @guess is right. */
 static __always_inline struct klfu_entry *klfu_table_recall(const struct klfu_table *table,
-							    u32 hash, unsigned int guess)
+							    u32 hash, unsigned int guess,
+							    u32 *handle)
 {
-	u32 segment = klfu_table_segment(table, hash, table->root->generation), handle;
-	void *buckets;
+	u32 segment = klfu_table_segment(table, hash, table->root->generation);
 	struct klfu_entry *entry;
+	void *buckets;
 
 	if (segment != KLFU_STORE_ABSENT && guess < KLFU_STORE_SLOTS) {
 		buckets = klfu_heap_at(table->heap, klfu_store_buckets(segment));
-		handle = klfu_home(buckets, hash)
-				 ->slots[array_index_nospec(guess, KLFU_STORE_SLOTS)];
-		entry = handle ? klfu_heap_at(table->heap, handle) : NULL;
+		*handle = klfu_home(buckets, hash)
+				  ->slots[array_index_nospec(guess, KLFU_STORE_SLOTS)];
+		entry = *handle ? klfu_heap_at(table->heap, *handle) : NULL;
 		if (likely(entry && entry->hash == hash))
 			return entry;
 	}
-	return klfu_table_find_hash(table, hash);
+	*handle = klfu_table_find_hash(table, hash);
+	return *handle ? klfu_heap_at(table->heap, *handle) : NULL;
 }
 
 /* Fail readers' proofs until the next advance. The caller reads the clock after this. */

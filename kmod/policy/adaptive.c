@@ -145,7 +145,7 @@ void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_no
 		tick(policy);
 
 	if (cost > limit + queues->capacity / OVERSIZE && !klfu_guard_in_debt(&adaptive->guard))
-		klfu_queues_make_oldest(queues, node);
+		klfu_queues_make_oldest(queues, handle, node);
 }
 
 /* No time passes, or the first entries of a restore would be old by its end. */
@@ -155,8 +155,8 @@ static void adaptive_restore(struct klfu_policy *policy, u32 handle, struct klfu
 	enter(policy, handle, node, id, frequency);
 }
 
-static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_node *node,
-				      unsigned int count)
+static noinline void hit_on_probation(struct klfu_policy *policy, u32 handle,
+				      struct klfu_node *node, unsigned int count)
 {
 	bool as_lru = klfu_guard_in_debt(&policy->adaptive.guard);
 	bool cold = klfu_queue_of(node) == KLFU_COLD;
@@ -164,7 +164,7 @@ static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_no
 
 	klfu_duels_settle(&policy->adaptive.duels, node->hash);
 	/* Among the windows' overflow, a node just used would be out of LRU's order. */
-	klfu_queues_move(queues, node,
+	klfu_queues_move(queues, handle, node,
 			 count >= PROTECTED_READS || as_lru ? KLFU_PROTECTED : KLFU_PROBATION);
 	if (cold && policy->filled && !as_lru) {
 		klfu_windows_shrink(policy);
@@ -173,7 +173,7 @@ static noinline void hit_on_probation(struct klfu_policy *policy, struct klfu_no
 }
 
 /* Count a read of a node that has been read @count times, and move it. */
-static __always_inline void promote(struct klfu_policy *policy, struct klfu_node *node,
+static __always_inline void promote(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 				    unsigned int count)
 {
 	unsigned int idle = klfu_idle(policy, node);
@@ -181,14 +181,14 @@ static __always_inline void promote(struct klfu_policy *policy, struct klfu_node
 	node->stamp = policy->adaptive.clock.now;
 	if (klfu_queue_of(node) == KLFU_PROTECTED) {
 		klfu_node_set_count(node, count + 1);
-		klfu_queues_renew(&policy->queues, node);
+		klfu_queues_renew(&policy->queues, handle, node);
 		return;
 	}
 	if (count <= 1 && !(node->queue & KLFU_NODE_WINDOW_HIT))
 		policy->adaptive.guard.no_progress = 0;
 	if (klfu_in_main(node)) {
 		klfu_node_set_count(node, count + 1);
-		hit_on_probation(policy, node, count);
+		hit_on_probation(policy, handle, node, count);
 		return;
 	}
 	/* A burst after a fill is no popularity, so there a read counts only after a pause. */
@@ -197,22 +197,22 @@ static __always_inline void promote(struct klfu_policy *policy, struct klfu_node
 	klfu_node_set_count(node, count);
 	node->queue |= KLFU_NODE_WINDOW_HIT;
 	if (klfu_queue_of(node) == KLFU_WRITTEN && count >= KLFU_WARM)
-		klfu_queues_move(&policy->queues, node, KLFU_PROTECTED);
+		klfu_queues_move(&policy->queues, handle, node, KLFU_PROTECTED);
 	else
-		klfu_queues_renew(&policy->queues, node);
+		klfu_queues_renew(&policy->queues, handle, node);
 }
 
-static noinline void beat_lru(struct klfu_policy *policy, struct klfu_node *node)
+static noinline void beat_lru(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 
 	earn(policy, KLFU_GUARD_HIT);
 	klfu_guard_use(&adaptive->guard, adaptive->clock.now, klfu_cost_of(&policy->queues, node));
 	klfu_guard_advance(&adaptive->guard, &adaptive->clock, policy->queues.capacity);
-	promote(policy, node, klfu_reads_of(policy, node));
+	promote(policy, handle, node, klfu_reads_of(policy, node));
 }
 
-void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node)
+void klfu_adaptive_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 
@@ -220,17 +220,17 @@ void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node)
 		return;
 	klfu_saturation_decay(&policy->saturation);
 	if (!lru_would_hold(policy, node->stamp)) {
-		beat_lru(policy, node);
+		beat_lru(policy, handle, node);
 		return;
 	}
 	klfu_guard_reuse(&adaptive->guard, node->stamp, adaptive->clock.now,
 			 klfu_cost_of(&policy->queues, node));
-	promote(policy, node, klfu_reads_of(policy, node));
+	promote(policy, handle, node, klfu_reads_of(policy, node));
 }
 
 /* Any overwrite promises a read. An update is one too. */
-void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
-			     enum klfu_write_kind kind)
+void klfu_adaptive_overwrite(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			     u32 old_cost, enum klfu_write_kind kind)
 {
 	struct klfu_adaptive *adaptive = &policy->adaptive;
 	struct klfu_queues *queues = &policy->queues;
@@ -238,7 +238,7 @@ void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node,
 
 	if (kind == KLFU_WRITE_UPDATE) {
 		klfu_guard_forget(&adaptive->guard, node->stamp, (s64)old_cost - cost);
-		klfu_adaptive_access(policy, node);
+		klfu_adaptive_access(policy, handle, node);
 	} else {
 		klfu_saturation_decay(&policy->saturation);
 		klfu_guard_forget(&adaptive->guard, node->stamp, old_cost);
@@ -247,9 +247,9 @@ void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node,
 		node->stamp = adaptive->clock.now;
 	}
 	if (klfu_queue_of(node) == KLFU_PROTECTED || klfu_queue_of(node) == KLFU_WRITTEN)
-		klfu_queues_renew(queues, node);
+		klfu_queues_renew(queues, handle, node);
 	else
-		klfu_queues_move(queues, node, KLFU_WRITTEN);
+		klfu_queues_move(queues, handle, node, KLFU_WRITTEN);
 }
 
 /* A popular key that is deleted or expires is as popular when it comes back. */

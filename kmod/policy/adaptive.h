@@ -11,8 +11,8 @@ extern const struct klfu_policy_ops klfu_adaptive_ops;
 void klfu_adaptive_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			  enum klfu_write_kind kind);
 void klfu_adaptive_miss(struct klfu_policy *policy, u32 hash);
-void klfu_adaptive_overwrite(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
-			     enum klfu_write_kind kind);
-void klfu_adaptive_access(struct klfu_policy *policy, struct klfu_node *node);
+void klfu_adaptive_overwrite(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			     u32 old_cost, enum klfu_write_kind kind);
+void klfu_adaptive_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node);
 
 #endif /* _KLFU_ADAPTIVE_H */

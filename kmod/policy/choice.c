@@ -157,7 +157,7 @@ static struct klfu_node *next_victim(struct klfu_policy *policy)
 		*bar -= *bar / BAR_FALL;
 		if (reprieves == MAX_REPRIEVES)
 			return victim;
-		klfu_queues_move(queues, victim, KLFU_PROBATION);
+		klfu_queues_move_oldest(queues, klfu_queue_of(victim), KLFU_PROBATION);
 	}
 }
 
@@ -189,7 +189,7 @@ static struct klfu_node *next_candidate(struct klfu_policy *policy)
 	if (klfu_much_written(queues)) {
 		candidate = klfu_queues_oldest(queues, KLFU_WRITTEN);
 		if (klfu_idle(policy, candidate) > WRITTEN_TURNS * KLFU_TURN)
-			klfu_queues_move(queues, candidate, KLFU_PROBATION);
+			klfu_queues_move_oldest(queues, KLFU_WRITTEN, KLFU_PROBATION);
 	}
 	candidate = klfu_slru_candidate(queues);
 	windows = queues->by_id[KLFU_WINDOW].cost + queues->by_id[KLFU_WRITTEN].cost;
@@ -236,7 +236,7 @@ static noinline struct klfu_node *choose_one(struct klfu_policy *policy, bool *r
 	/* Until there is room, it must stay where it cannot be its own victim. */
 	if (candidate && candidate != node &&
 	    queues->cost - klfu_cost_of(queues, node) <= queues->capacity)
-		klfu_queues_move(queues, candidate, KLFU_PROBATION);
+		klfu_queues_move_oldest(queues, klfu_queue_of(candidate), KLFU_PROBATION);
 	return node;
 }
 

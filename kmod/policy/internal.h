@@ -36,10 +36,10 @@ struct klfu_policy_ops {
 		       enum klfu_write_kind kind);
 	void (*restore)(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			unsigned int id, unsigned int frequency);
-	void (*access)(struct klfu_policy *policy, struct klfu_node *node);
+	void (*access)(struct klfu_policy *policy, u32 handle, struct klfu_node *node);
 	void (*miss)(struct klfu_policy *policy, u32 hash);
-	void (*overwrite)(struct klfu_policy *policy, struct klfu_node *node, u32 old_cost,
-			  enum klfu_write_kind kind);
+	void (*overwrite)(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
+			  u32 old_cost, enum klfu_write_kind kind);
 	void (*remove)(struct klfu_policy *policy, struct klfu_node *node, enum klfu_cause cause);
 	struct klfu_node *(*choose)(struct klfu_policy *policy, bool *rejected);
 	unsigned int (*frequency)(const struct klfu_policy *policy, const struct klfu_node *node);
@@ -101,7 +101,8 @@ static inline u32 klfu_policy_random(struct klfu_policy *policy, u32 bound)
  * A policy with a sketch may be given a restored frequency before it has one. That
  * waits in the node's count until the next access.
  */
-static inline void klfu_sketched_access(struct klfu_policy *policy, struct klfu_node *node)
+static inline void klfu_sketched_access(struct klfu_policy *policy, u32 handle,
+					struct klfu_node *node)
 {
 	if (klfu_node_count(node) && policy->frequency.sketch.nr_blocks) {
 		klfu_frequency_restore(&policy->frequency, node->hash, klfu_node_count(node));

@@ -14,9 +14,9 @@ static void lru_restore(struct klfu_policy *policy, u32 handle, struct klfu_node
 	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
 }
 
-static void lru_access(struct klfu_policy *policy, struct klfu_node *node)
+static void lru_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
 {
-	klfu_queues_renew(&policy->queues, node);
+	klfu_queues_renew(&policy->queues, handle, node);
 }
 
 static struct klfu_node *lru_choose(struct klfu_policy *policy, bool *rejected)

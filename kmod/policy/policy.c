@@ -133,9 +133,9 @@ void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node
 	policy->ops->restore(policy, handle, node, id, popularity & KLFU_MAX_COUNT);
 }
 
-void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node)
+void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
 {
-	INDIRECT_CALL_1(policy->ops->access, klfu_adaptive_access, policy, node);
+	INDIRECT_CALL_1(policy->ops->access, klfu_adaptive_access, policy, handle, node);
 }
 
 void klfu_policy_miss(struct klfu_policy *policy, u32 hash)
@@ -150,29 +150,31 @@ bool klfu_policy_take_miss(struct klfu_policy *policy, u32 hash)
 	       klfu_misses_take(&policy->adaptive.misses, hash);
 }
 
-static __always_inline void overwrite(struct klfu_policy *policy, struct klfu_node *node,
-				      u32 old_cost, enum klfu_write_kind kind)
+static __always_inline void overwrite(struct klfu_policy *policy, u32 handle,
+				      struct klfu_node *node, u32 old_cost,
+				      enum klfu_write_kind kind)
 {
 	/* A candidate is judged anew at its new cost. */
 	if (policy->admitted == node->hash)
 		policy->making_room = false;
 	if (policy->ops->overwrite)
-		INDIRECT_CALL_1(policy->ops->overwrite, klfu_adaptive_overwrite, policy, node,
-				old_cost, kind);
+		INDIRECT_CALL_1(policy->ops->overwrite, klfu_adaptive_overwrite, policy, handle,
+				node, old_cost, kind);
 	else
-		policy->ops->access(policy, node);
+		policy->ops->access(policy, handle, node);
 }
 
 void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, u32 handle,
 			 struct klfu_node *node, enum klfu_write_kind kind)
 {
-	overwrite(policy, node, klfu_queues_replace(&policy->queues, old, handle, node), kind);
+	overwrite(policy, handle, node, klfu_queues_replace(&policy->queues, old, handle, node),
+		  kind);
 }
 
-void klfu_policy_overwrite(struct klfu_policy *policy, struct klfu_node *node,
+void klfu_policy_overwrite(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			   enum klfu_write_kind kind)
 {
-	overwrite(policy, node, klfu_cost_of(&policy->queues, node), kind);
+	overwrite(policy, handle, node, klfu_cost_of(&policy->queues, node), kind);
 }
 
 void klfu_policy_relocate(struct klfu_policy *policy, u32 handle, struct klfu_node *node)

@@ -66,7 +66,7 @@ void klfu_policy_prefetch(const struct klfu_policy *policy, u32 hash);
 void klfu_policy_insert(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			enum klfu_write_kind kind, u8 popularity);
 /* A hit, a refused add or a touch. */
-void klfu_policy_access(struct klfu_policy *policy, struct klfu_node *node);
+void klfu_policy_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node);
 /* A key was asked for in vain. Best told before the set that fills it, if any. */
 void klfu_policy_miss(struct klfu_policy *policy, u32 hash);
 /* Whether the key was missed lately, which is then forgotten: another policy is to hold it. */
@@ -75,7 +75,7 @@ bool klfu_policy_take_miss(struct klfu_policy *policy, u32 hash);
 void klfu_policy_replace(struct klfu_policy *policy, struct klfu_node *old, u32 handle,
 			 struct klfu_node *node, enum klfu_write_kind kind);
 /* The same for a node that has a new value at the same cost. */
-void klfu_policy_overwrite(struct klfu_policy *policy, struct klfu_node *node,
+void klfu_policy_overwrite(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
 			   enum klfu_write_kind kind);
 /* The caller has copied a node to @node. This is no access. */
 void klfu_policy_relocate(struct klfu_policy *policy, u32 handle, struct klfu_node *node);

@@ -17,7 +17,8 @@ void klfu_queues_set_limits(struct klfu_queues *queues)
 	queues->protected_limit = klfu_share_of(queues->capacity - window, KLFU_PROTECTED_SHARE);
 }
 
-void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsigned int id)
+void klfu_queues_move(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
+		      unsigned int id)
 {
 	struct klfu_queue *from = klfu_queue_with(queues, node), *to = &queues->by_id[id];
 	const struct klfu_storage *storage = queues->storage;
@@ -26,14 +27,22 @@ void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsign
 	from->cost -= cost;
 	to->cost += cost;
 	node->queue = (node->queue & ~KLFU_LAST_QUEUE) | id;
-	klfu_link_newest(storage, to, klfu_unlink_node(storage, from, node), node);
+	klfu_unlink_node(storage, from, node);
+	klfu_link_newest(storage, to, handle, node);
 }
 
-void klfu_queues_make_oldest(struct klfu_queues *queues, struct klfu_node *node)
+void klfu_queues_move_oldest(struct klfu_queues *queues, unsigned int from, unsigned int id)
+{
+	u32 handle = queues->by_id[from].oldest;
+
+	klfu_queues_move(queues, handle, klfu_storage_node(queues->storage, handle), id);
+}
+
+void klfu_queues_make_oldest(struct klfu_queues *queues, u32 handle, struct klfu_node *node)
 {
 	struct klfu_queue *queue = klfu_queue_with(queues, node);
-	u32 handle = klfu_unlink_node(queues->storage, queue, node);
 
+	klfu_unlink_node(queues->storage, queue, node);
 	node->prev = 0;
 	node->next = queue->oldest;
 	klfu_queues_relocate(queues, handle, node);

@@ -128,16 +128,21 @@ static __always_inline void klfu_point_prev(const struct klfu_storage *storage,
 		queue->newest = handle;
 }
 
-/* Returns the handle, which a neighbour has. */
-static __always_inline u32 klfu_unlink_node(const struct klfu_storage *storage,
-					    struct klfu_queue *queue, const struct klfu_node *node)
+/*
+ * The neighbours are seldom in the CPU's cache. This only writes to them, and so need not wait.
+ * Stores would fetch their lines one after another, where prefetches overlap.
+ */
+static __always_inline void klfu_unlink_node(const struct klfu_storage *storage,
+					     struct klfu_queue *queue, const struct klfu_node *node)
 {
 	u32 prev = node->prev, next = node->next;
-	u32 *link = next ? &klfu_storage_node(storage, next)->prev : &queue->newest, handle = *link;
 
-	*link = prev;
+	if (next)
+		prefetchw(klfu_storage_node(storage, next));
+	klfu_point_prev(storage, queue, next, prev);
+	if (prev)
+		prefetchw(klfu_storage_node(storage, prev));
 	klfu_point_next(storage, queue, prev, next);
-	return handle;
 }
 
 static __always_inline void klfu_link_newest(const struct klfu_storage *storage,
@@ -172,26 +177,32 @@ static __always_inline void klfu_queues_add(struct klfu_queues *queues, u32 hand
 }
 
 /* This makes @node the newest of its own queue. */
-static __always_inline void klfu_queues_renew(struct klfu_queues *queues, struct klfu_node *node)
+static __always_inline void klfu_queues_renew(struct klfu_queues *queues, u32 handle,
+					      struct klfu_node *node)
 {
 	struct klfu_queue *queue = klfu_queue_with(queues, node);
 	const struct klfu_storage *storage = queues->storage;
 
-	if (node->next)
-		klfu_link_newest(storage, queue, klfu_unlink_node(storage, queue, node), node);
+	if (!node->next)
+		return;
+	klfu_unlink_node(storage, queue, node);
+	klfu_link_newest(storage, queue, handle, node);
 }
 
 /* Returns the handle. */
 static __always_inline u32 klfu_queues_remove(struct klfu_queues *queues, struct klfu_node *node)
 {
 	struct klfu_queue *queue = klfu_queue_with(queues, node);
+	u32 handle = node->prev ? klfu_storage_node(queues->storage, node->prev)->next :
+				  queue->oldest;
 	u32 cost = klfu_cost_of(queues, node);
 
 	queue->cost -= cost;
 	queues->cost -= cost;
 	queues->entries--;
 	node->queue = 0;
-	return klfu_unlink_node(queues->storage, queue, node);
+	klfu_unlink_node(queues->storage, queue, node);
+	return handle;
 }
 
 void klfu_queues_init(struct klfu_queues *queues, const struct klfu_storage *storage, u64 capacity);
@@ -199,8 +210,11 @@ void klfu_queues_init(struct klfu_queues *queues, const struct klfu_storage *sto
 void klfu_queues_set_limits(struct klfu_queues *queues);
 
 /* This makes @node the newest of queue @id. */
-void klfu_queues_move(struct klfu_queues *queues, struct klfu_node *node, unsigned int id);
-void klfu_queues_make_oldest(struct klfu_queues *queues, struct klfu_node *node);
+void klfu_queues_move(struct klfu_queues *queues, u32 handle, struct klfu_node *node,
+		      unsigned int id);
+/* The same for the oldest of queue @from, which has one. */
+void klfu_queues_move_oldest(struct klfu_queues *queues, unsigned int from, unsigned int id);
+void klfu_queues_make_oldest(struct klfu_queues *queues, u32 handle, struct klfu_node *node);
 /* Returns the cost of @old. */
 u32 klfu_queues_replace(struct klfu_queues *queues, struct klfu_node *old, u32 handle,
 			struct klfu_node *node);

@@ -31,7 +31,7 @@ static void sampled_insert(struct klfu_policy *policy, u32 handle, struct klfu_n
 			   enum klfu_write_kind kind)
 {
 	klfu_queues_add(&policy->queues, handle, node, KLFU_WINDOW);
-	klfu_sketched_access(policy, node);
+	klfu_sketched_access(policy, handle, node);
 }
 
 static void sampled_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
@@ -41,9 +41,11 @@ static void sampled_restore(struct klfu_policy *policy, u32 handle, struct klfu_
 	klfu_node_set_count(node, frequency);
 }
 
+/* @node is the oldest of its queue. */
 static void deal(struct klfu_policy *policy, struct klfu_node *node)
 {
-	klfu_queues_move(&policy->queues, node, FIRST_PILE + klfu_policy_random(policy, NR_PILES));
+	klfu_queues_move_oldest(&policy->queues, klfu_queue_of(node),
+				FIRST_PILE + klfu_policy_random(policy, NR_PILES));
 }
 
 static struct klfu_node *draw(struct klfu_policy *policy)

@@ -19,8 +19,7 @@ static inline void klfu_slru_demote(struct klfu_queues *queues)
 	unsigned int moves = KLFU_MAX_MOVES;
 
 	while (queues->by_id[KLFU_PROTECTED].cost > limit && moves--)
-		klfu_queues_move(queues, klfu_queues_oldest(queues, KLFU_PROTECTED),
-				 KLFU_PROBATION);
+		klfu_queues_move_oldest(queues, KLFU_PROTECTED, KLFU_PROBATION);
 }
 
 static inline void klfu_slru_fill_cold(struct klfu_queues *queues, u64 cost)
@@ -29,7 +28,7 @@ static inline void klfu_slru_fill_cold(struct klfu_queues *queues, u64 cost)
 
 	while (queues->by_id[KLFU_COLD].cost < cost && queues->by_id[KLFU_PROBATION].cost &&
 	       moves--)
-		klfu_queues_move(queues, klfu_queues_oldest(queues, KLFU_PROBATION), KLFU_COLD);
+		klfu_queues_move_oldest(queues, KLFU_PROBATION, KLFU_COLD);
 }
 
 static __always_inline struct klfu_node *klfu_slru_overflow(struct klfu_queues *queues,
@@ -48,7 +47,7 @@ static __always_inline struct klfu_node *klfu_slru_overflow(struct klfu_queues *
 			if (queues->cost - undecided > queues->capacity)
 				return oldest;
 		}
-		klfu_queues_move(queues, oldest, KLFU_PROBATION);
+		klfu_queues_move_oldest(queues, id, KLFU_PROBATION);
 	}
 	return NULL;
 }

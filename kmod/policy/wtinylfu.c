@@ -58,9 +58,9 @@ static void climb(struct klfu_policy *policy)
 	climber->hits = 0;
 }
 
-static void record(struct klfu_policy *policy, struct klfu_node *node, bool hit)
+static void record(struct klfu_policy *policy, u32 handle, struct klfu_node *node, bool hit)
 {
-	klfu_sketched_access(policy, node);
+	klfu_sketched_access(policy, handle, node);
 	if (!policy->filled)
 		return;
 	policy->climber.hits += hit;
@@ -76,8 +76,8 @@ static void wtinylfu_insert(struct klfu_policy *policy, u32 handle, struct klfu_
 	klfu_queues_add(queues, handle, node, KLFU_WINDOW);
 	/* One that is too large for the window is judged at once, and flushes nothing. */
 	if (klfu_cost_of(queues, node) > queues->window_limit)
-		klfu_queues_make_oldest(queues, node);
-	record(policy, node, false);
+		klfu_queues_make_oldest(queues, handle, node);
+	record(policy, handle, node, false);
 }
 
 static void wtinylfu_restore(struct klfu_policy *policy, u32 handle, struct klfu_node *node,
@@ -87,13 +87,13 @@ static void wtinylfu_restore(struct klfu_policy *policy, u32 handle, struct klfu
 	klfu_node_set_count(node, frequency);
 }
 
-static void wtinylfu_access(struct klfu_policy *policy, struct klfu_node *node)
+static void wtinylfu_access(struct klfu_policy *policy, u32 handle, struct klfu_node *node)
 {
 	if (klfu_queue_of(node) == KLFU_WINDOW || klfu_queue_of(node) == KLFU_PROTECTED)
-		klfu_queues_renew(&policy->queues, node);
+		klfu_queues_renew(&policy->queues, handle, node);
 	else
-		klfu_queues_move(&policy->queues, node, KLFU_PROTECTED);
-	record(policy, node, true);
+		klfu_queues_move(&policy->queues, handle, node, KLFU_PROTECTED);
+	record(policy, handle, node, true);
 }
 
 static bool admit(struct klfu_policy *policy, struct klfu_node *candidate, struct klfu_node *victim)

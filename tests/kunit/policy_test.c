@@ -91,7 +91,7 @@ static bool request(struct fixture *fixture, u32 key, u32 cost)
 	struct policy_item *item = &fixture->items[key];
 
 	if (item->node.queue) {
-		klfu_policy_access(fixture->policy, &item->node);
+		klfu_policy_access(fixture->policy, key + 1, &item->node);
 		return true;
 	}
 	item->cost = cost;

@@ -67,6 +67,7 @@ typedef __s64 s64;
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 #define prefetch(address) __builtin_prefetch(address)
+#define prefetchw(address) __builtin_prefetch(address, 1)
 #define array_index_nospec(index, size) (index)
 #define INDIRECT_CALL_1(function, likeliest, ...) \
 	(likely((function) == (likeliest)) ? (likeliest)(__VA_ARGS__) : (function)(__VA_ARGS__))

@@ -217,7 +217,7 @@ bool sim_cache_get(struct sim_cache *cache, uint64_t key)
 	struct sim_entry *entry = sim_cache_find(cache, key);
 
 	if (entry)
-		klfu_policy_access(cache->policy, &entry->node);
+		klfu_policy_access(cache->policy, entry - cache->storage.entries, &entry->node);
 	else
 		klfu_policy_miss(cache->policy, hash_of(cache, key));
 	return entry;

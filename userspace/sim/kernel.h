@@ -45,6 +45,7 @@ typedef int64_t s64;
 
 #define noinline __attribute__((__noinline__))
 #define prefetch(address) __builtin_prefetch(address)
+#define prefetchw(address) __builtin_prefetch(address, 1)
 #define WRITE_ONCE(lvalue, value) ((lvalue) = (value))
 
 static inline u64 div_u64(u64 dividend, u32 divisor)
