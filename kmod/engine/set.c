@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A write takes effect at one point, when its entry is published in the table. */
-#include <linux/math64.h>
 #include <linux/overflow.h>
 #include <linux/sched/signal.h>
 
 #include "alloc.h"
+#include "counter.h"
 #include "delete.h"
 #include "get.h"
 #include "large.h"
@@ -19,8 +19,6 @@
 #define DRAIN_RECORDS (4 * KLFU_STORE_RECORDS)
 /* How often a writer that cannot sleep lets others get in its way. */
 #define ATOMIC_TRIES 8
-
-#define COUNTER_SIZE sizeof("-9223372036854775808\n")
 
 /* What has to be done, without the lock, before a write can be tried again. */
 enum {
@@ -189,45 +187,6 @@ static __always_inline u64 deadline_for(const struct klfu_cache *cache,
 	if (old && (write->flags & KLFU_F_KEEP_TTL || write->condition == KLFU_TO_COUNT))
 		return klfu_entry_deadline(old);
 	return ttl_ns ? ktime_get_boottime_ns() + ttl_ns : KLFU_NEVER;
-}
-
-/*
- * As sysfs does, this takes a sign and one closing newline, so that echo can set one. Here and
- * below, kstrtos64() and snprintf() would take longer than all the rest of an increment.
- */
-static int parse_counter(const struct klfu_entry *entry, s64 *number)
-{
-	const u8 *at = klfu_entry_inline(entry), *end = at + entry->value_len;
-	bool negative;
-	u64 sum = 0;
-
-	if (entry->value_len - 1U >= COUNTER_SIZE - 1 || klfu_entry_blob(entry))
-		return -EDOM;
-	end -= end[-1] == '\n';
-	negative = *at == '-';
-	at += negative || *at == '+';
-	do {
-		if (at >= end || *at - (unsigned int)'0' > 9 || sum > S64_MAX / 10)
-			return -EDOM;
-		sum = sum * 10 + (*at - '0');
-	} while (++at < end);
-	*number = negative ? -sum : sum;
-	return sum > (u64)S64_MAX + negative ? -EDOM : 0;
-}
-
-/* Write the digits before @end, and return their start. */
-static char *print_counter(char *end, s64 number)
-{
-	u64 rest = number < 0 ? -(u64)number : number, tens;
-
-	do {
-		tens = div_u64(rest, 10);
-		*--end = '0' + (rest - tens * 10);
-		rest = tens;
-	} while (rest);
-	if (number < 0)
-		*--end = '-';
-	return end;
 }
 
 /* See to it that the key's segment has a free slot. Returns 0, an error, or the hole it needs. */
@@ -415,15 +374,15 @@ static noinline int increment(struct klfu_partition *partition, struct klfu_writ
 			      struct attempt *attempt, struct klfu_place *place,
 			      struct klfu_entry *old, u64 deadline)
 {
-	char buffer[COUNTER_SIZE] KLFU_UNINITIALIZED, *end = buffer + sizeof(buffer), *text;
+	char buffer[KLFU_COUNTER_SIZE] KLFU_UNINITIALIZED, *end = buffer + sizeof(buffer), *text;
 	int result = 0;
 	s64 sum = 0;
 
-	if (old && parse_counter(old, &sum))
+	if (old && klfu_counter_parse(old, &sum))
 		return -EDOM;
 	if (check_add_overflow(sum, write->number, &sum))
 		return -EOVERFLOW;
-	text = print_counter(end, sum);
+	text = klfu_counter_print(end, sum);
 	if (!old ||
 	    !overwrite(partition->cache, partition, write, place, old, text, end - text, deadline))
 		result = store_derived(partition, write, attempt, place, old, text, end - text,

@@ -128,6 +128,7 @@ static inline int PTR_ERR_OR_ZERO(const void *pointer)
 #define DIV_ROUND_UP(dividend, divisor) (((dividend) + (divisor)-1) / (divisor))
 #define upper_32_bits(value) ((u32)((value) >> 32))
 #define lower_32_bits(value) ((u32)(value))
+#define cpu_to_le64 htole64
 #define le64_to_cpup(address) le64toh(*(const u64 *)(address))
 #define check_add_overflow __builtin_add_overflow
 
@@ -137,6 +138,8 @@ static inline int PTR_ERR_OR_ZERO(const void *pointer)
 #define rounddown_pow_of_two(value) BIT(ilog2(value))
 #define roundup_pow_of_two(value) BIT(fls64((value)-1))
 #define div_u64(dividend, divisor) ((u64)(dividend) / (u32)(divisor))
+#define div_u64_rem(dividend, divisor, rest) \
+	(*(rest) = (dividend) % (divisor), (dividend) / (divisor))
 #define div64_u64(dividend, divisor) ((u64)(dividend) / (u64)(divisor))
 #define mul_u64_u32_shr(a, b, shift) ((u64)((__uint128_t)(a) * (u32)(b) >> (shift)))
 #define reciprocal_scale(value, range) ((u32)((u64)(u32)(value) * (u32)(range) >> 32))
