@@ -22,6 +22,7 @@
 #define MAX_LOADS 8
 /* A batch has the memory of so many gets on its way at once. */
 #define GETS_AT_ONCE 16
+#define SHORT_KEY 16
 
 static int check_params(const struct klfu_params *params, const struct klfu_config *config)
 {
@@ -181,7 +182,7 @@ static __always_inline bool copy_words(void *to, const struct klfu_key *key,
 		head[i] = klfu_store_word(from + i * 8);
 		tail[i] = klfu_store_word(from + len - (i + 1) * 8);
 	}
-	if (klfu_get_retry(key, read))
+	if (klfu_table_read_retry(read))
 		return false;
 #pragma GCC unroll 8
 	for (i = 0; i < count; i++) {
@@ -211,7 +212,7 @@ static __always_inline bool copy_value(void *buf, size_t buf_len, const struct k
 		return copy_words(buf, key, read, 8);
 	if (len < 8) {
 		word = len ? le64_to_cpup(value) : 0;
-		if (klfu_get_retry(key, read))
+		if (klfu_table_read_retry(read))
 			return false;
 		for (i = 0; i < len; i++, word >>= 8)
 			((u8 *)buf)[i] = word;
@@ -221,7 +222,7 @@ static __always_inline bool copy_value(void *buf, size_t buf_len, const struct k
 	if (buf < key->data + key->len && key->data < buf + buf_len)
 		return false;
 	memcpy(buf, value, len);
-	if (likely(!klfu_get_retry(key, read)))
+	if (likely(!klfu_table_read_retry(read)))
 		return true;
 	/* The block may have been another key's by then. */
 	memset(buf, 0, len);
@@ -248,7 +249,16 @@ static __always_inline ssize_t get(struct klfu_cache *cache, const struct klfu_k
 	return copy_pinned(cache, key->data, key->len, buf, buf_len);
 }
 
-ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, size_t buf_len)
+/* Most keys in the kernel are one or two numbers. A get that knows it needs no loop and no call. */
+static __always_inline bool is_short_get(const struct klfu_cache *cache, size_t key_len,
+					 bool objects)
+{
+	return likely(key_len >= 8 && key_len <= SHORT_KEY && !cache->custom_hash &&
+		      cache->holds_objects == objects);
+}
+
+static __always_inline ssize_t get_bytes(struct klfu *klfu, const void *key, size_t key_len,
+					 void *buf, size_t buf_len)
 {
 	struct klfu_key hashed KLFU_UNINITIALIZED;
 	struct klfu_cache *cache = klfu->cache;
@@ -256,6 +266,19 @@ ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, 
 
 	err = cache->holds_objects ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
 	return unlikely(err) ? err : get(cache, &hashed, buf, buf_len);
+}
+
+static noinline ssize_t get_bytes_by_any_key(struct klfu *klfu, const void *key, size_t key_len,
+					     void *buf, size_t buf_len)
+{
+	return get_bytes(klfu, key, key_len, buf, buf_len);
+}
+
+ssize_t klfu_get(struct klfu *klfu, const void *key, size_t key_len, void *buf, size_t buf_len)
+{
+	if (is_short_get(klfu->cache, key_len, false))
+		return get_bytes(klfu, key, key_len, buf, buf_len);
+	return get_bytes_by_any_key(klfu, key, key_len, buf, buf_len);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get, KLFU);
 
@@ -303,7 +326,15 @@ static noinline void *get_object_pinned(struct klfu *klfu, const void *key, u32 
 	return object;
 }
 
-void *klfu_get_rcu(struct klfu *klfu, const void *key, size_t key_len)
+#define OBJECT_ENTRY_SIZE(key_len)                                          \
+	(sizeof(struct klfu_entry) + (key_len) + sizeof(struct klfu_blob) + \
+	 sizeof(struct klfu_timer) + 8)
+
+/* So all that a get by a short key reads is within the block of any object. */
+static_assert(OBJECT_ENTRY_SIZE(SHORT_KEY) <= ALIGN(OBJECT_ENTRY_SIZE(8), KLFU_STORE_GRANULE));
+
+static __always_inline void *get_object(struct klfu *klfu, const void *key, size_t key_len,
+					bool is_short)
 {
 	struct klfu_key hashed KLFU_UNINITIALIZED;
 	struct klfu_read read KLFU_UNINITIALIZED;
@@ -311,19 +342,18 @@ void *klfu_get_rcu(struct klfu *klfu, const void *key, size_t key_len)
 	void *object;
 	int err;
 
-	RCU_LOCKDEP_WARN(!rcu_read_lock_any_held(), "an object of klfu is got outside RCU");
 	err = cache->holds_objects ? begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len) : -EINVAL;
 	if (unlikely(err))
 		return ERR_PTR(err);
 	klfu_read_lock();
-	err = klfu_table_read_begin(&hashed.partition->table, &hashed, &read);
+	err = klfu_table_read_begin(&hashed.partition->table, &hashed, &read, is_short);
 	if (likely(!err)) {
 		/* It is the same for every object, so the timer's place needs no sum. */
 		read.value_len = sizeof(struct klfu_blob);
 		object = ((const struct klfu_blob *)klfu_read_value(&read, &hashed))->object;
 		err = klfu_read_expiry(cache, &hashed, false, &read);
 	}
-	if (likely(!err && !klfu_get_retry(&hashed, &read))) {
+	if (likely(!err && !klfu_table_read_retry(&read))) {
 		klfu_get_end(cache, &hashed, false, &read);
 		return object;
 	}
@@ -333,6 +363,19 @@ void *klfu_get_rcu(struct klfu *klfu, const void *key, size_t key_len)
 	}
 	klfu_read_unlock();
 	return get_object_pinned(klfu, key, key_len);
+}
+
+static noinline void *get_object_by_any_key(struct klfu *klfu, const void *key, size_t key_len)
+{
+	return get_object(klfu, key, key_len, false);
+}
+
+void *klfu_get_rcu(struct klfu *klfu, const void *key, size_t key_len)
+{
+	RCU_LOCKDEP_WARN(!rcu_read_lock_any_held(), "an object of klfu is got outside RCU");
+	if (is_short_get(klfu->cache, key_len, true))
+		return get_object(klfu, key, key_len, true);
+	return get_object_by_any_key(klfu, key, key_len);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_get_rcu, KLFU);
 

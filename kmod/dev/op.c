@@ -161,7 +161,7 @@ static __always_inline int copy_unpinned(struct op_call *call, struct klfu_cache
 		err = -EAGAIN;
 	else if (op->flags & (KLFU_F_META | KLFU_F_REFRESH))
 		call->details = klfu_read_details(cache, &call->key, (struct klfu_read[]){ *read });
-	return unlikely(klfu_get_retry(&call->key, read)) ? -ESTALE : err;
+	return unlikely(klfu_table_read_retry(read)) ? -ESTALE : err;
 }
 
 /* The rest of a get for which copy_unpinned() has failed with @err. */

@@ -47,14 +47,14 @@ struct klfu_entry *klfu_find(struct klfu_cache *cache, const struct klfu_key *ke
 
 	do {
 		klfu_read_lock();
-		err = klfu_table_read_begin(table, key, &read);
+		err = klfu_table_read_begin(table, key, &read, false);
 		entry = err ? NULL : klfu_table_pin(table, &read);
 		expired = entry && klfu_entry_expired(entry, peek ? 0 : cache->idle_ns);
 		/* That means a miss only if it was not replaced before its deadline. */
-		if (expired && !klfu_table_miss_retry(table, &read))
+		if (expired && !klfu_table_miss_retry(&read))
 			err = -ENOENT;
 		/* This pairs with keep_held(), which may not have seen the reference. */
-		evicted = entry && cache->keeps_held && klfu_table_miss_retry(table, &read);
+		evicted = entry && cache->keeps_held && klfu_table_miss_retry(&read);
 		klfu_read_unlock();
 		if (entry && !expired && !evicted)
 			return entry;

@@ -6,7 +6,7 @@
  *
  *	klfu_read_lock();
  *	err = klfu_get_begin(cache, key, peek, &read);
- *	if (!err) copy klfu_read_value(&read), and check klfu_get_retry(key, &read);
+ *	if (!err) copy klfu_read_value(&read), and check klfu_table_read_retry(&read);
  *	klfu_get_end() for a hit or a miss, or else klfu_read_unlock();
  *	if either asks for a retry, wipe any copy, and entry = klfu_lookup(cache, key, peek);
  */
@@ -40,11 +40,6 @@ static __always_inline const void *klfu_read_value(const struct klfu_read *read,
 	return read->entry->key + ALIGN(key->len, 8);
 }
 
-static __always_inline bool klfu_get_retry(const struct klfu_key *key, const struct klfu_read *read)
-{
-	return klfu_table_read_retry(&key->partition->table, read);
-}
-
 static __always_inline const struct klfu_timer *klfu_read_timer(const struct klfu_read *read,
 								const struct klfu_key *key)
 {
@@ -66,7 +61,7 @@ static __always_inline int klfu_read_expiry(const struct klfu_cache *cache,
 		return 0;
 	now = ktime_get_boottime_ns();
 	if (unlikely(now >= atomic64_read(&timer->deadline)))
-		return klfu_table_miss_retry(&key->partition->table, read) ? -EAGAIN : -ENOENT;
+		return klfu_table_miss_retry(read) ? -EAGAIN : -ENOENT;
 	if (read->state & KLFU_STORE_IDLE &&
 	    now + (peek ? 0 : cache->idle_ns) >= atomic64_read(timer->idle_deadline))
 		return -EAGAIN;
@@ -78,7 +73,7 @@ static __always_inline int klfu_get_begin(const struct klfu_cache *cache,
 					  const struct klfu_key *key, bool peek,
 					  struct klfu_read *read)
 {
-	int err = klfu_table_read_begin(&key->partition->table, key, read);
+	int err = klfu_table_read_begin(&key->partition->table, key, read, false);
 
 	if (err || likely(!(read->state & (KLFU_TIMED | KLFU_STORE_BLOB))))
 		return err;
@@ -99,6 +94,7 @@ static __always_inline void klfu_get_end(struct klfu_cache *cache, const struct 
 	__releases(RCU_SCHED)
 {
 	struct klfu_partition *partition = key->partition;
+	const struct klfu_store_root *root = hit ? hit->root : partition->table.root;
 	u32 number = this_cpu_inc_return(cache->cpu->gets[missed]);
 	u8 slot = missed ? KLFU_STORE_MISSED : KLFU_STORE_SLOTS;
 	bool wants_drain = false;
@@ -107,10 +103,10 @@ static __always_inline void klfu_get_end(struct klfu_cache *cache, const struct 
 		trace_klfu_miss(cache->identity.name, key->hash);
 	else
 		trace_klfu_hit(cache->identity.name, key->hash);
-	if (number * KLFU_STORE_SAMPLE_STEP <= partition->table.root->sample_limit)
-		wants_drain = klfu_store_report(partition->table.root,
-						&partition->rings[raw_smp_processor_id()], number,
-						key->hash, hit ? (const void *)hit->entry : NULL,
+	if (number * KLFU_STORE_SAMPLE_STEP <= root->sample_limit)
+		wants_drain = klfu_store_report(root, &partition->rings[raw_smp_processor_id()],
+						number, key->hash,
+						hit ? (const void *)hit->entry : NULL,
 						hit ? hit->slot - hit->bucket->slots : slot);
 	klfu_read_unlock();
 	if (unlikely(wants_drain))
@@ -136,9 +132,8 @@ static __always_inline void klfu_get_prefetch(const struct klfu_key *key, bool e
 		__builtin_prefetch(home);
 		return;
 	}
-	slot = klfu_first_match(home, klfu_store_mark(key->hash));
-	handle = slot ? READ_ONCE(*slot) : 0;
-	if (handle && !klfu_table_changed(table, generation)) {
+	handle = klfu_first_match(home, klfu_store_mark(key->hash), &slot) ? READ_ONCE(*slot) : 0;
+	if (handle && !klfu_table_changed(table->root, generation)) {
 		__builtin_prefetch(klfu_heap_at(table->heap, handle));
 		__builtin_prefetch(klfu_heap_at(table->heap, handle) + 64);
 		__builtin_prefetch(klfu_heap_at(table->heap, handle) + 96);

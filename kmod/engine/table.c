@@ -44,7 +44,7 @@ u32 klfu_table_far_segment(const struct klfu_table *table, u32 hash, u32 generat
 		slot = directory_slot(table, hash & mask);
 		segment = slot ? READ_ONCE(*slot) : KLFU_STORE_ABSENT;
 		/* A leaf that has been reused holds no handles. */
-		if (klfu_table_changed(table, generation))
+		if (klfu_table_changed(table->root, generation))
 			return KLFU_STORE_ABSENT;
 		if (segment != KLFU_STORE_ABSENT)
 			return segment;
@@ -63,7 +63,7 @@ const u32 *klfu_table_read_further(const struct klfu_table *table, struct klfu_s
 				   u32 generation, u32 hash, const void *key, u32 key_len)
 {
 	struct klfu_store_bucket *buckets = home - klfu_store_home(hash), *bucket = home;
-	struct klfu_read read = { .generation = generation };
+	struct klfu_read read = { .root = table->root, .generation = generation };
 	u64 matches;
 	int err;
 
@@ -72,13 +72,13 @@ const u32 *klfu_table_read_further(const struct klfu_table *table, struct klfu_s
 		/* The reader's (B). */
 		read.seq = smp_load_acquire(&bucket->seq) | 1;
 		for_each_match(read.slot, matches, bucket, hash) {
-			err = klfu_table_read_slot(table, key, key_len, &read);
+			err = klfu_table_read_slot(table, key, key_len, &read, false);
 			if (err != -ENOENT)
 				return err ? ERR_PTR(err) : read.slot;
 		}
 	} while (READ_ONCE(bucket->overflow[klfu_store_lane(hash)]) &&
 		 (bucket = klfu_next_bucket(buckets, bucket)) != home);
-	return ERR_PTR(klfu_table_changed(table, generation) ? -EAGAIN : -ENOENT);
+	return ERR_PTR(klfu_table_changed(table->root, generation) ? -EAGAIN : -ENOENT);
 }
 
 /* The same for klfu_table_probe(), which has set @place to the home bucket. */
@@ -124,7 +124,7 @@ struct klfu_entry *klfu_table_pin(const struct klfu_table *table, const struct k
 	atomic_inc(&chunk->pinning);
 	/* free_entry() and klfu_table_seize() see the count, or this sees their change. */
 	smp_mb__after_atomic();
-	if (klfu_table_read_retry(table, read) || !refcount_inc_not_zero(&entry->refs))
+	if (klfu_table_read_retry(read) || !refcount_inc_not_zero(&entry->refs))
 		entry = NULL;
 	/* Likewise: whoever sees the count fall sees the reference. */
 	atomic_dec_return_release(&chunk->pinning);

@@ -53,6 +53,7 @@ struct klfu_place {
 
 /* What a reader without the lock found, and how to tell that it is still there. */
 struct klfu_read {
+	const struct klfu_store_root *root;
 	const struct klfu_entry *entry;
 	const struct klfu_store_bucket *bucket;
 	const u32 *slot;
@@ -78,30 +79,28 @@ static __always_inline u32 klfu_table_segment(const struct klfu_table *table, u3
 	return klfu_table_far_segment(table, hash, generation);
 }
 
-static __always_inline bool klfu_table_changed(const struct klfu_table *table, u32 generation)
+static __always_inline bool klfu_table_changed(const struct klfu_store_root *root, u32 generation)
 {
 	/* The reader's fence (C). */
 	smp_rmb();
-	return unlikely(READ_ONCE(table->root->generation) != generation);
+	return unlikely(READ_ONCE(root->generation) != generation);
 }
 
 /* Whether anything that the reader has read of the entry since may not have been the entry's. */
-static __always_inline bool klfu_table_read_retry(const struct klfu_table *table,
-						  const struct klfu_read *read)
+static __always_inline bool klfu_table_read_retry(const struct klfu_read *read)
 {
 	/* The reader's fence (C), and one more as the bucket itself may have been reused. */
 	smp_rmb();
 	return unlikely(READ_ONCE(read->bucket->seq) != read->seq) ||
-	       klfu_table_changed(table, read->generation);
+	       klfu_table_changed(read->root, read->generation);
 }
 
 /* The same for an entry that the reader has found expired, which a writer may have found alive. */
-static inline bool klfu_table_miss_retry(const struct klfu_table *table,
-					 const struct klfu_read *read)
+static inline bool klfu_table_miss_retry(const struct klfu_read *read)
 {
 	/* The reader's fence (D). Pairs with klfu_bucket_open(). */
 	smp_mb();
-	return klfu_table_read_retry(table, read);
+	return klfu_table_read_retry(read);
 }
 
 static __always_inline struct klfu_store_bucket *klfu_home(void *buckets, u32 hash)
@@ -115,16 +114,20 @@ static __always_inline struct klfu_store_bucket *klfu_next_bucket(struct klfu_st
 	return bucket == buckets + KLFU_STORE_BUCKETS - 1 ? buckets : bucket + 1;
 }
 
-/* The first slot with @mark, or NULL. Slots fill in order, so most need only one word of marks. */
-static __always_inline u32 *klfu_first_match(struct klfu_store_bucket *bucket, u8 mark)
+/* Find the first slot with @mark. Slots fill in order, so most need only one word of marks. */
+static __always_inline bool klfu_first_match(struct klfu_store_bucket *bucket, u8 mark, u32 **slot)
 {
 	const u64 *words = (const u64 *)bucket->marks;
 	u64 matches = klfu_store_match_word(READ_ONCE(words[0]), mark);
 
-	if (likely(matches))
-		return bucket->slots + __ffs64(matches) / 8;
+	if (likely(matches)) {
+		*slot = bucket->slots + __ffs64(matches) / 8;
+		return true;
+	}
 	matches = klfu_store_match_word(READ_ONCE(words[1]), mark) & 0x808080;
-	return matches ? bucket->slots + 8 + __ffs64(matches) / 8 : NULL;
+	if (matches)
+		*slot = bucket->slots + 8 + __ffs64(matches) / 8;
+	return matches;
 }
 
 /*
@@ -132,12 +135,12 @@ static __always_inline u32 *klfu_first_match(struct klfu_store_bucket *bucket, u
  * handle is followed, and no length is used, before it is known to have been the table's.
  */
 static __always_inline int klfu_table_read_slot(const struct klfu_table *table, const void *key,
-						u32 key_len, struct klfu_read *read)
+						u32 key_len, struct klfu_read *read, bool fits_any)
 {
 	u32 len;
 
 	read->handle = READ_ONCE(*read->slot);
-	if (klfu_table_changed(table, read->generation))
+	if (klfu_table_changed(read->root, read->generation))
 		return -EAGAIN;
 	if (unlikely(!read->handle))
 		return -ENOENT;
@@ -145,11 +148,11 @@ static __always_inline int klfu_table_read_slot(const struct klfu_table *table, 
 	len = READ_ONCE(read->entry->key_len);
 	read->value_len = READ_ONCE(read->entry->value_len);
 	read->state = klfu_entry_state(read->entry);
-	if (klfu_table_read_retry(table, read))
+	if (!fits_any && klfu_table_read_retry(read))
 		return -EAGAIN;
 	if (likely(len == key_len && klfu_store_same_key(read->entry->key, key, key_len)))
 		return 0;
-	return klfu_table_read_retry(table, read) ? -EAGAIN : -ENOENT;
+	return klfu_table_read_retry(read) ? -EAGAIN : -ENOENT;
 }
 
 const u32 *klfu_table_read_further(const struct klfu_table *table, struct klfu_store_bucket *home,
@@ -158,19 +161,22 @@ const u32 *klfu_table_read_further(const struct klfu_table *table, struct klfu_s
 /*
  * Look for a key under RCU alone. Returns 0, -ENOENT, or -EAGAIN if a writer got in the
  * way. The key's bytes, and whatever the caller reads next, are validated by
- * klfu_table_read_retry(); the lengths and the state are validated already.
+ * klfu_table_read_retry(). The lengths and the state are validated already, unless the caller
+ * says that all it is to read @fits_any entry of the table.
  *
  * Nine lookups in ten end at the first slot tried, which needs no loop and few registers.
  */
 static __always_inline int klfu_table_read_begin(const struct klfu_table *table,
-						 const struct klfu_key *key, struct klfu_read *read)
+						 const struct klfu_key *key, struct klfu_read *read,
+						 bool fits_any)
 {
 	struct klfu_store_bucket *home;
-	u32 segment;
+	u32 segment, *slot;
 	int err;
 
+	read->root = table->root;
 	/* The reader's (A). */
-	read->generation = smp_load_acquire(&table->root->generation);
+	read->generation = smp_load_acquire(&read->root->generation);
 	segment = klfu_table_segment(table, key->hash, read->generation);
 	if (unlikely(segment == KLFU_STORE_ABSENT))
 		goto absent;
@@ -178,9 +184,9 @@ static __always_inline int klfu_table_read_begin(const struct klfu_table *table,
 	read->bucket = home;
 	/* The reader's (B). */
 	read->seq = smp_load_acquire(&home->seq) | 1;
-	read->slot = klfu_first_match(home, klfu_store_mark(key->hash));
-	if (likely(read->slot)) {
-		err = klfu_table_read_slot(table, key->data, key->len, read);
+	if (likely(klfu_first_match(home, klfu_store_mark(key->hash), &slot))) {
+		read->slot = slot;
+		err = klfu_table_read_slot(table, key->data, key->len, read, fits_any);
 		if (likely(err != -ENOENT))
 			return err;
 	} else if (!READ_ONCE(home->overflow[klfu_store_lane(key->hash)])) {
@@ -193,9 +199,9 @@ static __always_inline int klfu_table_read_begin(const struct klfu_table *table,
 	read->bucket = PTR_ALIGN_DOWN((const void *)read->slot, sizeof(*home));
 	/* Likewise (B). */
 	read->seq = smp_load_acquire(&read->bucket->seq) | 1;
-	return klfu_table_read_slot(table, key->data, key->len, read) ? -EAGAIN : 0;
+	return klfu_table_read_slot(table, key->data, key->len, read, fits_any) ? -EAGAIN : 0;
 absent:
-	return klfu_table_changed(table, read->generation) ? -EAGAIN : -ENOENT;
+	return klfu_table_changed(read->root, read->generation) ? -EAGAIN : -ENOENT;
 }
 
 struct klfu_entry *klfu_table_pin(const struct klfu_table *table, const struct klfu_read *read);
@@ -235,8 +241,7 @@ static __always_inline struct klfu_entry *klfu_table_probe(const struct klfu_tab
 	place->segment = klfu_heap_at(table->heap, segment);
 	place->buckets = PTR_ALIGN((void *)place->segment + sizeof(*entry), sizeof(*place->bucket));
 	place->bucket = klfu_home(place->buckets, hash);
-	place->slot = klfu_first_match(place->bucket, klfu_store_mark(hash));
-	if (place->slot) {
+	if (klfu_first_match(place->bucket, klfu_store_mark(hash), &place->slot)) {
 		entry = klfu_table_match(table, *place->slot, hash, key, wanted);
 		if (likely(entry))
 			return entry;
@@ -340,7 +345,7 @@ static __always_inline void klfu_table_insert(const struct klfu_place *place, u3
 	struct klfu_store_bucket *bucket = klfu_home(place->buckets, hash);
 	u32 *slot;
 
-	for (; !(slot = klfu_first_match(bucket, 0));
+	for (; !klfu_first_match(bucket, 0, &slot);
 	     bucket = klfu_next_bucket(place->buckets, bucket))
 		klfu_count_overflow(bucket, hash, 1);
 	/* Pairs with the reader's load of the slot. */

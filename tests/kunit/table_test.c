@@ -74,7 +74,7 @@ static struct klfu_read begin_read(struct model *model, const struct item *item)
 	int err;
 
 	rcu_read_lock();
-	err = klfu_table_read_begin(model->table, &key, &seen);
+	err = klfu_table_read_begin(model->table, &key, &seen, false);
 	rcu_read_unlock();
 	KUNIT_ASSERT_EQ(model->test, err, item->handle ? 0 : -ENOENT);
 	KUNIT_ASSERT_EQ(model->test, err ? 0 : seen.handle, item->handle);
