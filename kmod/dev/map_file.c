@@ -6,6 +6,7 @@
  * there is no page, a client gets one of zeroes. A fault maps a whole chunk, or a huge page.
  */
 #include <linux/anon_inodes.h>
+#include <linux/compat.h>
 #include <linux/file.h>
 #include <linux/math64.h>
 #include <linux/module.h>
