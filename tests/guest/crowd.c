@@ -50,6 +50,7 @@ struct tenant {
 	atomic_ullong last_stamp, floors[KEYS];
 	/* Where the walker last saw each key: its version's low half, and its handle. */
 	uint64_t places[KEYS];
+	uint64_t mapped_before; /* the mapped hits of the readers that have been killed */
 };
 
 static struct tenant *tenants, *tenant;
@@ -214,11 +215,26 @@ static void wait_for_progress(void)
 
 static long long kills, moves;
 
+static struct klfu_stats stats_of(int index)
+{
+	struct klfu *own = open_cache(homes[index].name, KLFU_OPEN_READ);
+	struct klfu_stats seen = stats(own);
+
+	klfu_close(own);
+	return seen;
+}
+
+/* A reader is spared until it has made enough gets to map the cache. */
 static void replace_a_client(void)
 {
-	int index = rnd_below(NR_CLIENTS);
+	int home = rnd_below(NR_TENANTS), role = rnd_below(NR_ROLES), index;
 
+	if (role == READER && stats_of(home).mapped_hits == tenants[home].mapped_before)
+		role = WRITER;
+	index = home * NR_ROLES + role;
 	kill_client(index);
+	if (role == READER)
+		tenants[home].mapped_before = stats_of(home).mapped_hits;
 	clients[index] = spawn(run_client, index);
 	kills++;
 }
@@ -264,10 +280,8 @@ static void press_the_machine(void)
 /* How much it takes to fill a cache depends on what its clients have deleted. */
 static bool has_evicted_and_been_mapped(int index)
 {
-	struct klfu *own = open_cache(homes[index].name, KLFU_OPEN_READ);
-	struct klfu_stats seen = stats(own);
+	struct klfu_stats seen = stats_of(index);
 
-	klfu_close(own);
 	return seen.keys_evicted && seen.mapped_hits;
 }
 
