@@ -351,6 +351,8 @@ TEST(tenants_pressure_compaction_kills_and_reloads_at_once)
 	/* With an equal share of the CPUs, this process would need minutes to take the memory. */
 	SYS(sched_setscheduler(0, SCHED_OTHER | SCHED_RESET_ON_FORK, &(struct sched_param){}));
 	SYS(setpriority(PRIO_PROCESS, 0, -20));
+	/* A client as small as these would otherwise keep its mapping within what it may lock. */
+	SYS(setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){ RLIM_INFINITY, RLIM_INFINITY }));
 	/* kswapd starts with a seventh of the memory free, far from the OOM killer. */
 	tune("/proc/sys/vm/watermark_scale_factor", 1500);
 	for (int i = 0; i < NR_TENANTS; i++) {
