@@ -478,6 +478,7 @@ struct klfu_op {
 	__u32 cost;
 	__u32 tag;
 	__s64 number;
+
 	__extension__ union {
 		__s64 wait_ns;
 		__aligned_u64 labels;
