@@ -43,6 +43,9 @@
 #define DEFAULT_LOCK_LIMIT (8 << 20)
 #define GETS_TO_START (2 << 20)
 
+/* A reading of the clocks that is still slow after so many tries is taken as it is. */
+#define CLOCK_TRIES 8
+
 #define MIB (1ULL << 20)
 #define MAX_HEAP_LEN ((1ULL << KLFU_STORE_HEAP_SHIFT) - VIEW_TAIL_LEN)
 
@@ -122,19 +125,29 @@ static int ask_for_store(struct klfu *cache, struct klfu_store_args *args)
 	return klfu__call(cache, KLFU_IOC_MAP, args);
 }
 
+/* Being preempted between the two clocks would look like a jump, so that reading is repeated. */
+static int64_t read_wall_offset(void)
+{
+	uint64_t before, wall, after = klfu__clock_ns(CLOCK_BOOTTIME);
+	int tries = CLOCK_TRIES;
+
+	do {
+		before = after;
+		wall = klfu__clock_ns(CLOCK_REALTIME);
+		after = klfu__clock_ns(CLOCK_BOOTTIME);
+	} while (after - before > CLOCK_TRUST_NS / 2 && --tries);
+	return (int64_t)(wall - after);
+}
+
 static void set_clock(struct view_clock *clock, int64_t offset_ns)
 {
 	store_once(clock->offset_ns, offset_ns);
-	__atomic_store_n(&clock->wall_offset_ns,
-			 klfu__clock_ns(CLOCK_REALTIME) - klfu__clock_ns(CLOCK_BOOTTIME),
-			 __ATOMIC_RELEASE);
+	__atomic_store_n(&clock->wall_offset_ns, read_wall_offset(), __ATOMIC_RELEASE);
 }
 
 bool klfu__clock_renew(struct view_clock *clock, uint64_t now_ns)
 {
-	int64_t wall_offset_ns = klfu__clock_ns(CLOCK_REALTIME) - now_ns;
-
-	if (llabs(wall_offset_ns - load_acquire(clock->wall_offset_ns)) > CLOCK_TRUST_NS)
+	if (llabs(read_wall_offset() - load_acquire(clock->wall_offset_ns)) > CLOCK_TRUST_NS)
 		return false;
 	__atomic_store_n(&clock->trusted_until_ns, now_ns + CLOCK_TRUST_NS, __ATOMIC_RELEASE);
 	return true;
