@@ -148,6 +148,13 @@ static __always_inline int begin(struct klfu *klfu, unsigned int rights, struct 
 	return err;
 }
 
+/* For the calls that suit only a cache of bytes. */
+static __always_inline int begin_bytes(struct klfu *klfu, unsigned int rights, struct klfu_key *key,
+				       const void *data, size_t len)
+{
+	return klfu->cache->holds_objects ? -EINVAL : begin(klfu, rights, key, data, len);
+}
+
 /* This takes the key apart, so that the callers' can stay in registers. */
 static noinline ssize_t copy_pinned(struct klfu_cache *cache, const void *key, u32 key_len,
 				    void *buf, size_t buf_len)
@@ -264,7 +271,7 @@ static __always_inline ssize_t get_bytes(struct klfu *klfu, const void *key, siz
 	struct klfu_cache *cache = klfu->cache;
 	int err;
 
-	err = cache->holds_objects ? -EINVAL : begin(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
+	err = begin_bytes(klfu, KLFU_RIGHT_READ, &hashed, key, key_len);
 	return unlikely(err) ? err : get(cache, &hashed, buf, buf_len);
 }
 
@@ -290,16 +297,15 @@ static void get_together(struct klfu *klfu, struct klfu_get *gets, unsigned int 
 	unsigned int i;
 
 	for (i = 0; i < count; i++)
-		gets[i].result = cache->holds_objects ? -EINVAL :
-							begin(klfu, KLFU_RIGHT_READ, &keys[i],
-							      gets[i].key, gets[i].key_len);
+		gets[i].result =
+			begin_bytes(klfu, KLFU_RIGHT_READ, &keys[i], gets[i].key, gets[i].key_len);
 	klfu_read_lock();
 	for (i = 0; i < count; i++)
 		if (!gets[i].result)
-			klfu_get_prefetch(&keys[i], false);
+			klfu_prefetch_bucket(&keys[i]);
 	for (i = 0; i < count; i++)
 		if (!gets[i].result)
-			klfu_get_prefetch(&keys[i], true);
+			klfu_prefetch_entry(&keys[i]);
 	klfu_read_unlock();
 	for (i = 0; i < count; i++)
 		if (!gets[i].result)
@@ -506,9 +512,7 @@ int klfu_set_part(struct klfu *klfu, const void *key, size_t key_len, size_t off
 	struct klfu_key hashed;
 
 	might_alloc(gfp);
-	if (klfu->cache->holds_objects)
-		return -EINVAL;
-	return begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
+	return begin_bytes(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
 		       klfu_write_part(klfu->cache, &hashed, offset, data, len, gfp);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_set_part, KLFU);
@@ -527,10 +531,8 @@ int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta, s64
 	};
 	int err;
 
-	if (klfu->cache->holds_objects)
-		return -EINVAL;
-	err = klfu_check_duration(ttl_ns)				   ?:
-		      begin(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
+	err = klfu_check_duration(ttl_ns)					 ?:
+		      begin_bytes(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
 		      klfu_write_commit(klfu->cache, &write, NULL);
 	if (!err)
 		*sum = write.number;

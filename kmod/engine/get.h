@@ -17,6 +17,9 @@
 #include "ring.h"
 #include "trace.h"
 
+/* How much of an entry is prefetched, before its length is known. */
+#define KLFU_ENTRY_AHEAD 128
+
 /* This is the one place where an operation hashes its key. @len has been checked. */
 static __always_inline void klfu_key_init(struct klfu_key *key, const struct klfu_cache *cache,
 					  const void *data, u32 len)
@@ -116,28 +119,46 @@ static __always_inline void klfu_get_end(struct klfu_cache *cache, const struct 
 /* The same outside of any section. */
 void klfu_note_get(struct klfu_cache *cache, const struct klfu_key *key, bool missed);
 
-/* Start the key's bucket on its way into the CPU's cache; or with that there, its entry. */
-static __always_inline void klfu_get_prefetch(const struct klfu_key *key, bool entry)
+/* The key's home bucket, or NULL. It is good only while the table has this @generation. */
+static __always_inline struct klfu_store_bucket *klfu_home_ahead(const struct klfu_key *key,
+								 u32 *generation)
 {
 	const struct klfu_table *table = &key->partition->table;
-	/* The reader's (A). */
-	u32 generation = smp_load_acquire(&table->root->generation);
-	u32 handle = klfu_table_segment(table, key->hash, generation), *slot;
-	struct klfu_store_bucket *home;
+	u32 handle;
 
+	/* The reader's (A). */
+	*generation = smp_load_acquire(&table->root->generation);
+	handle = klfu_table_segment(table, key->hash, *generation);
 	if (handle == KLFU_STORE_ABSENT)
+		return NULL;
+	return klfu_home(klfu_heap_at(table->heap, klfu_store_buckets(handle)), key->hash);
+}
+
+/* In a read-side section, start the key's bucket on its way into the CPU's cache. */
+static __always_inline void klfu_prefetch_bucket(const struct klfu_key *key)
+{
+	u32 generation;
+
+	__builtin_prefetch(klfu_home_ahead(key, &generation));
+}
+
+/* Likewise for the entry that the bucket seems to have. */
+static __always_inline void klfu_prefetch_entry(const struct klfu_key *key)
+{
+	const struct klfu_table *table = &key->partition->table;
+	u32 generation, handle, *slot;
+	struct klfu_store_bucket *home = klfu_home_ahead(key, &generation);
+	const void *entry;
+
+	if (!home || !klfu_first_match(home, klfu_store_mark(key->hash), &slot))
 		return;
-	home = klfu_home(klfu_heap_at(table->heap, klfu_store_buckets(handle)), key->hash);
-	if (!entry) {
-		__builtin_prefetch(home);
+	handle = READ_ONCE(*slot);
+	if (!handle || klfu_table_changed(table->root, generation))
 		return;
-	}
-	handle = klfu_first_match(home, klfu_store_mark(key->hash), &slot) ? READ_ONCE(*slot) : 0;
-	if (handle && !klfu_table_changed(table->root, generation)) {
-		__builtin_prefetch(klfu_heap_at(table->heap, handle));
-		__builtin_prefetch(klfu_heap_at(table->heap, handle) + 64);
-		__builtin_prefetch(klfu_heap_at(table->heap, handle) + 96);
-	}
+	entry = klfu_heap_at(table->heap, handle);
+	__builtin_prefetch(entry);
+	__builtin_prefetch(entry + KLFU_ENTRY_AHEAD / 2);
+	__builtin_prefetch(entry + KLFU_ENTRY_AHEAD - 2 * KLFU_STORE_GRANULE);
 }
 
 /* A whole get that returns a reference, or ERR_PTR() of klfu_miss_error(). */

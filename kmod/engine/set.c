@@ -164,18 +164,18 @@ static __always_inline int check_condition(struct klfu_partition *partition,
 	}
 }
 
-static const u8 kind_of[] = {
-	[KLFU_ALWAYS] = KLFU_WRITE_SET,	       [KLFU_IF_ABSENT] = KLFU_WRITE_ADD,
-	[KLFU_IF_PRESENT] = KLFU_WRITE_UPDATE, [KLFU_IF_VERSION] = KLFU_WRITE_UPDATE,
-	[KLFU_IF_LEASED] = KLFU_WRITE_FILL,    [KLFU_TO_TOUCH] = KLFU_WRITE_UPDATE,
-	[KLFU_TO_COUNT] = KLFU_WRITE_UPDATE,
-};
-
-static const u8 event_of[] = {
-	[KLFU_ALWAYS] = KLFU_EVENT_SET,		[KLFU_IF_ABSENT] = KLFU_EVENT_ADD,
-	[KLFU_IF_PRESENT] = KLFU_EVENT_REPLACE, [KLFU_IF_VERSION] = KLFU_EVENT_REPLACE,
-	[KLFU_IF_LEASED] = KLFU_EVENT_SET,	[KLFU_TO_TOUCH] = KLFU_EVENT_TOUCH,
-	[KLFU_TO_COUNT] = KLFU_EVENT_INCR,
+/* What the policy and a recorder are told that a write was. */
+static const struct {
+	u8 kind;
+	u8 event;
+} told_as[] = {
+	[KLFU_ALWAYS] = { KLFU_WRITE_SET, KLFU_EVENT_SET },
+	[KLFU_IF_ABSENT] = { KLFU_WRITE_ADD, KLFU_EVENT_ADD },
+	[KLFU_IF_PRESENT] = { KLFU_WRITE_UPDATE, KLFU_EVENT_REPLACE },
+	[KLFU_IF_VERSION] = { KLFU_WRITE_UPDATE, KLFU_EVENT_REPLACE },
+	[KLFU_IF_LEASED] = { KLFU_WRITE_FILL, KLFU_EVENT_SET },
+	[KLFU_TO_TOUCH] = { KLFU_WRITE_UPDATE, KLFU_EVENT_TOUCH },
+	[KLFU_TO_COUNT] = { KLFU_WRITE_UPDATE, KLFU_EVENT_INCR },
 };
 
 static __always_inline u64 deadline_for(const struct klfu_cache *cache,
@@ -263,9 +263,9 @@ static __always_inline bool overwrite(struct klfu_cache *cache, struct klfu_part
 	klfu_bucket_advance(place->bucket);
 	if (unlikely(sooner))
 		klfu_wheel_move(&partition->wheel, handle, entry);
-	klfu_note_write(partition, entry->hash, event_of[write->condition], entry);
+	klfu_note_write(partition, entry->hash, told_as[write->condition].event, entry);
 	klfu_lease_void(partition, write->key, entry);
-	klfu_partition_overwrite(partition, handle, entry, kind_of[write->condition]);
+	klfu_partition_overwrite(partition, handle, entry, told_as[write->condition].kind);
 	return true;
 }
 
@@ -330,15 +330,15 @@ static __always_inline int store(struct klfu_cache *cache, struct klfu_partition
 
 	stamp(cache, write, entry, renewal ? old->version : next_version(partition, write),
 	      deadline);
-	klfu_note_write(partition, write->key->hash, event_of[write->condition], entry);
+	klfu_note_write(partition, write->key->hash, told_as[write->condition].event, entry);
 	/* Before the policy may refuse it. */
 	if (!renewal)
 		klfu_lease_void(partition, write->key, entry);
 	if (old)
-		klfu_partition_replace(partition, place, old, entry, kind_of[write->condition],
+		klfu_partition_replace(partition, place, old, entry, told_as[write->condition].kind,
 				       renewal ? KLFU_CAUSE_RENEWED : KLFU_CAUSE_REPLACED);
 	else
-		klfu_partition_admit(partition, place, entry, kind_of[write->condition],
+		klfu_partition_admit(partition, place, entry, told_as[write->condition].kind,
 				     write->popularity);
 	return 0;
 }
@@ -353,6 +353,14 @@ static void inherit(const struct klfu_cache *cache, struct klfu_write *write,
 	write->tag = extra.tag;
 	write->labels = labels;
 	write->nr_labels = klfu_labels_read(old, labels);
+}
+
+/* What is made from a stale value is stale. An earlier try may have found another @old, or none. */
+static __always_inline void keep_staleness(struct klfu_write *write, const struct klfu_entry *old)
+{
+	write->flags &= ~KLFU_F_STALE;
+	if (old && old->version & KLFU_VERSION_STALE)
+		write->flags |= KLFU_F_STALE;
 }
 
 /* Store the value that a touch or an increment has made, with the rest from any @old. */
@@ -383,6 +391,7 @@ static noinline int increment(struct klfu_partition *partition, struct klfu_writ
 	if (check_add_overflow(sum, write->number, &sum))
 		return -EOVERFLOW;
 	text = klfu_counter_print(end, sum);
+	keep_staleness(write, old);
 	if (!old ||
 	    !overwrite(partition->cache, partition, write, place, old, text, end - text, deadline))
 		result = store_derived(partition, write, attempt, place, old, text, end - text,
@@ -470,7 +479,7 @@ static __always_inline int try_write(struct klfu_cache *cache, struct klfu_parti
 			err = store(cache, partition, write, attempt, &place, old, deadline);
 	} else if (err != -ESTALE) {
 		/* In a cache of another size, the condition might have held. */
-		klfu_note_write(partition, write->key->hash, event_of[write->condition], old);
+		klfu_note_write(partition, write->key->hash, told_as[write->condition].event, old);
 	}
 	if (unlikely(err) && old)
 		klfu_bucket_close(place.bucket);
@@ -670,8 +679,7 @@ static int write_copy(struct klfu_cache *cache, struct klfu_write *write,
 	if (offset > write->value_len || len > write->value_len - offset)
 		return -ERANGE;
 	write->version = old->version;
-	if (old->version & KLFU_VERSION_STALE)
-		write->flags |= KLFU_F_STALE;
+	keep_staleness(write, old);
 	inherit(cache, write, old, labels);
 	entry = klfu_write_begin(cache, write);
 	if (IS_ERR(entry))

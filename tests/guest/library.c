@@ -229,6 +229,33 @@ TEST(stale_value_does_not_come_back_fresh_from_a_dump)
 	CHECK(lacks(copy, "stale"));
 }
 
+static bool is_stale(const char *key)
+{
+	struct klfu_meta meta;
+
+	OK(klfu_get_meta(cache, STR(key), 0, NULL, &meta));
+	return meta.version & KLFU_VERSION_STALE;
+}
+
+/* The first sum fits where the counter is, and the second needs another word. */
+TEST(stale_counter_stays_stale_until_it_is_set)
+{
+	struct klfu_op op = text_op(KLFU_OP_SET, "count", "99999998");
+	int64_t sum;
+
+	cache = CACHE(ROOMY);
+	op.flags |= KLFU_F_STALE;
+	OK(klfu_exec(cache, &op));
+	for (int i = 0; i < 2; i++) {
+		OK(klfu_incr(cache, STR("count"), 1, NULL, &sum));
+		CHECK_EQ(sum, 99999999 + i);
+		CHECK(is_stale("count"));
+	}
+	set(cache, "count", "1");
+	OK(klfu_incr(cache, STR("count"), 1, NULL, &sum));
+	CHECK(!is_stale("count"));
+}
+
 TEST(dump_carries_every_entry_to_another_cache)
 {
 	struct klfu *copy = CACHE(ROOMY);

@@ -423,8 +423,8 @@ enum klfu_opcode {
  */
 #define KLFU_F_THIS_THREAD (1 << 6)
 /*
- * Give the value stored a version with %KLFU_VERSION_STALE, which no other has. The kernel
- * makes nothing of it: it is for readers that serve a value while another is loaded.
+ * Give the value stored a version with %KLFU_VERSION_STALE, for readers that serve a value
+ * while another is loaded. A touch or an increment keeps that bit, and a set clears it.
  */
 #define KLFU_F_STALE (1 << 7)
 #define KLFU_VERSION_STALE 1
