@@ -105,7 +105,7 @@ def run(patterns: list[str], rounds: int) -> None:
         results = measure(suite, rounds if suite.timed else 1)
         print(f"{as_text(results)}\n  That took {time.monotonic() - start:.0f} s.", flush=True)
         tsv += "".join("\t".join([result.row.name, *result.numbers()]) + "\n" for result in results)
-    RESULTS.write_text(tsv)
+        RESULTS.write_text(tsv)
     print(f"\nWrote {RESULTS}. Ratios are of rates; tests/bench/rows.py explains each row.")
 
 
