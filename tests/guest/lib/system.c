@@ -281,14 +281,19 @@ static long long pages_in_cpu_lists(void)
 	return pages;
 }
 
+long long free_memory(void)
+{
+	return read_field("/proc/meminfo", "MemFree") * KIB + pages_in_cpu_lists() * PAGE;
+}
+
 long long kernel_memory(void)
 {
-	static const char *const others[] = { "MemFree", "AnonPages", "Cached", "PageTables" };
+	static const char *const others[] = { "AnonPages", "Cached", "PageTables" };
 	long long kib = read_field("/proc/meminfo", "MemTotal");
 
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
 		kib -= read_field("/proc/meminfo", others[i]);
-	return kib * KIB - pages_in_cpu_lists() * PAGE;
+	return kib * KIB - free_memory();
 }
 
 static int find_tasks(const char *directory, const char *prefix, pid_t *pids, int room)

@@ -50,6 +50,8 @@ void write_patching(const char *path, const char *text);
 void tune(const char *path, long long value);
 void tune_module(const char *parameter, long long value);
 
+/* The bytes that are free. MemFree leaves out up to an eighth of the machine. */
+long long free_memory(void);
 /* The bytes that are neither free nor held by processes or files. */
 long long kernel_memory(void);
 /* How many threads of a process, or with 0 processes of the system, have names with the prefix. */

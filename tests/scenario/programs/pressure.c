@@ -29,14 +29,14 @@ static void check_gives_way(size_t len)
 	const uint64_t count = CAPACITY / len;
 
 	/* The last test's cache is freed in the background. */
-	EVENTUALLY(read_field("/proc/meminfo", "MemFree") * KIB >= CAPACITY * 9 / 10);
+	EVENTUALLY(free_memory() >= CAPACITY * 9 / 10);
 	cache = CACHE(BYTES(CAPACITY));
 	put_range(cache, 0, count / 2, len, 0);
 	/* Old enough to be among the first to go, were they not read. */
 	read_hot_keys(count / 10);
 	put_range(cache, count / 2, count / 2, len, 0);
 	note("%lld MiB when full, with %lld MiB free", settled(cache).bytes / MIB,
-	     read_field("/proc/meminfo", "MemFree") / KIB);
+	     free_memory() / MIB);
 	CHECK_GE(stats(cache).bytes, CAPACITY * 95 / 100);
 
 	in_child(allocate_and_touch, 316 * MIB);

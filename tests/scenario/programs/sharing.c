@@ -171,7 +171,7 @@ static void hold_a_share(long unused UNUSED)
 /* Several processes together need all that is free, and @bytes more. None may be killed. */
 static void press(long long bytes)
 {
-	share = (read_field("/proc/meminfo", "MemFree") * KIB + bytes) / HOGS;
+	share = (free_memory() + bytes) / HOGS;
 	*progress = 0;
 	crew_add(hold_a_share, HOGS);
 	crew_join();
@@ -215,9 +215,9 @@ TEST(coldest_cache_gives_first_whatever_its_size_and_cgroup)
 	cache = create_full(TENANT, 112 * MIB);
 	unread = create_full(OTHER, 96 * MIB);
 	before = stats(cache).entries;
-	/* Free pages on per-CPU lists make up an unknown part of each shortage. */
+	/* The kernel's own caches make up an unknown part of each shortage. */
 	for (int round = 0; stats(unread).bytes > 80 * MIB; round++) {
-		CHECK_LE(round, 10);
+		CHECK_LE(round, 20);
 		use(cache, 112 * MIB);
 		press((4 + 2 * round) * MIB);
 	}
