@@ -23,7 +23,8 @@ report() {
 	[ "$failed" -eq 0 ] || word=FAIL
 	{
 		flock 9
-		echo "$passed $failed $skipped $1" >&9
+		echo "$passed $failed $skipped" >&9
+		[ "$failed" -eq 0 ] || recall "$1" "$3" >>"$tally.failed"
 		echo "$word $1: $(summary "$passed" "$failed" "$skipped")${why:+ ($why)}"
 		if [ -n "$verbose" ]; then
 			sed 's/^/    /' "$3"
@@ -31,6 +32,12 @@ report() {
 			grep -av '^ok ' "$3" | head -n 300 | sed 's/^/    /'
 		fi
 	} 9>>"$tally"
+}
+
+# recall LABEL LOG: what the end of a long run repeats. A check says why just before it fails.
+recall() {
+	echo "failed: $1"
+	{ grep -a -B 2 -m 3 '^not ok' "$2" || tail -n 5 "$2"; } | grep -av '^ok ' | sed 's/^/    /'
 }
 
 summary() {
@@ -45,7 +52,7 @@ report_totals() {
 	read -r passed failed skipped < <(awk '{ p += $1; f += $2; s += $3 }
 		END { print p + 0, f + 0, s + 0 }' "$tally")
 	echo
-	awk '$2 { $1 = $2 = $3 = ""; print "failed:", substr($0, 4) }' "$tally"
+	[ "$failed" -eq 0 ] || cat "$tally.failed"
 	[ "$skipped" -eq 0 ] || echo "$skipped skipped"
 	summary "$passed" "$failed" 0
 	[ "$failed" -eq 0 ] && [ $((passed + skipped)) -gt 0 ]
