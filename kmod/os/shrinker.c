@@ -341,6 +341,9 @@ static unsigned long shrink_best(const struct candidates *found, const struct sh
 	}
 	WRITE_ONCE(cache->os->no_progress, 0);
 	WRITE_ONCE(given_at, jiffies);
+	/* However long the wait was, the next cgroup's caches are to know that this one gives. */
+	if (READ_ONCE(coldest.cache) == cache)
+		WRITE_ONCE(coldest.met_at, jiffies);
 	return DIV_ROUND_UP(freed, OBJECT_BYTES);
 }
 
