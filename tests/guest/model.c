@@ -737,6 +737,13 @@ static void tally_front_ends(void)
 	tally("... writes refused because they could not sleep", refusals);
 }
 
+/* A short run would be over before its gets had paid for a mapping. Peeks change nothing. */
+static void earn_mapping(void)
+{
+	for (int i = 0; i < 2000; i++)
+		CHECK_EQ(klfu_peek(mapped, STR("absent"), NULL, 0, NULL), -ENOENT);
+}
+
 static void run_against_model(int keys, struct klfu_config *config)
 {
 	long long mapped_hits = 0;
@@ -758,6 +765,7 @@ static void run_against_model(int keys, struct klfu_config *config)
 		cache = open_cache(NAME, KLFU_OPEN_RDWR | KLFU_OPEN_NO_MAP);
 		relay = open_relay();
 		SYS(ioctl(relay, RELAY_OPEN, NAME));
+		earn_mapping();
 		run_on_cache(config->capacity, effort(25000));
 		mapped_hits += stats(cache).mapped_hits;
 		close(relay);

@@ -19,6 +19,8 @@ static inline void lift_limits(const char *unused UNUSED)
 
 static inline void make_tenant(void)
 {
+	if (instrumented())
+		skip("this kernel is built without the cpu controller");
 	share_device();
 	OK(write_text(CGROUPS "cgroup.subtree_control", "+cpu"));
 	make_cgroup(TENANT);
