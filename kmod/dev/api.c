@@ -520,23 +520,11 @@ EXPORT_SYMBOL_NS_GPL(klfu_set_part, KLFU);
 int klfu_incr(struct klfu *klfu, const void *key, size_t key_len, s64 delta, s64 ttl_ns, s64 *sum,
 	      gfp_t gfp)
 {
-	struct klfu_key hashed;
-	struct klfu_write write = {
-		.key = &hashed,
-		.condition = KLFU_TO_COUNT,
-		.number = delta,
-		.flags = ttl_ns ? KLFU_F_TTL : 0,
-		.ttl_ns = ttl_ns,
-		.gfp = gfp,
-	};
-	int err;
+	struct klfu_key hashed KLFU_UNINITIALIZED;
 
-	err = klfu_check_duration(ttl_ns)					 ?:
-		      begin_bytes(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
-		      klfu_write_commit(klfu->cache, &write, NULL);
-	if (!err)
-		*sum = write.number;
-	return err;
+	return klfu_check_duration(ttl_ns)					  ?:
+		       begin_bytes(klfu, KLFU_RIGHTS_RDWR, &hashed, key, key_len) ?:
+		       klfu_write_count(klfu->cache, &hashed, delta, ttl_ns, sum, gfp);
 }
 EXPORT_SYMBOL_NS_GPL(klfu_incr, KLFU);
 

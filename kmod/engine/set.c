@@ -364,12 +364,11 @@ static __always_inline void keep_staleness(struct klfu_write *write, const struc
 }
 
 /* Store the value that a touch or an increment has made, with the rest from any @old. */
-static noinline int store_derived(struct klfu_partition *partition, const struct klfu_write *write,
+static noinline int store_derived(struct klfu_partition *partition, struct klfu_write derived,
 				  struct attempt *attempt, struct klfu_place *place,
 				  struct klfu_entry *old, const void *value, u32 len, u64 deadline)
 {
 	struct klfu_label labels[KLFU_MAX_LABELS];
-	struct klfu_write derived = *write;
 
 	derived.value = value;
 	derived.value_len = len;
@@ -378,9 +377,9 @@ static noinline int store_derived(struct klfu_partition *partition, const struct
 	return store(partition->cache, partition, &derived, attempt, place, old, deadline);
 }
 
-static noinline int increment(struct klfu_partition *partition, struct klfu_write *write,
-			      struct attempt *attempt, struct klfu_place *place,
-			      struct klfu_entry *old, u64 deadline)
+static __always_inline int increment(struct klfu_partition *partition, struct klfu_write *write,
+				     struct attempt *attempt, struct klfu_place *place,
+				     struct klfu_entry *old, u64 deadline)
 {
 	char buffer[KLFU_COUNTER_SIZE] KLFU_UNINITIALIZED, *end = buffer + sizeof(buffer), *text;
 	int result = 0;
@@ -394,20 +393,20 @@ static noinline int increment(struct klfu_partition *partition, struct klfu_writ
 	keep_staleness(write, old);
 	if (!old ||
 	    !overwrite(partition->cache, partition, write, place, old, text, end - text, deadline))
-		result = store_derived(partition, write, attempt, place, old, text, end - text,
+		result = store_derived(partition, *write, attempt, place, old, text, end - text,
 				       deadline);
 	if (!result)
 		write->number = sum;
 	return result;
 }
 
-static noinline int touch(struct klfu_partition *partition, const struct klfu_write *write,
-			  struct attempt *attempt, struct klfu_place *place, struct klfu_entry *old,
-			  u64 deadline)
+static int touch(struct klfu_partition *partition, const struct klfu_write *write,
+		 struct attempt *attempt, struct klfu_place *place, struct klfu_entry *old,
+		 u64 deadline)
 {
 	/* Only a value in the heap can lack a timer. A copy gets one. */
 	if (!(old->state & KLFU_TIMED) && deadline != KLFU_NEVER)
-		return store_derived(partition, write, attempt, place, old, klfu_entry_inline(old),
+		return store_derived(partition, *write, attempt, place, old, klfu_entry_inline(old),
 				     old->value_len, deadline);
 	if (old->state & KLFU_TIMED)
 		atomic64_set(&klfu_entry_timer(old)->deadline, deadline);
@@ -417,6 +416,15 @@ static noinline int touch(struct klfu_partition *partition, const struct klfu_wr
 	klfu_note_write(partition, write->key->hash, KLFU_EVENT_TOUCH, old);
 	klfu_partition_touch(partition, place, old);
 	return 0;
+}
+
+static noinline int derive(struct klfu_partition *partition, struct klfu_write *write,
+			   struct attempt *attempt, struct klfu_place *place,
+			   struct klfu_entry *old, u64 deadline)
+{
+	if (write->condition == KLFU_TO_COUNT)
+		return increment(partition, write, attempt, place, old, deadline);
+	return touch(partition, write, attempt, place, old, deadline);
 }
 
 static noinline void remove_expired(struct klfu_partition *partition, const struct klfu_key *key,
@@ -469,10 +477,10 @@ static __always_inline int try_write(struct klfu_cache *cache, struct klfu_parti
 		      check_condition(partition, write, &place, old);
 	if (likely(!err)) {
 		deadline = deadline_for(cache, write, old);
-		if (!plain && unlikely(write->condition >= KLFU_TO_TOUCH))
-			err = write->condition == KLFU_TO_COUNT ?
-				      increment(partition, write, attempt, &place, old, deadline) :
-				      touch(partition, write, attempt, &place, old, deadline);
+		if (plain && write->condition == KLFU_TO_COUNT)
+			err = increment(partition, write, attempt, &place, old, deadline);
+		else if (!plain && unlikely(write->condition >= KLFU_TO_TOUCH))
+			err = derive(partition, write, attempt, &place, old, deadline);
 		else if (!old || attempt->entry || !has_same_parts(cache, write, old, deadline) ||
 			 !overwrite(cache, partition, write, &place, old, write->value,
 				    write->value_len, deadline))
@@ -564,24 +572,56 @@ int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct
 	}
 }
 
-/* The compiler drops what the constants rule out. Any trouble is left to the general write. */
+/* The compiler drops what its constants rule out. Any trouble is left to the general write. */
+static __always_inline int commit_plain(struct klfu_cache *cache, struct klfu_write *write)
+{
+	struct attempt attempt = {};
+
+	if (unlikely(try_once(cache, write, &attempt, true))) {
+		struct klfu_write again = *write;
+		int err;
+
+		again.pending = attempt.pending;
+		err = klfu_write_commit(cache, &again, NULL);
+		write->number = again.number;
+		return err;
+	}
+	if (unlikely(attempt.pending))
+		klfu_finish_write(write->key->partition, attempt.pending, write->gfp);
+	return 0;
+}
+
 int klfu_write_plain(struct klfu_cache *cache, const struct klfu_key *key, const void *value,
 		     u32 len, s64 ttl_ns, gfp_t gfp)
 {
-	struct klfu_write write = { key,	value,
-				    len,	.ttl_ns = ttl_ns,
-				    .gfp = gfp, .flags = KLFU_F_TTL };
-	struct attempt attempt = {};
+	struct klfu_write write = {
+		.key = key,
+		.value = value,
+		.value_len = len,
+		.flags = KLFU_F_TTL,
+		.ttl_ns = ttl_ns,
+		.gfp = gfp,
+	};
 
-	if (unlikely(try_once(cache, &write, &attempt, true))) {
-		struct klfu_write again = write;
+	return commit_plain(cache, &write);
+}
 
-		again.pending = attempt.pending;
-		return klfu_write_commit(cache, &again, NULL);
-	}
-	if (unlikely(attempt.pending))
-		klfu_finish_write(key->partition, attempt.pending, gfp);
-	return 0;
+int klfu_write_count(struct klfu_cache *cache, const struct klfu_key *key, s64 delta, s64 ttl_ns,
+		     s64 *sum, gfp_t gfp)
+{
+	struct klfu_write write = {
+		.key = key,
+		.condition = KLFU_TO_COUNT,
+		.number = delta,
+		.flags = ttl_ns ? KLFU_F_TTL : 0,
+		.ttl_ns = ttl_ns,
+		.gfp = gfp,
+	};
+	int err = commit_plain(cache, &write);
+
+	if (!err)
+		*sum = write.number;
+	return err;
 }
 
 static struct klfu_entry *build(struct klfu_cache *cache, struct klfu_write *write,

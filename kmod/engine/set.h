@@ -80,6 +80,9 @@ int klfu_write_commit(struct klfu_cache *cache, struct klfu_write *write, struct
 /* A set of at most so many bytes, with no more than a lifetime, which is 0 for no limit. */
 int klfu_write_plain(struct klfu_cache *cache, const struct klfu_key *key, const void *value,
 		     u32 len, s64 ttl_ns, gfp_t gfp);
+/* An increment likewise. Its lifetime is for a new counter, and 0 is the cache's default. */
+int klfu_write_count(struct klfu_cache *cache, const struct klfu_key *key, s64 delta, s64 ttl_ns,
+		     s64 *sum, gfp_t gfp);
 int klfu_write_part(struct klfu_cache *cache, const struct klfu_key *key, size_t offset,
 		    const void *bytes, size_t len, gfp_t gfp);
 
