@@ -23,6 +23,8 @@ static const struct command more_commands[] = {
 	{ PLAIN(RESET_STATS) },
 	{ PLAIN(KICK) },
 	{ PLAIN(NOP) },
+	{ PLAIN(COOKIE) },
+	{ PLAIN(OPEN_WAITS) },
 };
 
 /* Every pointer that is sent leads into an area, each of which ends at a cliff, or nowhere. */
@@ -445,15 +447,41 @@ static const struct command *choose_command(unsigned int others)
 	return index < count ? &commands[index] : &more_commands[index - count];
 }
 
+/* Those that are still waiting end with the set. */
+static void use_waits(int set)
+{
+	for (int count = choose(8); count; count--) {
+		struct klfu_op op = generate_op();
+		int target = targets[choose(NR_TARGETS)], result;
+		struct klfu_wait_args args = { .size = sizeof(args), .id = choose(3) };
+
+		mutate(&args, sizeof(args));
+		/* Any other number might be the descriptor that filled the witness. */
+		args.cache_fd = args.cache_fd ? set : target;
+		args.op = sometimes(5) ? 0 : (uintptr_t)memcpy(argument_end - sizeof(op), VAR(op));
+		result = or_errno(
+			ioctl(set, KLFU_IOC_WAIT, memcpy(batch_end - sizeof(args), VAR(args))));
+		if (result > 0 || (result != -EAGAIN && !is_documented(result)))
+			FAIL("WAIT gave %d", result);
+	}
+	close(set);
+}
+
 /* With no argument, or with a number for one, and now and then a command that does not exist. */
 static int send_plain(int fd, const struct command *command)
 {
 	uint32_t request = command->request;
+	int result;
 
 	if (sometimes(10))
 		request = sometimes(2) ? request ^ 1 << (8 + choose(23)) :
 					 _IO(KLFU_IOC_MAGIC, choose(256));
-	return deliver(fd, request, (void *)(uintptr_t)sometimes(10));
+	result = deliver(fd, request, (void *)(uintptr_t)sometimes(10));
+	if (result < 0 || (request != KLFU_IOC_COOKIE && request != KLFU_IOC_OPEN_WAITS))
+		return result;
+	if (request == KLFU_IOC_OPEN_WAITS)
+		use_waits(result);
+	return 0;
 }
 
 int send_request(unsigned int others)
