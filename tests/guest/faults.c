@@ -229,7 +229,8 @@ static struct exception {
 	{ "^klfu_op_single$", "kmalloc", "a long key's copy is __GFP_NOFAIL", 0 },
 	{ "^klfu_op_batch$", "kmalloc", "a long key's copy is __GFP_NOFAIL", 0 },
 	{ "^klfu_cache_create$|^alloc_cache", "^pcpu_alloc", "it has a test of its own", 0 },
-	{ "^klfu_leave_receipts$", "^folio_alloc", "it fails whenever no memory is free", 0 },
+	{ "^map_fault$", "^vmf_insert_pfn_pmd$", "it allocates nothing on x86", 0 },
+	{ "^klfu_leave_receipts$", "folio_alloc", "it fails whenever no memory is free", 0 },
 	{ "^ensure_queue|^ensure_pair|^klfu_work_init$", WORKQUEUE, "it has a test of its own", 0 },
 };
 

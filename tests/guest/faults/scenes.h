@@ -15,6 +15,7 @@
 #define BYSTANDERS 20
 #define FIRST_BYSTANDER 1000000
 #define OLD "1"
+#define HUGE_MIN_BYTES "/sys/module/klfu/parameters/huge_min_bytes"
 
 struct scene {
 	const char *name;
@@ -188,6 +189,15 @@ static void read_notice(void)
 	changes_nothing(FAULTY(or_errno(read(klfu_watch_fd(watch), VAR(buffer)))));
 }
 
+static void start_recording(void)
+{
+	struct klfu_events_args args = { .size = sizeof(args),
+					 .one_in = 1,
+					 .queue_bytes = KLFU_WATCH_QUEUE_MIN };
+
+	changes_nothing(FAULTY(or_errno(ioctl(klfu_fd(cache), KLFU_IOC_EVENTS, &args))));
+}
+
 static int try_to_map(void)
 {
 	struct klfu_store_args args;
@@ -271,6 +281,15 @@ static void grow_the_heap(void)
 	for (uint64_t key = 0; key < 60; key++)
 		kept += store(key, key % 2 ? 900 : 15000);
 	check_kept(60, kept);
+}
+
+static void grow_by_a_huge_page(void)
+{
+	unsigned long long usual = read_number(HUGE_MIN_BYTES);
+
+	OK(write_text(HUGE_MIN_BYTES, "0"));
+	grow_the_heap();
+	OK(write_text(HUGE_MIN_BYTES, "%llu", usual));
 }
 
 static void store_large_values(void)
@@ -396,6 +415,27 @@ static void park_a_wait(void)
 	join(waiter);
 }
 
+static void poll_a_wait(void)
+{
+	struct klfu_op op = lease_op("key", HOUR);
+	struct klfu_waits *waits;
+	uint64_t id, granted;
+	void *value;
+	int result;
+
+	if (!leased(klfu_exec(cache, &op)))
+		return;
+	use_up_descriptors();
+	if (!succeeded(klfu_waits_open(cache, &waits)))
+		return;
+	result = klfu_lease_polled(cache, waits, 7, STR("key"), NULL, &value, NULL, &granted);
+	OK(klfu_abandon(cache, STR("key"), op.version));
+	if (result == -EAGAIN)
+		EVENTUALLY(OK(klfu_waits_next(waits, &id)));
+	else
+		CHECK(!succeeded(result) && !klfu_waits_next(waits, &id));
+}
+
 /* The first byte at @offset, from where there is no page table yet. */
 static char first_touch(int fd, size_t len, uint64_t offset)
 {
@@ -444,6 +484,18 @@ static void write_from_a_module(void)
 	check_kept(10, kept);
 }
 
+static void walk_from_a_module(void)
+{
+	int relay = open_relay();
+	struct klfu_op op;
+
+	if (!succeeded(or_errno(ioctl(relay, RELAY_OPEN, NAME))))
+		return;
+	klfu_op_init(&op, RELAY_OP_WALK, NULL, 0, NULL, 0);
+	relay_ops(relay, &op, 1, 0);
+	CHECK_EQ(op.number, succeeded(op.result) ? BYSTANDERS : 0);
+}
+
 #define SCENE(function, ...)                                     \
 	{                                                        \
 		.name = #function, .play = function, __VA_ARGS__ \
@@ -478,16 +530,20 @@ static const struct scene scenes[] = {
 	CALL(resize),
 	CALL(open_watch),
 	CALL(read_notice),
+	CALL(start_recording),
 	CALL(map),
 	SCENE(create_as_a_user),
 	SCENE(grow_the_heap),
+	SCENE(grow_by_a_huge_page),
 	SCENE(store_large_values),
 	SCENE(leave_a_chunk_sparse),
 	SCENE(fill_a_small_cache),
 	SCENE(take_leases),
 	SCENE(park_a_wait),
+	SCENE(poll_a_wait),
 	SCENE(map_and_fault),
 	SCENE(write_from_a_module),
+	SCENE(walk_from_a_module),
 	SCENE(compact_heaps_of_each_size),
 };
 

@@ -92,6 +92,12 @@ static int load(struct relay *relay)
 	return relay->loaded ? 0 : -EEXIST;
 }
 
+static int count_entry(void *count, const struct klfu_entry *entry)
+{
+	++*(s64 *)count;
+	return 0;
+}
+
 static int call(struct relay *relay, gfp_t gfp)
 {
 	const struct klfu_value value = value_of(relay);
@@ -121,6 +127,9 @@ static int call(struct relay *relay, gfp_t gfp)
 	case RELAY_OP_CLEAR_LABEL:
 		op->number = klfu_clear_label(cache, relay->value, op->value_len, gfp);
 		return min(op->number, 0LL);
+	case RELAY_OP_WALK:
+		op->number = 0;
+		return klfu_walk(cache, relay->key, op->key_len, count_entry, &op->number, gfp);
 	default:
 		return -EINVAL;
 	}
@@ -159,7 +168,7 @@ static int run_op(struct relay *relay, struct klfu_op __user *user_op, bool atom
 	    (op->opcode != KLFU_OP_GET && copy_from_user(relay->value, value, op->value_len)))
 		return -EFAULT;
 
-	if (atomic && op->opcode != RELAY_OP_LOAD) {
+	if (atomic && op->opcode != RELAY_OP_LOAD && op->opcode != RELAY_OP_WALK) {
 		local_bh_disable();
 		op->result = call(relay, GFP_NOWAIT);
 		local_bh_enable();

@@ -25,7 +25,7 @@
 
 /*
  * A get is klfu_get(), or with any flag klfu_get_entry(), which replies with the version.
- * The other opcodes are SET, ADD, CAS, DELETE, CAD, TOUCH, INCR, and these two:
+ * The other opcodes are SET, ADD, CAS, DELETE, CAD, TOUCH, INCR, and these three:
  *
  * klfu_get_or_load(), with a loader that gives the operation's value. It replies with the
  * version, length and relay_digest() of what it got, the last in @number. The result is
@@ -34,6 +34,8 @@
 #define RELAY_OP_LOAD 100
 /* klfu_clear_label(), with the value for a label. It replies with the count in @number. */
 #define RELAY_OP_CLEAR_LABEL 101
+/* klfu_walk(), with the key for a prefix. It replies with the count of entries in @number. */
+#define RELAY_OP_WALK 102
 
 static inline __s64 relay_digest(const void *value, __u32 len)
 {
