@@ -12,6 +12,10 @@ splits() {
 	sed -n 's/^thp_split_pmd //p' /proc/vmstat
 }
 
+if [ "$KLFU_KERNEL" = rt ]; then
+	echo "ok readers had huge pages mapped # SKIP PREEMPT_RT has no transparent huge pages"
+	exit
+fi
 echo 0 >/sys/module/klfu/parameters/huge_min_bytes
 before=$(splits)
 status=0

@@ -70,7 +70,8 @@ static bool has_huge_mappings(void)
 	struct utsname system;
 
 	SYS(uname(&system));
-	return strverscmp(system.release, "6.12") >= 0 && PAGE == 4 * KIB;
+	return strverscmp(system.release, "6.12") >= 0 && PAGE == 4 * KIB &&
+	       !strstr(system.version, "PREEMPT_RT");
 }
 
 TEST(short_lived_client_of_a_large_cache_maps_nothing)
