@@ -10,7 +10,9 @@
  * for each number of threads that it reads. To profile a round alone, collect timed_requests().
  */
 #include <err.h>
+#include <malloc.h>
 #include <math.h>
+#include <sys/mman.h>
 #include <sys/sysinfo.h>
 
 #include "../native/native.h"
@@ -20,6 +22,7 @@
 #define WARM_REQUESTS_PER_KEY 10
 #define MAX_THREADS 64
 #define VALUE_WORDS 8
+#define HEAP_BYTES (512 * SZ_1M)
 #define BATCH 32
 /* A prime that scatters the ranks, lest popular keys be neighbours in memory. */
 #define RANK_STRIDE 2654435761ULL
@@ -201,6 +204,23 @@ static void draw_requests(void)
 	free(sums);
 }
 
+/*
+ * The kernel's memory is on huge pages. So malloc() is given one heap of them that it never trims:
+ * glibc 2.36 heeds its own tunable for that only in some runs.
+ */
+static void prepare_heap(void)
+{
+	void *heap;
+
+	mallopt(M_ARENA_MAX, 1);
+	mallopt(M_MMAP_MAX, 0);
+	mallopt(M_TRIM_THRESHOLD, -1);
+	heap = aligned_alloc(2 * SZ_1M, HEAP_BYTES);
+	if (!heap || madvise(heap, HEAP_BYTES, MADV_HUGEPAGE))
+		err(1, "cannot ask for huge pages");
+	free(heap);
+}
+
 static void prepare_cache(void)
 {
 	cache = klfu_create(&(struct klfu_params){
@@ -226,6 +246,7 @@ int main(int argc, char **argv)
 		     "usage: race read|mixed|write|large[-many]|fetch|hot[write] [THREADS [REQUESTS]]");
 
 	native.nr_cpus = clamp(get_nprocs(), 2, MAX_THREADS);
+	prepare_heap();
 	native_start();
 	draw_requests();
 	prepare_cache();

@@ -11,7 +11,7 @@ from subprocess import PIPE, Popen
 
 # Both heaps are on huge pages, as the kernel's memory is. Caffeine is fastest with the
 # throughput collector, and a heap that never has to grow.
-KLFU = "env GLIBC_TUNABLES=glibc.malloc.hugetlb=1 build/native/race"
+KLFU = "build/native/race"
 JAVA = "java -XX:+UseTransparentHugePages -XX:+UseParallelGC -Xms1g -XX:+AlwaysPreTouch"
 SIDES = {
     "klfu": KLFU + " {test}",
