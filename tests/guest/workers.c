@@ -11,6 +11,8 @@
 #define VALUE 4000
 #define KEYS(bytes) ((bytes) / (VALUE + 200))
 #define USUAL (24 * MIB)
+/* One heap may have a huge page more. All four are mapped as long as it, and a quarter longer. */
+#define HUGE_SLACK (4 * 2 * MIB * 5 / 4)
 
 static struct klfu *cache;
 static uint64_t nr_keys;
@@ -162,12 +164,12 @@ static void grow_while_reading(long threaded)
 		fill_to(bytes);
 		read_until_mapped();
 	}
-	CHECK_LE(own("VmSize") - before, 3 * USUAL);
+	CHECK_LE(own("VmSize") - before, 3 * USUAL + HUGE_SLACK);
 	/* A view that has threads in it stays, but the next is a long way ahead. */
 	OK(klfu_resize(cache, 4 * USUAL, 0));
 	fill_to(4 * USUAL);
 	read_until_mapped();
-	CHECK_LE(own("VmSize") - before, threaded ? 9 * USUAL : 6 * USUAL);
+	CHECK_LE(own("VmSize") - before, threaded ? 9 * USUAL : 6 * USUAL + HUGE_SLACK);
 	klfu_close(cache);
 	CHECK(!is_mapped());
 }
