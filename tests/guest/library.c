@@ -231,10 +231,7 @@ TEST(stale_value_does_not_come_back_fresh_from_a_dump)
 
 static bool is_stale(const char *key)
 {
-	struct klfu_meta meta;
-
-	OK(klfu_get_meta(cache, STR(key), 0, NULL, &meta));
-	return meta.version & KLFU_VERSION_STALE;
+	return meta(cache, key).version & KLFU_VERSION_STALE;
 }
 
 /* The first sum fits where the counter is, and the second needs another word. */
