@@ -217,7 +217,7 @@ TEST(coldest_cache_gives_first_whatever_its_size_and_cgroup)
 	before = stats(cache).entries;
 	/* The kernel's own caches make up an unknown part of each shortage. */
 	for (int round = 0; stats(unread).bytes > 80 * MIB; round++) {
-		CHECK_LE(round, 20);
+		CHECK_LE(round, 10);
 		use(cache, 112 * MIB);
 		press((4 + 2 * round) * MIB);
 	}
